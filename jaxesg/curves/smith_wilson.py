@@ -1,0 +1,163 @@
+"""The Smith-Wilson curve of Solvency II.
+
+    P(0, t) = exp(-omega t) (1 + sum_j H(t, u_j) w_j),      omega = ln(1 + ufr)
+    H(t, u) = alpha min(t, u) - exp(-alpha max(t, u)) sinh(alpha min(t, u))
+
+The u_j are the instruments' payment dates, and the weights w_j reprice the instruments exactly.
+"""
+
+from typing import Literal, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import InputError, ParameterError, require_choice
+from jaxesg.numerics.checks import Floats, Numbers, concrete, is_traced, parameter, require
+from jaxesg.numerics.roots import increasing_root
+
+LONGEST_MATURITY = 150
+_CONVERGENCE_TOLERANCE = 1e-4
+_ALPHA_GRID = np.linspace(0.05, 2.0, 196)
+
+
+class _Instruments(eqx.Module):
+    """Row i of `flows`, paid at `dates`, costs one unit today."""
+
+    dates: Array
+    flows: Array
+
+
+@final
+class SmithWilson(AbstractCurve):
+    """A curve through market quotes whose forward rate tends to the ultimate forward rate.
+
+    Build it with `from_swaps` or `from_zero_rates`. Without `alpha` they follow EIOPA's rule: the
+    least alpha from 0.05 that brings the forward rate at `convergence_year` within one basis point
+    of the ultimate one. That year defaults to the last maturity plus 40, and at least 60.
+    Both are differentiable in the quotes, with alpha held fixed.
+    """
+
+    dates: Array
+    weights: Array
+    alpha: Array
+    ufr: Array
+
+    @staticmethod
+    def from_swaps(
+        maturities: Numbers,
+        rates: Numbers,
+        *,
+        ufr: Numbers,
+        alpha: Numbers | None = None,
+        convergence_year: float | None = None,
+    ) -> "SmithWilson":
+        """Fit simple-interest deposits (under a year) and par swaps with an annual fixed leg."""
+        ends, quotes = _quotes(maturities, rates)
+        # Coupon dates run back from the maturity, so an odd period comes first.
+        schedules = [np.round(np.arange(end, 1e-9, -1.0)[::-1], 9) for end in ends]
+        dates = np.unique(np.concatenate(schedules))
+        accruals, principal = np.zeros((2, len(ends), len(dates)))
+        for row, schedule in enumerate(schedules):
+            columns = np.searchsorted(dates, schedule)
+            accruals[row, columns] = np.diff(schedule, prepend=0.0)
+            principal[row, columns[-1]] = 1.0
+        instruments = _Instruments(jnp.asarray(dates), quotes[:, None] * accruals + principal)
+        return _calibrate(instruments, ends.max(), ufr, alpha, convergence_year)
+
+    @staticmethod
+    def from_zero_rates(
+        maturities: Numbers,
+        rates: Numbers,
+        *,
+        ufr: Numbers,
+        alpha: Numbers | None = None,
+        convergence_year: float | None = None,
+        compounding: Literal["annual", "continuous"] = "annual",
+    ) -> "SmithWilson":
+        """Fit zero-coupon rates."""
+        require_choice("compounding", compounding, ("annual", "continuous"))
+        ends, quotes = _quotes(maturities, rates)
+        continuous = jnp.log1p(quotes) if compounding == "annual" else quotes
+        instruments = _Instruments(jnp.asarray(ends), jnp.diag(jnp.exp(continuous * ends)))
+        return _calibrate(instruments, ends.max(), ufr, alpha, convergence_year)
+
+    def log_discount(self, time: Array) -> Array:
+        adjustment = _wilson(time, self.dates, self.alpha) @ self.weights
+        return jnp.log1p(adjustment) - jnp.log1p(self.ufr) * time
+
+
+def _wilson(time: Array, dates: Array, alpha: Array) -> Array:
+    t, u = jnp.broadcast_arrays(jnp.expand_dims(time, -1), dates)
+    early, late = alpha * jnp.where(t < u, t, u), alpha * jnp.where(t < u, u, t)
+    return early + jnp.exp(early - late) * jnp.expm1(-2 * early) / 2
+
+
+def _quotes(maturities: Numbers, rates: Numbers) -> tuple[Floats, Array]:
+    ends = np.ravel(concrete("maturities", maturities, above=1e-4, high=LONGEST_MATURITY))
+    if not ends.size:
+        raise ParameterError("maturities", "must not be empty")
+    first = np.zeros(ends.size, dtype=bool)
+    first[np.unique(np.round(ends, 6), return_index=True)[1]] = True
+    require("maturities", ends, first, "must not repeat an earlier one")
+    return ends, parameter("rates", rates, shape=ends.shape, above=-1.0)
+
+
+def _calibrate(
+    instruments: _Instruments,
+    last_maturity: float,
+    ufr: Numbers,
+    alpha: Numbers | None,
+    convergence_year: float | None,
+) -> SmithWilson:
+    ultimate = parameter("ufr", ufr, low=-0.05, high=0.2)
+    if alpha is None:
+        year = max(last_maturity + 40, 60) if convergence_year is None else convergence_year
+        speed, found = _search_alpha(
+            instruments, ultimate, concrete("convergence_year", year, above=last_maturity)
+        )
+        if not is_traced(found) and not found:
+            raise InputError(
+                f"no alpha up to {_ALPHA_GRID[-1]:g} brings the forward rate within 1 bp of the ufr "
+                f"by year {year:g}: check the quotes, or set a later convergence_year"
+            )
+    else:
+        speed = parameter("alpha", alpha, low=0.001, high=10.0)
+    curve: SmithWilson = _fit(instruments, ultimate, speed)
+    if not is_traced(curve):
+        times = np.arange(0.25, 2 * LONGEST_MATURITY, 0.25)
+        invalid = ~(np.asarray(curve.discount(times)) > 0)
+        if invalid.any():
+            raise InputError(
+                f"the Smith-Wilson discount factor is not positive at {times[invalid][0]:g} years: "
+                "check the quotes and the ufr, or set a larger alpha"
+            )
+    return curve
+
+
+@jax.jit
+def _fit(instruments: _Instruments, ufr: Array, alpha: Array) -> SmithWilson:
+    dates = instruments.dates
+    flows = instruments.flows * jnp.exp(-jnp.log1p(ufr) * dates)[None, :]
+    kernel = flows @ _wilson(dates, dates, alpha) @ flows.T
+    weights = flows.T @ jnp.linalg.solve(kernel, 1 - flows.sum(axis=1))
+    return SmithWilson(dates, weights, alpha, ufr)
+
+
+@jax.jit
+def _search_alpha(instruments: _Instruments, ufr: Array, year: Array) -> tuple[Array, Array]:
+    instruments, ufr = jax.lax.stop_gradient((instruments, ufr))
+
+    def slack(alpha: Array) -> Array:
+        curve = _fit(instruments, ufr, alpha)
+        gap = jnp.abs(curve.forward(year) - jnp.log1p(ufr))
+        return jnp.where(curve.discount(year) > 0, _CONVERGENCE_TOLERANCE - gap, -1.0)
+
+    # The gap need not fall steadily with alpha, so bracket the first crossing before refining it.
+    grid = jnp.asarray(_ALPHA_GRID)
+    met = jax.lax.map(slack, grid) >= 0
+    first = jnp.argmax(met)
+    return increasing_root(slack, grid[jnp.maximum(first - 1, 0)], grid[first], 40), met.any()

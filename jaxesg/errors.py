@@ -1,0 +1,48 @@
+"""The errors that a user can cause, and so can put right."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause, and is fit to show as it stands."""
+
+
+class FileError(InputError):
+    """Bad input whose place is known: a file, and perhaps a line or a cell of it."""
+
+    def __init__(self, place: object, problem: str) -> None:
+        super().__init__(place, problem)
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}: {self.args[1]}"
+
+
+class ParameterError(InputError):
+    """A bad argument. It keeps the name apart so that a caller can say where the value came from."""
+
+    def __init__(self, name: str, problem: str, position: int | None = None) -> None:
+        super().__init__(name, problem, position)
+        self.name = name
+        self.problem = problem
+        self.position = position
+
+    def __str__(self) -> str:
+        entry = "" if self.position is None else f" (entry {self.position + 1})"
+        return f"{self.name}{entry} {self.problem}"
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Advice for a word that is not among the choices: the nearest one, or else all of them."""
+    known = list(choices)
+    nearest = get_close_matches(word.lower(), known, n=1)
+    if nearest:
+        return f"did you mean '{nearest[0]}'?"
+    return f"choose from {', '.join(known)}" if known else "there is none to choose from"
+
+
+def require_choice(name: str, word: str, choices: Iterable[str]) -> None:
+    """Refuse a word that is not among the choices."""
+    known = list(choices)
+    if word not in known:
+        raise ParameterError(name, f"cannot be '{word}': {suggestion(str(word), known)}")

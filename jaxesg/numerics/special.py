@@ -1,0 +1,63 @@
+"""Elementary functions whose values and derivatives stay accurate at their removable singularities."""
+
+from math import factorial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+_SERIES_RADIUS = 0.02
+
+
+def horner(x: Array, coefficients: list[float]) -> Array:
+    """The polynomial with these coefficients, lowest power first, in the precision of `x`."""
+    total = jnp.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+@jax.custom_jvp
+def safe_sqrt(x: Array) -> Array:
+    """sqrt(max(x, 0)), with derivative 0 where x <= 0."""
+    return jnp.sqrt(jnp.maximum(x, 0.0))
+
+
+@safe_sqrt.defjvp
+def _safe_sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    root = safe_sqrt(primals[0])
+    return root, tangents[0] * safe_divide(0.5, root)
+
+
+def safe_divide(numerator: ArrayLike, denominator: ArrayLike) -> Array:
+    """The quotient, or 0 where the denominator is 0."""
+    zero = jnp.asarray(denominator) == 0
+    return jnp.where(zero, 0.0, numerator / jnp.where(zero, 1.0, denominator))
+
+
+def _split_near_zero(x: Array) -> tuple[Array, Array, Array]:
+    # Each branch of a `where` gets an argument that is harmless to it, or its NaN reaches the gradient.
+    small = jnp.abs(jax.lax.stop_gradient(x)) < _SERIES_RADIUS
+    return small, jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+
+
+def decay(rate: ArrayLike, time: ArrayLike) -> Array:
+    """(1 - exp(-rate time)) / rate, for a real or complex rate of any size."""
+    small, near, far = _split_near_zero(jnp.multiply(rate, time))
+    series = horner(-near, [1 / factorial(n + 1) for n in range(8)])
+    return jnp.where(small, series, (1 - jnp.exp(-far)) / far) * time
+
+
+def log1p_ratio(x: Array) -> Array:
+    """log(1 + x) / x, for real or complex x."""
+    small, near, far = _split_near_zero(x)
+    series = horner(-near, [1 / (n + 1) for n in range(10)])
+    return jnp.where(small, series, jnp.log(1 + far) / far)
+
+
+def tanh_deficit(x: Array) -> Array:
+    """(x - tanh x) / x**2."""
+    small, near, far = _split_near_zero(x)
+    series = near * horner(near**2, [1 / 3, -2 / 15, 17 / 315, -62 / 2835])
+    return jnp.where(small, series, (far - jnp.tanh(far)) / far**2)

@@ -1,0 +1,1 @@
+"""Estimates and risk measures on samples."""
