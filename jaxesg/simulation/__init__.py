@@ -1,0 +1,1 @@
+"""Noise, the engine and the scenario set. Knows no particular model."""

@@ -1,0 +1,127 @@
+"""The engine: a one-path stepper vmapped over paths and scanned over time. All of it is pure."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxesg.numerics.checks import is_traced
+from jaxesg.simulation.market import AbstractEconomy, AbstractObserver, Market
+from jaxesg.simulation.noise import Noise, Stream
+from jaxesg.simulation.settings import Settings
+from jaxesg.simulation.stepper import AbstractStepper, Measure, State
+
+Carry = TypeVar("Carry")
+Tree = TypeVar("Tree")
+
+
+class Plan(eqx.Module):
+    """All that a simulation's chunks share, computed once: a stepper and an observer for each date."""
+
+    start: State
+    stepper: AbstractStepper
+    observers: AbstractObserver
+    seed: Array
+    dates: int = eqx.field(static=True)
+    steps_per_date: int = eqx.field(static=True)
+    step_length: float = eqx.field(static=True)
+    mirrored: bool = eqx.field(static=True)
+    precise: bool = eqx.field(static=True)
+
+    def market(self, date: int | Array, state: State) -> Market:
+        """The market on one path at an output date."""
+        observer: AbstractObserver = jax.tree.map(lambda leaf: leaf[date], self.observers)
+        return observer(state)
+
+    def noise(
+        self, draws: Array, stream: Stream = Stream.SCENARIOS, parents: Array | None = None
+    ) -> Noise:
+        """The noise of the numbered draws."""
+        family = jnp.zeros((), int) if parents is None else parents[None, :]
+        return Noise(self.seed, draws, family, stream, self.mirrored, self.precise)
+
+
+def make_plan(economy: AbstractEconomy, settings: Settings) -> Plan:
+    """Prepare a simulation, and refuse a step that is too long for its scheme."""
+    length = 1 / settings.steps_per_year
+    start, stepper = _dynamics(economy, settings.scheme, length, settings.measure)
+    if not is_traced(stepper):
+        stepper.check()
+    return Plan(
+        start,
+        stepper,
+        _observers(economy, np.array(settings.times), np.array(settings.terms)),
+        seed=jax.device_put(np.uint64(settings.seed)),
+        dates=len(settings.times) - 1,
+        steps_per_date=settings.steps_per_year // settings.outputs_per_year,
+        step_length=length,
+        mirrored=settings.sampler == "antithetic",
+        precise=settings.noise == "float64",
+    )
+
+
+@partial(jax.jit, static_argnums=(1, 2, 3))
+def _dynamics(
+    economy: AbstractEconomy, scheme: str | None, length: float, measure: Measure
+) -> tuple[State, AbstractStepper]:
+    return economy.initial_state(), economy.stepper(scheme, length, measure)
+
+
+@jax.jit
+def _observers(economy: AbstractEconomy, times: Array, terms: Array) -> AbstractObserver:
+    return jax.vmap(lambda time: economy.observer(time, terms))(times)
+
+
+def on_every_path(tree: Tree, paths: int) -> Tree:
+    """Copies of one path's values, along a new last axis."""
+    copies: Tree = jax.tree.map(
+        lambda leaf: jnp.broadcast_to(jnp.expand_dims(leaf, -1), (*jnp.shape(leaf), paths)), tree
+    )
+    return copies
+
+
+def evolve(
+    plan: Plan,
+    noise: Noise,
+    state: State,
+    visit: Callable[[Carry, Array, Market], tuple[Carry, Any]],
+    carry: Carry,
+    first_date: int = 0,
+) -> tuple[State, Carry, Any]:
+    """Advance a batch of paths from `first_date` to the plan's last date.
+
+    At each later date `visit(carry, date, market)` sees one path's market, and returns the path's new
+    carry and an output. Batches have their paths on the last axis. The result is the last state, the
+    last carry, and the outputs stacked by date.
+    """
+    normals = plan.stepper.normals
+    step_paths = jax.vmap(plan.stepper.step, (-1, -1, None), -1, axis_size=noise.paths)
+
+    # Each step draws the next one's noise. Crossing the loop boundary makes XLA compute it once;
+    # drawn where it is used, it is recomputed in every kernel that reads it, at three times the cost.
+    def take_step(loop: tuple[State, Array], number: Array) -> tuple[tuple[State, Array], None]:
+        moved = step_paths(loop[0], noise.unpack(loop[1], normals), number * plan.step_length)
+        return (moved, noise.draw(number + 1, normals)), None
+
+    def reach_date(loop: tuple[Any, Carry], date: Array) -> tuple[tuple[Any, Carry], Any]:
+        earlier = (date - 1) * plan.steps_per_date
+        numbers = earlier + jnp.arange(plan.steps_per_date)
+        moved, _ = jax.lax.scan(take_step, loop[0], numbers)
+        visit_paths = jax.vmap(
+            lambda kept, state: visit(kept, date, plan.market(date, state)),
+            in_axes=-1,
+            out_axes=-1,
+            axis_size=noise.paths,
+        )
+        kept, output = visit_paths(loop[1], moved[0])
+        return (moved, kept), output
+
+    drawn = noise.draw(jnp.asarray(first_date * plan.steps_per_date), normals)
+    dates = jnp.arange(first_date + 1, plan.dates + 1)
+    ((state, _), carry), outputs = jax.lax.scan(reach_date, ((state, drawn), carry), dates)
+    return state, carry, outputs

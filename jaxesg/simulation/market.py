@@ -1,0 +1,72 @@
+"""What liabilities, tests and exporters see of any economy."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Self
+
+import equinox as eqx
+from jax import Array
+
+from jaxesg.simulation.stepper import AbstractStepper, Measure, State
+
+
+class Market(eqx.Module):
+    """The market at one date on one path; with leading axes, at many.
+
+    Attributes:
+        deflator: the state-price deflator. The mean of deflator x payment is the payment's price
+            under either measure. Under the risk-neutral one it is 1 / cash.
+        cash: the bank account, from 1.
+        short_rate: the instantaneous rate.
+        bonds: the prices of unit zero-coupon bonds, one for each term asked for, on the last axis.
+        prices: the level of each index.
+        total_returns: each index with its dividends reinvested, from 1.
+    """
+
+    deflator: Array
+    cash: Array
+    short_rate: Array
+    bonds: Array
+    prices: dict[str, Array]
+    total_returns: dict[str, Array]
+
+
+class AbstractObserver(eqx.Module):
+    """Turns a path's state into the market at one date. It holds all that depends on the date."""
+
+    @abstractmethod
+    def __call__(self, state: State) -> Market:
+        """The market in this state."""
+
+
+class AbstractEconomy(eqx.Module):
+    """A model of the whole market. Its state has one layout under every scheme and measure."""
+
+    @property
+    @abstractmethod
+    def index_names(self) -> tuple[str, ...]:
+        """The names of its indices."""
+
+    @abstractmethod
+    def initial_state(self) -> State:
+        """The state today."""
+
+    @abstractmethod
+    def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
+        """A stepper for steps of `length` years. A scheme of None takes each model's default."""
+
+    @abstractmethod
+    def observer(self, time: Array, terms: Array) -> AbstractObserver:
+        """The observer of the market at `time`, with bonds of the given remaining terms."""
+
+    @abstractmethod
+    def forward_market(self, time: Array, terms: Array) -> Market:
+        """The certainty-equivalent market at `time`: every asset has earned the forward rate."""
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Array]:
+        """The parameters, by names such as `rates.sigma` and `equity.spot`."""
+
+    @abstractmethod
+    def with_parameters(self, values: Mapping[str, Array]) -> Self:
+        """A copy with some parameters changed."""

@@ -1,0 +1,120 @@
+"""Scenario sets, and their generation."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxesg.errors import InputError
+from jaxesg.numerics.checks import Numbers, is_traced, require_finite
+from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
+from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
+from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_VALUES_PER_CHUNK = 4_000_000
+
+
+class ScenarioSet(Market):
+    """The market on many paths. Each array is indexed by path and date; `bonds` also by term."""
+
+    settings: Settings = eqx.field(static=True)
+
+    @property
+    def paths(self) -> int:
+        """The number of scenarios held."""
+        return len(self.deflator)
+
+    def date_positions(self, times: Numbers) -> NDArray[np.intp]:
+        """Where the given times lie among the output dates."""
+        return _positions(self.settings.times, times, "output date")
+
+    def term_positions(self, terms: Numbers) -> NDArray[np.intp]:
+        """Where the given terms lie among the bonds."""
+        return _positions(self.settings.terms, terms, "bond term")
+
+    def columns(self, first_scenario: int = 1) -> dict[str, NDArray[np.generic]]:
+        """The columns of the long table that has a row for each scenario and date."""
+        times, terms = self.settings.times, self.settings.terms
+        series = {"deflator": self.deflator, "cash": self.cash, "short_rate": self.short_rate}
+        series |= {f"zcb_{term:g}": self.bonds[..., n] for n, term in enumerate(terms)}
+        for name, price in self.prices.items():
+            series |= {name: price, f"{name}_tr": self.total_returns[name]}
+        return {
+            "scenario": np.repeat(np.arange(self.paths) + first_scenario, len(times)),
+            "time": np.tile(times, self.paths),
+        } | {name: np.ravel(values) for name, values in series.items()}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The long table, with the columns of `scenarios.parquet`."""
+        import pandas as pd  # slow to load, and the command line never needs it
+
+        return pd.DataFrame(self.columns())
+
+
+def _positions(known: Iterable[float], wanted: Numbers, kind: str) -> NDArray[np.intp]:
+    targets = np.asarray(wanted, dtype=float)
+    matches = np.abs(targets[..., None] - np.array(list(known))) < 1e-9
+    found = matches.any(axis=-1)
+    if not found.all():
+        raise InputError(f"the scenarios have no {kind} at {targets[~found].flat[0]:g} years")
+    return matches.argmax(axis=-1)
+
+
+def record(plan: Plan, draws: Array) -> Market:
+    """The market at every date, time 0 included, on the paths of the numbered draws."""
+    noise = plan.noise(draws)
+    start = on_every_path(plan.start, noise.paths)
+    _, _, later = evolve(plan, noise, start, lambda _, date, market: (None, market), None)
+    today = on_every_path(plan.market(0, plan.start), noise.paths)
+    market: Market = jax.tree.map(
+        lambda first, rest: noise.in_path_order(jnp.concatenate([first[None], rest])), today, later
+    )
+    return market
+
+
+_record_chunk = chunk_kernel(record)
+
+
+def as_scenarios(market: Market, settings: Settings) -> ScenarioSet:
+    """Label recorded markets with the settings that made them."""
+    return ScenarioSet(**vars(market), settings=settings)
+
+
+def simulate_chunks(
+    economy: AbstractEconomy, settings: Settings, progress: Progress | None = None
+) -> Iterator[ScenarioSet]:
+    """The scenarios in order, a chunk at a time, as NumPy arrays. Memory does not grow with paths."""
+    plan = make_plan(economy, settings)
+    per_draw = settings.paths_per_draw
+    values_per_path = len(settings.times) * (3 + len(settings.terms) + 2 * len(economy.index_names))
+    size = max(min(settings.chunk, _VALUES_PER_CHUNK // values_per_path) // per_draw, 1)
+
+    def compute(draws: NDArray[np.int64], _: int) -> ScenarioSet:
+        wanted = settings.paths - int(draws[0]) * per_draw
+        market = jax.tree.map(lambda leaf: np.asarray(leaf)[:wanted], _record_chunk(plan, draws))
+        require_finite("the scenarios", market)
+        return as_scenarios(market, settings)
+
+    return map_chunks(compute, math.ceil(settings.paths / per_draw), size, progress)
+
+
+def simulate(
+    economy: AbstractEconomy, settings: Settings, progress: Progress | None = None
+) -> ScenarioSet:
+    """The whole scenario set in memory. It can be used under `jax.jit`, `vmap` and `grad`."""
+    if is_traced(economy, jnp.zeros(())):
+        draws = jnp.arange(math.ceil(settings.paths / settings.paths_per_draw))
+        market = record(make_plan(economy, settings), draws)
+        return as_scenarios(jax.tree.map(lambda leaf: leaf[: settings.paths], market), settings)
+    chunks = simulate_chunks(economy, settings, progress)
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *chunks)
