@@ -1,0 +1,146 @@
+"""What the rates models and the index models of an economy offer."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import require_choice
+from jaxesg.numerics.checks import Numbers
+from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
+
+
+class AbstractModelStepper(AbstractStepper):
+    """A stepper of one model. Its first normals are the increments of its Brownian drivers."""
+
+    @abstractmethod
+    def risk_prices(self, state: State) -> Normals:
+        """The market price of risk of each driver, times the square root of the step length."""
+
+
+class AbstractModel(eqx.Module):
+    """One part of an economy. The same object serves pricing and simulation."""
+
+    # The default comes first.
+    schemes: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def initial_state(self) -> State:
+        """The state today."""
+
+    @abstractmethod
+    def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
+        """A stepper of one of `schemes`, for steps of `length` years."""
+
+    def parameters(self) -> dict[str, Array]:
+        """The parameters by name."""
+        return {name: value for name, value in vars(self).items() if name != "curve"}
+
+    def with_parameters(self, values: Mapping[str, Numbers]) -> Self:
+        """A copy with some parameters changed."""
+        for name in values:
+            require_choice("parameter", name, self.parameters())
+        return type(self)(**(vars(self) | dict(values)))
+
+
+class RatesState(NamedTuple):
+    """The factors, and the integral over time of their sum."""
+
+    factors: tuple[Array, ...]
+    integral: Array
+
+
+class RatesObserver(eqx.Module):
+    """The parts of the bank account, the short rate and the bond prices that depend on the date."""
+
+    shift: Array
+    shift_integral: Array
+    log_bonds: Array
+    loadings: Array
+
+    def __call__(self, state: RatesState) -> tuple[Array, Array, Array]:
+        """The log of the bank account, the short rate and the bond prices."""
+        exposure = sum(self.loadings[n] * factor for n, factor in enumerate(state.factors))
+        return (
+            self.shift_integral + state.integral,
+            self.shift + sum(state.factors),
+            jnp.exp(self.log_bonds - exposure),
+        )
+
+
+class AbstractRates(AbstractModel):
+    """A short rate r(t) = shift(t) + sum of affine factors, with the shift that fits `curve` exactly."""
+
+    curve: eqx.AbstractVar[AbstractCurve]
+
+    @abstractmethod
+    def initial_factors(self) -> Array:
+        """The factors today."""
+
+    @abstractmethod
+    def factor_bond(self, term: Array) -> tuple[Array, Array]:
+        """(A, B) such that, without the shift, a bond of this term costs exp(-A - B . factors)."""
+
+    @abstractmethod
+    def log_bond_moment(self, power: Array, expiry: Array, term: Array) -> Array:
+        """ln E[(P(T, T + term) / its forward price)^power] under the measure of T = `expiry`."""
+
+    @abstractmethod
+    def log_cash_moment(self, power: Array, expiry: Array) -> Array:
+        """ln E[(cash(T) P(0, T))^power] under the forward measure of T = `expiry`."""
+
+    @abstractmethod
+    def stochastic_duration(self, expiry: Array, terms: Array, weights: Array) -> Array:
+        """The term after `expiry` of the zero-coupon bond that is as volatile as a coupon bond.
+
+        The coupon bond pays at `expiry` + `terms`; `weights` are the payments' shares of its value.
+        """
+
+    def initial_state(self) -> RatesState:
+        return RatesState(tuple(self.initial_factors()), jnp.zeros(()))
+
+    def shift_integral(self, time: Array) -> Array:
+        """The integral of the shift from 0 to `time`."""
+        constant, loadings = self.factor_bond(time)
+        return -self.curve.log_discount(time) - constant - loadings @ self.initial_factors()
+
+    def observer(self, time: Array, terms: Array) -> RatesObserver:
+        """The observer at `time` of bonds with the given remaining terms."""
+        so_far, shift = jax.jvp(self.shift_integral, (time,), (jnp.ones_like(time),))
+        constants, loadings = jax.vmap(self.factor_bond, out_axes=(0, 1))(terms)
+        log_bonds = so_far - jax.vmap(self.shift_integral)(time + terms) - constants
+        return RatesObserver(shift, so_far, log_bonds, loadings)
+
+    def bond(self, time: Numbers, terms: Numbers, factors: Numbers) -> Array:
+        """The prices at `time` of unit zero-coupon bonds with `terms` left, given the factors then."""
+        wanted = jnp.asarray(terms, float)
+        observer = self.observer(jnp.asarray(time, float), jnp.ravel(wanted))
+        state = RatesState(tuple(jnp.ravel(jnp.asarray(factors, float))), jnp.zeros(()))
+        return observer(state)[2].reshape(wanted.shape)
+
+
+class AbstractIndex(AbstractModel):
+    """An index with a constant dividend yield, modelled through its total return in excess of cash.
+
+    That excess is a risk-neutral martingale whatever the rates do, so any rates model can lie under it.
+    """
+
+    spot: eqx.AbstractVar[Array]
+    dividend_yield: eqx.AbstractVar[Array]
+
+    @abstractmethod
+    def excess_return(self, state: State) -> Array:
+        """The total-return index divided by the bank account, from 1."""
+
+    @abstractmethod
+    def log_excess_moment(self, power: Array, expiry: Array) -> Array:
+        """ln E[excess_return(expiry)^power] under the risk-neutral measure."""
+
+    def prepaid_forward(self, time: Array) -> Array:
+        """The price today of one unit of the index delivered at `time`."""
+        return self.spot * jnp.exp(-self.dividend_yield * time)

@@ -1,0 +1,50 @@
+"""Deterministic rates: the short rate is today's forward rate on every path."""
+
+from typing import final
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.models.base import AbstractModelStepper, AbstractRates, RatesState
+from jaxesg.simulation.stepper import Measure, Normals
+
+
+@final
+class DeterministicRates(AbstractRates):
+    """Rates that follow the forward rates of `curve`: the affine model with no factors."""
+
+    schemes = ("exact", "euler")
+
+    curve: AbstractCurve
+
+    def initial_factors(self) -> Array:
+        return jnp.zeros(0)
+
+    def factor_bond(self, term: Array) -> tuple[Array, Array]:
+        return jnp.zeros_like(term), jnp.zeros(0)
+
+    def log_bond_moment(self, power: Array, expiry: Array, term: Array) -> Array:
+        return jnp.zeros_like(power)
+
+    def log_cash_moment(self, power: Array, expiry: Array) -> Array:
+        return jnp.zeros_like(power)
+
+    def stochastic_duration(self, expiry: Array, terms: Array, weights: Array) -> Array:
+        return weights @ terms
+
+    def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
+        return _Stepper()
+
+
+@final
+class _Stepper(AbstractModelStepper):
+    @property
+    def normals(self) -> int:
+        return 0
+
+    def step(self, state: RatesState, normals: Normals, time: Array) -> RatesState:
+        return state
+
+    def risk_prices(self, state: RatesState) -> Normals:
+        return ()

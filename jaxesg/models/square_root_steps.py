@@ -1,0 +1,188 @@
+"""One step of a square-root process: Euler, quadratic-exponential and exact."""
+
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import log_ndtr, ndtr
+
+from jaxesg.errors import InputError
+from jaxesg.models.square_root import SquareRoot
+from jaxesg.numerics.gamma import GammaQuantile
+from jaxesg.numerics.special import decay, safe_sqrt
+from jaxesg.simulation.stepper import Normals
+
+_SWITCH = 1.5
+_TINY = 1e-100
+_SMALLEST_EXACT_SIGMA = 1e-5
+
+
+@final
+class EulerStep(eqx.Module):
+    """Euler's step with partial truncation: X may turn negative, and the root takes max(X, 0)."""
+
+    inflow: Array
+    retention: Array
+    volatility: Array
+
+    def __init__(self, process: SquareRoot, length: float) -> None:
+        self.inflow = process.level * length
+        self.retention = 1 - process.kappa * length
+        self.volatility = process.sigma * length**0.5
+
+    def __call__(self, x: Array, normal: Array) -> Array:
+        return self.inflow + self.retention * x + self.volatility * safe_sqrt(x) * normal
+
+    def check(self) -> None:
+        """Refuse a step over which mean reversion overshoots so far that paths explode."""
+        if self.retention.item() <= -1:
+            raise InputError(
+                f"Euler steps explode when kappa x step length is 2 or more, and here it is "
+                f"{1 - self.retention.item():.3g}: take shorter steps (raise steps_per_year), "
+                "or use the scheme 'qe'"
+            )
+
+
+class Move(NamedTuple):
+    """The next value X', and exp(loading (X' - E X') / sigma) scaled to a mean of exactly 1.
+
+    That martingale is `scale` exp(`exponent`), in two parts to spare a logarithm.
+    """
+
+    value: Array
+    exponent: Array
+    scale: Array
+
+
+class AbstractTransition(eqx.Module):
+    """A step that keeps X non-negative, with its exact conditional mean and variance."""
+
+    normals: ClassVar[int]
+    sigma: eqx.AbstractVar[Array]
+    span: eqx.AbstractVar[Array]
+
+    @abstractmethod
+    def __call__(self, x: Array, normals: Normals, loading: Array | float = 0.0) -> Move:
+        """The move from `x`. The first normal is the Brownian driver."""
+
+    def has_exponential_moment(self, loading: float) -> bool:
+        """Whether E[exp(loading X' / sigma)] is sure to be finite from every x.
+
+        The bound is that of QE's exponential branch at the switch; the other laws have lighter tails.
+        """
+        return bool(loading * self.sigma.item() * self.span.item() * (1 + 1 / _SWITCH) / 2 < 1)
+
+
+@final
+class QuadraticExponential(AbstractTransition):
+    """Andersen's (2008) QE step: a squared normal, or near zero an exponential with an atom at 0."""
+
+    normals = 1
+    sigma: Array
+    span: Array
+    inflow: Array
+    retention: Array
+
+    def __init__(self, process: SquareRoot, length: float) -> None:
+        self.sigma = process.sigma
+        self.span = decay(process.kappa, length)
+        self.inflow = process.level * self.span
+        self.retention = jnp.exp(-process.kappa * length)
+
+    def __call__(self, x: Array, normals: Normals, loading: Array | float = 0.0) -> Move:
+        def quadratic_only(x: Array, normal: Array) -> Move:
+            return self._quadratic(*self._moments(x), normal, loading)
+
+        def either(x: Array, normal: Array) -> Move:
+            mean, unit_variance = self._moments(x)
+            near_zero = self.sigma**2 * unit_variance > _SWITCH * mean**2
+            quadratic = self._quadratic(mean, jnp.where(near_zero, 0.0, unit_variance), normal, loading)
+            exponential = self._exponential(mean, unit_variance, near_zero, normal, loading)
+            return Move(*map(jnp.where, [near_zero] * 3, exponential, quadratic))
+
+        # Variance over squared mean peaks at x = 0. If even that is below the switch, no path can need
+        # the exponential branch, whose logarithm and normal distribution cost more than all the rest.
+        reachable = self.sigma**2 * self.span / 2 > _SWITCH * self.inflow
+        return jax.lax.cond(reachable, either, quadratic_only, x, normals[0])
+
+    def _moments(self, x: Array) -> tuple[Array, Array]:
+        """The conditional mean, and the conditional variance over sigma^2."""
+        mean = self.inflow + self.retention * x
+        return mean, self.span * (mean - self.inflow / 2)
+
+    def _quadratic(
+        self, mean: Array, unit_variance: Array, normal: Array, loading: Array | float
+    ) -> Move:
+        # X' = (sqrt(centre) + sigma sqrt(spread) Z)^2: Andersen's a (b + Z)^2, finite at sigma = 0.
+        centre = safe_sqrt(mean**2 - self.sigma**2 * unit_variance / 2)
+        spread = unit_variance / (2 * (mean + centre) + _TINY)
+        linear, square = 2 * safe_sqrt(centre * spread), self.sigma * spread
+        shock = normal * (linear + square * normal)
+        room = 1 - 2 * loading * square
+        exponent = loading * shock - (loading * linear) ** 2 / (2 * room)
+        return Move(jnp.maximum(centre + self.sigma * shock, 0.0), exponent, jnp.sqrt(room))
+
+    def _exponential(
+        self, mean: Array, unit_variance: Array, used: Array, normal: Array, loading: Array | float
+    ) -> Move:
+        sigma = jnp.where(used, self.sigma, 1.0)
+        mean = jnp.where(used, jnp.maximum(mean, _TINY), 1.0)
+        size = (mean + sigma**2 * unit_variance / mean) / 2
+        positive_share = mean / size
+        value = size * jnp.maximum(jnp.log(positive_share / ndtr(-normal)), 0.0)
+        rate = jnp.where(used, loading / sigma, 0.0)
+        room = 1 - rate * size
+        return Move(value, rate * value, room / (room + rate * mean))
+
+
+@final
+class ExactTransition(AbstractTransition):
+    """The noncentral chi-square law itself, drawn from four normals.
+
+    With noncentrality c and a uniform U, the variate is a central chi-square plus, if c + 2 ln U > 0,
+    (Z1 + sqrt(c + 2 ln U))^2 + Z2^2: -ln U is the first arrival of the Poisson count in the usual
+    mixture. So only one fixed gamma shape is needed, for any degrees of freedom.
+    """
+
+    normals = 4
+    sigma: Array
+    span: Array
+    inflow: Array
+    retention: Array
+    gamma: GammaQuantile
+
+    def __init__(self, process: SquareRoot, length: float) -> None:
+        self.sigma = process.sigma
+        self.span = decay(process.kappa, length)
+        self.inflow = process.level * self.span
+        self.retention = jnp.exp(-process.kappa * length)
+        self.gamma = GammaQuantile(2 * process.level / self._drawn_sigma**2)
+
+    @property
+    def _drawn_sigma(self) -> Array:
+        # Below this the law is normal to rounding, so its shock is drawn here and scaled down.
+        return jnp.maximum(self.sigma, _SMALLEST_EXACT_SIGMA)
+
+    def __call__(self, x: Array, normals: Normals, loading: Array | float = 0.0) -> Move:
+        sigma = self._drawn_sigma
+        unit = sigma**2 * self.span / 4
+        kept = self.retention * x
+        rest = kept + 2 * unit * log_ndtr(normals[1])
+        noncentral = (safe_sqrt(rest) + jnp.sqrt(unit) * normals[0]) ** 2 + unit * normals[2] ** 2
+        drawn = 2 * unit * self.gamma(normals[3]) + jnp.where(rest > 0, noncentral, 0.0)
+        mean = self.inflow + kept
+        rate = loading / sigma
+        tilt = 2 * rate * unit
+        central = -self.inflow * (jnp.log1p(-tilt) + tilt) / (2 * unit)
+        exponent = rate * (drawn - mean) - central - kept * rate * tilt / (1 - tilt)
+        share = self.sigma / sigma
+        return Move(share * drawn + (1 - share) * mean, exponent, jnp.ones_like(x))
+
+
+TRANSITIONS: dict[str, type[QuadraticExponential] | type[ExactTransition]] = {
+    "qe": QuadraticExponential,
+    "exact": ExactTransition,
+}

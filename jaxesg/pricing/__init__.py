@@ -1,0 +1,1 @@
+"""Instruments, quote conventions, and Fourier and Monte Carlo pricers."""

@@ -1,0 +1,76 @@
+"""European options on zero-coupon bonds, by Fourier inversion (Zheng 2018, section 4.1.1)."""
+
+from typing import Self, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxesg.models.base import AbstractRates
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Numbers, concrete, parameter
+from jaxesg.pricing.fourier import expand, option_price
+from jaxesg.pricing.instrument import (
+    AbstractInstruments,
+    Underlyings,
+    array_column,
+    batch_size,
+    static_column,
+)
+from jaxesg.simulation.scenarios import ScenarioSet
+
+
+def bond_option_price(
+    rates: AbstractRates, expiry: Array, term: Array, bonds: Array, strike: Array, call: Array
+) -> Array:
+    """An option on bonds with `term` left at `expiry`. `bonds` and `strike` are values today."""
+    expansion = expand(lambda power: rates.log_bond_moment(power, expiry, term))
+    return option_price(expansion, bonds, strike, call)
+
+
+@final
+class BondOptions(AbstractInstruments):
+    """Calls and puts on a unit zero-coupon bond that has `term` years left at `expiry`."""
+
+    expiry: tuple[float, ...] = eqx.field(static=True)
+    term: tuple[float, ...] = eqx.field(static=True)
+    strike: Array
+    call: Array
+
+    def __init__(self, *, expiry: Numbers, term: Numbers, strike: Numbers, call: Numbers) -> None:
+        years = concrete("expiry", expiry, above=0.0, high=100.0)
+        left = concrete("term", term, above=0.0, high=100.0)
+        strikes = parameter("strike", strike, shape=None, above=0.0)
+        calls = np.asarray(call, dtype=bool)
+        size = batch_size(expiry=years, term=left, strike=strikes, call=calls)
+        self.expiry, self.term = static_column(years, size), static_column(left, size)
+        self.strike, self.call = array_column(strikes, size), array_column(calls, size)
+
+    def select(self, chosen: NDArray[np.bool_]) -> Self:
+        return BondOptions(**{key: np.asarray(column)[chosen] for key, column in vars(self).items()})
+
+    @property
+    def labels(self) -> list[str]:
+        rows = zip(self.call.tolist(), self.strike.tolist(), self.expiry, self.term, strict=True)
+        return [f"{'call' if c else 'put'} {k:g} {t:g}y x {left:g}y" for c, k, t, left in rows]
+
+    @property
+    def terms(self) -> tuple[float, ...]:
+        return tuple(sorted(set(self.term)))
+
+    def underlyings(self, economy: Economy) -> Underlyings:
+        discount = economy.rates.curve.discount(self.expiry)
+        bond = economy.rates.curve.discount(np.add(self.expiry, self.term))
+        return Underlyings(discount, bond / discount, self.strike)
+
+    def model_prices(self, economy: Economy) -> Array:
+        discount, forward, strike = self.underlyings(economy)
+        rows = jnp.asarray(self.expiry), jnp.asarray(self.term), forward, strike, self.call
+        return discount * jax.vmap(lambda *row: bond_option_price(economy.rates, *row))(*rows)
+
+    def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
+        dates, terms = scenarios.date_positions(self.expiry), scenarios.term_positions(self.term)
+        return scenarios.bonds[:, dates, terms] - self.strike[None, :]

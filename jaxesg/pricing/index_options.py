@@ -1,0 +1,81 @@
+"""European options on an index, with stochastic rates (Zheng 2018, section 4.2.1)."""
+
+from typing import Self, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxesg.errors import require_choice
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Numbers, concrete, parameter
+from jaxesg.numerics.quadrature import FourierExpansion
+from jaxesg.pricing.fourier import expand, option_price
+from jaxesg.pricing.instrument import (
+    AbstractInstruments,
+    Underlyings,
+    array_column,
+    batch_size,
+    static_column,
+)
+from jaxesg.simulation.scenarios import ScenarioSet
+
+
+@final
+class IndexOptions(AbstractInstruments):
+    """Calls and puts on the named index."""
+
+    index: str = eqx.field(static=True)
+    expiry: tuple[float, ...] = eqx.field(static=True)
+    strike: Array
+    call: Array
+
+    def __init__(self, index: str, *, expiry: Numbers, strike: Numbers, call: Numbers) -> None:
+        years = concrete("expiry", expiry, above=0.0, high=100.0)
+        strikes = parameter("strike", strike, shape=None, above=0.0)
+        calls = np.asarray(call, dtype=bool)
+        size = batch_size(expiry=years, strike=strikes, call=calls)
+        self.index = index
+        self.expiry = static_column(years, size)
+        self.strike = array_column(strikes, size)
+        self.call = array_column(calls, size)
+
+    def select(self, chosen: NDArray[np.bool_]) -> Self:
+        expiry, strike, call = (np.asarray(c)[chosen] for c in (self.expiry, self.strike, self.call))
+        return IndexOptions(self.index, expiry=expiry, strike=strike, call=call)
+
+    @property
+    def labels(self) -> list[str]:
+        rows = zip(self.call.tolist(), self.strike.tolist(), self.expiry, strict=True)
+        return [f"{'call' if call else 'put'} {strike:g} {years:g}y" for call, strike, years in rows]
+
+    @property
+    def terms(self) -> tuple[float, ...]:
+        return ()
+
+    def underlyings(self, economy: Economy) -> Underlyings:
+        require_choice("index", self.index, economy.indices)
+        years = jnp.asarray(self.expiry)
+        discount = economy.rates.curve.discount(years)
+        forward = economy.indices[self.index].prepaid_forward(years) / discount
+        return Underlyings(discount, forward, self.strike)
+
+    def model_prices(self, economy: Economy) -> Array:
+        discount, forward, strike = self.underlyings(economy)
+        rates, index = economy.rates, economy.indices[self.index]
+
+        # Cash and the excess return are independent, so their moments multiply.
+        def expand_at(years: Array) -> FourierExpansion:
+            return expand(lambda p: rates.log_cash_moment(p, years) + index.log_excess_moment(p, years))
+
+        dates, position = np.unique(self.expiry, return_inverse=True)
+        expansions = jax.tree.map(lambda leaf: leaf[position], jax.vmap(expand_at)(jnp.asarray(dates)))
+        return discount * jax.vmap(option_price)(expansions, forward, strike, self.call)
+
+    def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
+        require_choice("index", self.index, scenarios.prices)
+        levels = scenarios.prices[self.index][:, scenarios.date_positions(self.expiry)]
+        return levels - self.strike[None, :]

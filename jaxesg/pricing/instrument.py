@@ -1,0 +1,106 @@
+"""What a batch of European options offers, and their model prices."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxesg.errors import ParameterError
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import require_finite
+from jaxesg.simulation.scenarios import ScenarioSet
+
+
+class Underlyings(NamedTuple):
+    """What turns a price into a volatility: price = numeraire x formula(forward, strike, expiry)."""
+
+    numeraire: Array
+    forward: Array
+    strike: Array
+
+
+class AbstractInstruments(eqx.Module):
+    """European options of one kind, priced together. Dates are static; strikes are differentiable."""
+
+    expiry: eqx.AbstractVar[tuple[float, ...]]
+    call: eqx.AbstractVar[Array]
+
+    def __len__(self) -> int:
+        return len(self.expiry)
+
+    @abstractmethod
+    def select(self, chosen: NDArray[np.bool_]) -> Self:
+        """Those for which `chosen` is true."""
+
+    @property
+    @abstractmethod
+    def labels(self) -> list[str]:
+        """A short name for each."""
+
+    @property
+    @abstractmethod
+    def terms(self) -> tuple[float, ...]:
+        """The bond terms that `exercise_values` reads."""
+
+    @abstractmethod
+    def underlyings(self, economy: Economy) -> Underlyings:
+        """The forwards and strikes today."""
+
+    @abstractmethod
+    def model_prices(self, economy: Economy) -> Array:
+        """The prices by formula."""
+
+    @abstractmethod
+    def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
+        """What exercising each as a call would pay at expiry, gain or loss, by path and instrument."""
+
+    def deflated_exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
+        """What exercising each would be worth today. The payoff is the positive part of it."""
+        deflator = scenarios.deflator[:, scenarios.date_positions(self.expiry)]
+        sign = jnp.where(self.call, 1.0, -1.0)[None, :]
+        return deflator * sign * self.exercise_values(economy, scenarios)
+
+
+def batch_size(**columns: Any) -> int:
+    """The common length of arguments that each hold one value, or one for every instrument."""
+    sizes = {name: jnp.size(column) for name, column in columns.items()}
+    size = max(sizes.values())
+    for name, own in sizes.items():
+        if own not in (1, size) or not own:
+            raise ParameterError(name, f"must have 1 or {size} values, not {own}")
+    return size
+
+
+def static_column(values: NDArray[Any], size: int) -> tuple[Any, ...]:
+    """A column in the hashable form that static fields need."""
+    return tuple(np.broadcast_to(np.ravel(values), size).tolist())
+
+
+def array_column(values: Array | NDArray[Any], size: int) -> Array:
+    """A column as an array of the batch's length."""
+    if isinstance(values, jax.core.Tracer):
+        return jnp.broadcast_to(jnp.ravel(values), size)
+    return jax.device_put(np.broadcast_to(np.ravel(np.asarray(values)), size))
+
+
+def price(economy: Economy, instruments: AbstractInstruments) -> Array:
+    """Model prices, differentiable in every parameter, in the curve and in the strikes."""
+    prices: Array = _price(economy, instruments)
+    require_finite("the model prices", prices)
+    return prices
+
+
+@jax.jit
+def _price(economy: Economy, instruments: AbstractInstruments) -> Array:
+    return instruments.model_prices(economy)
+
+
+@jax.jit
+def underlyings(economy: Economy, instruments: AbstractInstruments) -> Underlyings:
+    """The instruments' numeraires, forwards and strikes today, in one compiled call."""
+    return instruments.underlyings(economy)

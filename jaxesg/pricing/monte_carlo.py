@@ -1,0 +1,121 @@
+"""Monte Carlo prices and pathwise Greeks. Both are pure, and work a chunk at a time."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxesg.errors import InputError, require_choice
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import require_finite
+from jaxesg.numerics.special import safe_sqrt
+from jaxesg.pricing.instrument import AbstractInstruments
+from jaxesg.risk.estimate import Estimate
+from jaxesg.simulation.engine import make_plan
+from jaxesg.simulation.scenarios import as_scenarios, record
+from jaxesg.simulation.settings import Settings
+
+
+def monte_carlo_price(
+    economy: Economy, instruments: AbstractInstruments, settings: Settings
+) -> Estimate[Array]:
+    """Simulated prices. The instruments set the horizon; each expiry must fall on a step."""
+    estimate: Estimate[Array] = _price(economy, instruments, _fitted(economy, instruments, settings))
+    require_finite("the Monte Carlo prices", estimate)
+    return estimate
+
+
+def monte_carlo_greeks(
+    economy: Economy,
+    instruments: AbstractInstruments,
+    settings: Settings,
+    parameters: Sequence[str],
+) -> dict[str, Estimate[Array]]:
+    """Derivatives of the simulated prices in the named parameters, such as `equity.spot`.
+
+    Each path is differentiated, so every Greek has its own standard error. The instruments are on
+    the first axis, and a parameter's own shape follows.
+    """
+    for name in parameters:
+        require_choice("parameters", name, economy.parameters())
+    fitted = _fitted(economy, instruments, settings)
+    greeks: dict[str, Estimate[Array]] = _greeks(economy, instruments, fitted, tuple(parameters))
+    require_finite("the Greeks", greeks)
+    return greeks
+
+
+def _fitted(economy: Economy, instruments: AbstractInstruments, settings: Settings) -> Settings:
+    """The settings with the fewest output dates that include every expiry."""
+    settings.require_standard_errors()
+    steps, expiries = settings.steps_per_year, np.array(instruments.expiry)
+    for outputs in (n for n in range(1, steps + 1) if steps % n == 0):
+        off_grid = np.abs(expiries - np.round(expiries * outputs) / outputs) > 1e-9
+        if not off_grid.any():
+            fitted = replace(
+                settings,
+                years=math.ceil(expiries.max() - 1e-9),
+                outputs_per_year=outputs,
+                terms=instruments.terms,
+                measure="risk-neutral",
+            )
+            make_plan(economy, fitted)  # its checks cannot run once the values are traced
+            return fitted
+    raise InputError(
+        f"the expiry {expiries[off_grid][0]:g} does not fall on one of {steps} steps a year: "
+        "change steps_per_year"
+    )
+
+
+def _payoffs(
+    economy: Economy, instruments: AbstractInstruments, settings: Settings, draws: Array
+) -> Array:
+    """The deflated payoffs, one row for each independent draw."""
+    scenarios = as_scenarios(record(make_plan(economy, settings), draws), settings)
+    payoffs = jnp.maximum(instruments.deflated_exercise_values(economy, scenarios), 0.0)
+    return payoffs.reshape(len(draws), settings.paths_per_draw, -1).mean(axis=1)
+
+
+def _mean(sample: Callable[[Array], Any], settings: Settings) -> Any:
+    """An estimate for each array in `sample(draws)`, over all the draws."""
+    draws = settings.paths // settings.paths_per_draw
+    size = min(max(settings.chunk // settings.paths_per_draw, 1), draws)
+    numbers = jnp.arange(math.ceil(draws / size) * size).reshape(-1, size)
+
+    def chunk_moments(chunk: Array) -> Any:
+        def moments(values: Array) -> Array:
+            wanted = jnp.broadcast_to(
+                jnp.expand_dims(chunk < draws, range(1, values.ndim)), values.shape
+            )
+            return jnp.stack([values.mean(axis=0, where=wanted), values.var(axis=0, where=wanted)])
+
+        return jax.tree.map(moments, sample(chunk))
+
+    def pool(moments: Array) -> Estimate[Array]:
+        shares = jnp.sum(numbers < draws, axis=1) / draws
+        mean = jnp.tensordot(shares, moments[:, 0], axes=1)
+        variance = jnp.tensordot(shares, moments[:, 1] + (moments[:, 0] - mean[None]) ** 2, axes=1)
+        return Estimate(mean, safe_sqrt(variance / (draws - 1)))
+
+    return jax.tree.map(pool, jax.lax.map(jax.checkpoint(chunk_moments), numbers))
+
+
+@partial(jax.jit, static_argnums=2)
+def _price(economy: Economy, instruments: AbstractInstruments, settings: Settings) -> Any:
+    return _mean(partial(_payoffs, economy, instruments, settings), settings)
+
+
+@partial(jax.jit, static_argnums=(2, 3))
+def _greeks(
+    economy: Economy, instruments: AbstractInstruments, settings: Settings, names: tuple[str, ...]
+) -> Any:
+    def payoffs(values: dict[str, Array], draws: Array) -> Array:
+        return _payoffs(economy.with_parameters(values), instruments, settings, draws)
+
+    values = {name: economy.parameters()[name] for name in names}
+    return _mean(partial(jax.jacfwd(payoffs), values), settings)

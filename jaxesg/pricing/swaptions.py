@@ -1,0 +1,103 @@
+"""European swaptions, by Munk's (1999) stochastic duration (Zheng 2018, (4.15) to (4.17)).
+
+A payer swaption is a put, struck at 1, on the fixed leg with its principal. That coupon bond is
+replaced by the zero-coupon bond of the same value and the same volatility.
+"""
+
+from typing import Self, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats, Numbers, concrete, parameter
+from jaxesg.pricing.bond_options import bond_option_price
+from jaxesg.pricing.instrument import (
+    AbstractInstruments,
+    Underlyings,
+    array_column,
+    batch_size,
+    static_column,
+)
+from jaxesg.simulation.scenarios import ScenarioSet
+
+
+@final
+class Swaptions(AbstractInstruments):
+    """Swaptions of unit notional with an annual fixed leg. Without `strike` they are at the money."""
+
+    expiry: tuple[float, ...] = eqx.field(static=True)
+    tenor: tuple[int, ...] = eqx.field(static=True)
+    strike: Array | None
+    # A payer is a call on the swap rate.
+    call: Array
+
+    def __init__(
+        self,
+        *,
+        expiry: Numbers,
+        tenor: Numbers,
+        strike: Numbers | None = None,
+        payer: Numbers = True,
+    ) -> None:
+        years = concrete("expiry", expiry, above=0.0, high=100.0)
+        tenors = concrete("tenor", tenor, low=1, high=100, whole=True).astype(int)
+        strikes = parameter("strike", 0.0 if strike is None else strike, shape=None, low=-0.1, high=1.0)
+        payers = np.asarray(payer, dtype=bool)
+        size = batch_size(expiry=years, tenor=tenors, strike=strikes, payer=payers)
+        self.expiry, self.tenor = static_column(years, size), static_column(tenors, size)
+        self.strike = None if strike is None else array_column(strikes, size)
+        self.call = array_column(payers, size)
+
+    def select(self, chosen: NDArray[np.bool_]) -> Self:
+        expiry, tenor, payer = (np.asarray(c)[chosen] for c in (self.expiry, self.tenor, self.call))
+        strike = None if self.strike is None else np.asarray(self.strike)[chosen]
+        return Swaptions(expiry=expiry, tenor=tenor, strike=strike, payer=payer)
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{years:g}y x {tenor}y" for years, tenor in zip(self.expiry, self.tenor, strict=True)]
+
+    @property
+    def terms(self) -> tuple[float, ...]:
+        return tuple(map(float, range(1, max(self.tenor) + 1)))
+
+    def _schedule(self) -> tuple[Floats, Floats]:
+        """By swaption and year of the swap: 1 where a coupon falls, and 1 where the swap ends."""
+        years, tenors = np.array(self.terms), np.array(self.tenor)[:, None]
+        return (years <= tenors).astype(float), (years == tenors).astype(float)
+
+    def _discounts(self, economy: Economy) -> Array:
+        return economy.rates.curve.discount(np.add.outer(self.expiry, (0.0, *self.terms)))
+
+    def underlyings(self, economy: Economy) -> Underlyings:
+        discounts = self._discounts(economy)
+        coupons, principal = self._schedule()
+        annuity = jnp.sum(coupons * discounts[:, 1:], axis=1)
+        forward = (discounts[:, 0] - jnp.sum(principal * discounts[:, 1:], axis=1)) / annuity
+        return Underlyings(annuity, forward, forward if self.strike is None else self.strike)
+
+    def _fixed_leg(self, economy: Economy) -> Array:
+        coupons, principal = self._schedule()
+        return self.underlyings(economy).strike[:, None] * coupons + principal
+
+    def model_prices(self, economy: Economy) -> Array:
+        def one(expiry: Array, payments: Array, discounts: Array, payer: Array) -> Array:
+            values = payments * discounts[1:]
+            # A strike so negative that the leg is worthless leaves only intrinsic value.
+            leg = jnp.maximum(values.sum(), 1e-12)
+            term = economy.rates.stochastic_duration(expiry, jnp.asarray(self.terms), values / leg)
+            option = bond_option_price(economy.rates, expiry, term, leg, discounts[0], ~payer)
+            return option + jnp.where(payer, leg - values.sum(), 0.0)
+
+        legs, discounts = self._fixed_leg(economy), self._discounts(economy)
+        return jax.vmap(one)(jnp.asarray(self.expiry), legs, discounts, self.call)
+
+    def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
+        dates, terms = scenarios.date_positions(self.expiry), scenarios.term_positions(self.terms)
+        bonds = scenarios.bonds[:, dates[:, None], terms[None, :]]
+        return 1 - jnp.sum(bonds * self._fixed_leg(economy)[None], axis=-1)
