@@ -1,0 +1,88 @@
+"""What is tested on a scenario set: quantities on each path whose mean is known."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats
+from jaxesg.pricing.instrument import AbstractInstruments
+from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.scenarios import ScenarioSet
+from jaxesg.simulation.settings import Settings
+
+CONSTANT_MATURITIES = (1.0, 5.0, 10.0)
+
+
+class Series(NamedTuple):
+    """One martingale, scaled so that its mean must be 1. `values` is indexed by path and date."""
+
+    family: str
+    name: str
+    values: Floats
+
+
+def terms_for_tests(settings: Settings, instruments: Sequence[AbstractInstruments]) -> tuple[float, ...]:
+    """The set's bond terms, and then those that the bond indices and the instruments need."""
+    period = 1 / settings.outputs_per_year
+    needed = [term - lag for term in CONSTANT_MATURITIES for lag in (0.0, period)]
+    needed += [term for batch in instruments for term in batch.terms]
+    terms = list(settings.terms)
+    for term in needed:
+        if term > 0 and not holds(terms, term):
+            terms.append(term)
+    return tuple(terms)
+
+
+def holds(known: Sequence[float], wanted: float) -> bool:
+    """Whether a date or a term is among the known ones."""
+    return any(abs(wanted - value) < 1e-9 for value in known)
+
+
+@jax.jit
+def forward_markets(economy: AbstractEconomy, times: Array, terms: Array) -> Market:
+    """The certainty-equivalent market at each date, from which every target follows."""
+    return jax.vmap(lambda time: economy.forward_market(time, terms))(times)
+
+
+def martingales(scenarios: ScenarioSet, forward: Market, terms: Sequence[float]) -> list[Series]:
+    """The deflator, and the deflated bonds of `terms`, bond indices and indices."""
+    deflator, bonds = np.asarray(scenarios.deflator), np.asarray(scenarios.bonds)
+    relative = deflator / np.asarray(forward.deflator)
+    series = [Series("deflator", "deflator", relative)]
+    for term, column in zip(terms, scenarios.term_positions(terms), strict=True):
+        values = relative * bonds[..., column] / np.asarray(forward.bonds)[:, column]
+        series.append(Series("bonds", f"zcb_{term:g}", values))
+
+    known, period = scenarios.settings.terms, 1 / scenarios.settings.outputs_per_year
+    for term in known:
+        left = term - period
+        wanted = holds([*terms, *CONSTANT_MATURITIES], term)
+        if wanted and holds([0.0, *known], left):
+            # Bought with `term` years left at one date, and sold at the next.
+            sold = bonds[:, 1:, scenarios.term_positions(left)] if left > 1e-9 else 1.0
+            index = np.ones_like(deflator)
+            index[:, 1:] = np.cumprod(sold / bonds[:, :-1, scenarios.term_positions(term)], axis=1)
+            series.append(Series("bond indices", f"constant maturity {term:g}y", deflator * index))
+
+    for name, level in scenarios.prices.items():
+        values = relative * np.asarray(level) / np.asarray(forward.prices[name])
+        series.append(Series("indices", name, values))
+        total = deflator * np.asarray(scenarios.total_returns[name])
+        series.append(Series("indices", f"{name}_tr", total))
+    return series
+
+
+@jax.jit
+def exercise_values(economy: Economy, instruments: AbstractInstruments, scenarios: ScenarioSet) -> Array:
+    """The deflated value of exercising each instrument on each path."""
+    return instruments.deflated_exercise_values(economy, scenarios)
+
+
+def family_of(instruments: AbstractInstruments) -> str:
+    """The heading under which a batch of instruments is reported."""
+    return "swaptions" if isinstance(instruments, Swaptions) else "options"

@@ -1,0 +1,181 @@
+"""Martingale and repricing tests of a scenario set."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxesg.errors import InputError, ParameterError
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats, concrete
+from jaxesg.pricing.instrument import AbstractInstruments, price
+from jaxesg.risk.estimate import Moments
+from jaxesg.simulation.chunks import Progress, observations
+from jaxesg.simulation.market import Market
+from jaxesg.simulation.scenarios import ScenarioSet, simulate_chunks
+from jaxesg.simulation.settings import Settings
+from jaxesg.validation.samples import (
+    exercise_values,
+    family_of,
+    forward_markets,
+    holds,
+    martingales,
+    terms_for_tests,
+)
+from jaxesg.validation.verdict import MARTINGALE_FAMILIES, Check, Validation, critical_score, scores
+
+FEWEST_OBSERVATIONS = 50
+_ROUNDING = 1e-9
+# Stochastic duration is an approximation; on the bundled example it is up to 0.07% high.
+_SWAPTION_ALLOWANCE = 0.002
+# An option that pays on hardly any path has no usable standard error: allow this many typical paths.
+_PATHS_OF_SLACK = 3.0
+
+
+class _Subject(NamedTuple):
+    family: str
+    name: str
+    time: float
+    expected: float
+
+
+class _Tally(NamedTuple):
+    """Moments of the tested values, of the squared exercise values, and of ln(dQ/dP) by date."""
+
+    tested: Moments
+    exercise_squares: Moments
+    log_density: Moments
+
+
+def validate(
+    economy: Economy,
+    scenarios: ScenarioSet | Settings,
+    instruments: Sequence[AbstractInstruments] = (),
+    *,
+    significance: float = 0.01,
+    progress: Progress | None = None,
+) -> Validation:
+    """Test that scenarios reproduce today's prices of bonds, indices and `instruments`.
+
+    Given settings, it tests the paths that `simulate` would give, in bounded memory, with whatever
+    further bonds the tests need. Given a set, it makes the tests that the set's bonds allow.
+    """
+    concrete("significance", significance, above=0.0, high=0.5)
+    chunks: Iterable[ScenarioSet]
+    if isinstance(scenarios, Settings):
+        terms = scenarios.terms
+        settings = replace(scenarios, terms=terms_for_tests(scenarios, instruments))
+        chunks = simulate_chunks(economy, settings, progress)
+    else:
+        settings = replace(scenarios.settings, paths=scenarios.paths)
+        terms, chunks = settings.terms, [scenarios]
+    if settings.paths < (least := FEWEST_OBSERVATIONS * settings.paths_per_draw):
+        raise ParameterError("paths", f"must be at least {least} for the tests to mean anything")
+
+    batches, skipped = _within_reach(instruments, settings)
+    forward = forward_markets(economy, np.array(settings.times), np.array(settings.terms))
+    names, tally = _tally(economy, chunks, jax.device_get(forward), terms, batches)
+    subjects = [_Subject(*name, time, 1.0) for name in names for time in settings.times]
+    martingale_count = len(subjects)
+    for batch in batches:
+        rows = zip(batch.labels, batch.expiry, price(economy, batch).tolist(), strict=True)
+        subjects += [_Subject(family_of(batch), *row) for row in rows]
+
+    moments = tally.tested
+    expected = np.array([subject.expected for subject in subjects])
+    approximate = np.array([subject.family == "swaptions" for subject in subjects])
+    allowance = _ROUNDING + expected * _SWAPTION_ALLOWANCE * approximate
+    allowance[martingale_count:] += (
+        _PATHS_OF_SLACK * np.sqrt(tally.exercise_squares.mean) / moments.count
+    )
+    score = scores(moments, expected, allowance)
+
+    horizon = _reliable_horizon(tally.log_density, settings.times)
+    if horizon < settings.times[-1]:
+        skipped.append(
+            f"dates after year {horizon:g}: the real-world deflator is too dispersed there "
+            f"for a mean of {settings.paths:,} paths to be reliable"
+        )
+    tested = np.array([subject.time <= horizon + 1e-9 for subject in subjects])
+    critical = critical_score(significance, int(np.sum(tested & (moments.se > 0))), moments.count)
+    results = zip(subjects, moments.mean.tolist(), moments.se.tolist(), score.tolist(), strict=True)
+    checks = tuple(
+        Check(s.family, s.name, s.time, mean, s.expected, se, z, abs(z) <= critical)
+        for s, mean, se, z in compress(results, tested)
+    )
+    return Validation(
+        passed=all(check.passed for check in checks),
+        max_error=max(abs(c.simulated - 1) for c in checks if c.family in MARTINGALE_FAMILIES),
+        significance=significance,
+        critical=critical,
+        paths=moments.count * settings.paths_per_draw,
+        skipped=tuple(skipped),
+        checks=checks,
+    )
+
+
+def _within_reach(
+    instruments: Sequence[AbstractInstruments], settings: Settings
+) -> tuple[list[AbstractInstruments], list[str]]:
+    """The instruments whose payoffs the set determines, and a note on the others."""
+    batches, skipped = [], []
+    for batch in instruments:
+        family = family_of(batch)
+        on_a_date = np.array([holds(settings.times, expiry) for expiry in batch.expiry])
+        if not on_a_date.all():
+            labels = ", ".join(compress(batch.labels, ~on_a_date))
+            skipped.append(f"{family} that expire on no output date: {labels}")
+        if on_a_date.any():
+            chosen = batch.select(on_a_date)
+            if all(holds(settings.terms, term) for term in chosen.terms):
+                batches.append(chosen)
+            else:
+                skipped.append(f"{family}: the set lacks the bonds that their payoffs need")
+    return batches, skipped
+
+
+def _tally(
+    economy: Economy,
+    chunks: Iterable[ScenarioSet],
+    forward: Market,
+    terms: Sequence[float],
+    batches: Sequence[AbstractInstruments],
+) -> tuple[list[tuple[str, str]], _Tally]:
+    total: list[Moments] = []
+    for chunk in chunks:
+        per_draw = chunk.settings.paths_per_draw
+        if chunk.paths < per_draw:
+            continue  # the last path of an odd count has no mirror
+        if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(chunk)):
+            raise InputError("the scenarios hold values that are not finite")
+        series = martingales(chunk, forward, terms)
+        names = [(one.family, one.name) for one in series]
+        exercise = np.hstack(
+            [np.zeros((chunk.paths, 0))] + [exercise_values(economy, b, chunk) for b in batches]
+        )
+        tested = np.hstack([one.values for one in series] + [np.maximum(exercise, 0.0)])
+        density: Floats = np.ones(chunk.deflator.shape)
+        if chunk.settings.measure == "real-world":
+            density = np.maximum(np.asarray(chunk.deflator) * np.asarray(chunk.cash), 1e-300)
+        parts = [observations(tested, per_draw), exercise**2, np.log(density)]
+        moments = [Moments.of(part) for part in parts]
+        total = [a + b for a, b in zip(total, moments, strict=True)] if total else moments
+    return names, _Tally(*total)
+
+
+def _reliable_horizon(log_density: Moments, times: Sequence[float]) -> float:
+    """The last date up to which a mean weighted by dQ/dP is close enough to normal.
+
+    A lognormal with log-variance s^2 has a skewness near exp(1.5 s^2); its mean, that over sqrt(paths).
+    """
+    variance = log_density.squares / (log_density.count - 1)
+    reliable = np.logical_and.accumulate(1.5 * variance <= np.log(0.3 * np.sqrt(log_density.count)))
+    if not reliable[1]:
+        raise InputError(
+            "the real-world deflator is too dispersed to test at any date: use more paths, "
+            "or validate the risk-neutral measure"
+        )
+    return times[int(reliable.sum()) - 1]
