@@ -1,0 +1,1 @@
+"""The one-year solvency capital requirement."""

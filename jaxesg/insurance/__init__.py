@@ -1,0 +1,1 @@
+"""Contracts, assets, management rules, projection and valuation."""

@@ -1,0 +1,144 @@
+"""A German-style life insurer: participating endowments, bonds and stocks (Zheng 2018, section 5.2)."""
+
+from typing import NamedTuple, final
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.errors import ParameterError, require_choice
+from jaxesg.insurance.assets import Bonds, Stocks
+from jaxesg.insurance.book import Book
+from jaxesg.insurance.contracts import ModelPoints, MortalityTable
+from jaxesg.insurance.liability import AbstractLiability, CashFlows
+from jaxesg.numerics.checks import Numbers, count, is_traced, parameter
+from jaxesg.simulation.market import Market
+
+
+class InsurerState(NamedTuple):
+    """The balance sheet after rebalancing, and the market levels that next year's returns start from."""
+
+    bonds: Bonds
+    stocks: Stocks
+    bonus: Array
+    sale_gains: Array
+    one_year_bond: Array
+    index_price: Array
+    index_total_return: Array
+
+
+@final
+class Insurer(AbstractLiability):
+    """Endowments in run-off under fixed management rules. docs/insurer.md gives the yearly steps.
+
+    Args:
+        initial_equity: assets today less reserves, with book values equal to market values.
+        participation: the policyholders' least share of the book return.
+        stock_share: the share of stocks, by market value, after each rebalancing.
+        bond_term: the term of new bonds, cut to the book's remaining years.
+        gain_realisation: the share of unrealised stock gains that is booked each year.
+        index: the name of the index that the stocks follow.
+    """
+
+    book: Book
+    initial_equity: Array
+    participation: Array
+    stock_share: Array
+    gain_realisation: Array
+    bond_term: int = eqx.field(static=True)
+    index: str | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        model_points: ModelPoints,
+        mortality: MortalityTable,
+        *,
+        initial_equity: Numbers,
+        participation: Numbers = 0.9,
+        stock_share: Numbers = 0.0,
+        bond_term: int = 10,
+        gain_realisation: Numbers = 0.2,
+        index: str = "equity",
+    ) -> None:
+        self.book = Book(model_points, mortality)
+        self.initial_equity = parameter("initial_equity", initial_equity)
+        self.participation = parameter("participation", participation, low=0.0, high=1.0)
+        self.stock_share = parameter("stock_share", stock_share, low=0.0, high=1.0)
+        self.gain_realisation = parameter("gain_realisation", gain_realisation, low=0.0, high=1.0)
+        self.bond_term = min(count("bond_term", bond_term, high=100), len(self.book.premiums))
+        holds_stocks = is_traced(self.stock_share) or self.stock_share.item() > 0
+        self.index = index if holds_stocks else None
+        reserves = self.book.initial_reserves
+        if not is_traced(self.initial_equity) and self.initial_equity.item() < -reserves.item():
+            raise ParameterError(
+                "initial_equity", f"leaves negative assets: the reserves are {reserves.item():g}"
+            )
+
+    @property
+    def years(self) -> int:
+        return len(self.book.premiums)
+
+    @property
+    def terms(self) -> tuple[float, ...]:
+        return tuple(range(1, self.bond_term + 1))
+
+    @property
+    def assets(self) -> Array:
+        return self.reserves + self.initial_equity
+
+    @property
+    def reserves(self) -> Array:
+        return self.book.initial_reserves
+
+    def _index_levels(self, market: Market) -> tuple[Array, Array]:
+        if self.index is None:
+            return market.cash, market.cash
+        require_choice("index", self.index, market.prices)
+        return market.prices[self.index], market.total_returns[self.index]
+
+    def start(self, market: Market) -> InsurerState:
+        stocks = self.stock_share * self.assets
+        return InsurerState(
+            Bonds.ladder(self.assets - stocks, market.bonds),
+            Stocks(stocks, stocks),
+            self.book.initial_bonus,
+            jnp.zeros(()),
+            market.bonds[0],
+            *self._index_levels(market),
+        )
+
+    def step(self, state: InsurerState, year: Array, market: Market) -> tuple[InsurerState, CashFlows]:
+        last = year == self.years
+        premiums = self.book.premiums[year - 1]
+        # Gains on last year's sales are in the assets already, but count as this year's income.
+        invested = state.bonds.book_value + state.stocks.book_value + premiums - state.sale_gains
+
+        deposit = premiums / state.one_year_bond
+        bonds, bond_cash, coupons = state.bonds.collect()
+        price, total_return = self._index_levels(market)
+        stock_value = state.stocks.market_value * price / state.index_price
+        with_dividends = state.stocks.market_value * total_return / state.index_total_return
+        stocks, realised = Stocks(stock_value, state.stocks.book_value).realise(
+            jnp.where(last, 1.0, self.gain_realisation)
+        )
+        market_value = deposit + bond_cash + bonds.market_value(market.bonds) + with_dividends
+
+        dividends = with_dividends - stock_value
+        income = deposit - premiums + coupons + dividends + realised + state.sale_gains
+        book_return = jnp.where(invested > 0, income, 0.0) / jnp.where(invested > 0, invested, 1.0)
+        bonus, shared = self.book.share_profit(state.bonus, year, book_return, self.participation)
+
+        after_benefits = market_value - shared.benefits
+        injection = jnp.maximum(shared.closing_reserves - after_benefits, 0.0)
+        payout = jnp.maximum(income - shared.credited, 0.0) - injection
+        payout = jnp.where(last, after_benefits, payout)
+
+        assets = after_benefits - payout
+        new_term = jnp.clip(self.years - year, 1, self.bond_term)
+        stocks, stock_gains = stocks.rebalance(self.stock_share * assets)
+        bonds, bond_gains = bonds.rebalance(assets - stocks.market_value, market.bonds, new_term)
+        closing = InsurerState(
+            bonds, stocks, bonus, stock_gains + bond_gains, market.bonds[0], price, total_return
+        )
+        flows = CashFlows(payout, shared.benefits, premiums, shared.bonuses, shared.in_force_profit)
+        return closing, flows

@@ -1,0 +1,77 @@
+"""Projection of a liability along given or simulated markets. All of it is pure."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.insurance.liability import AbstractLiability, CashFlows
+from jaxesg.simulation.engine import Plan, evolve, on_every_path
+from jaxesg.simulation.market import Market
+from jaxesg.simulation.noise import Noise
+from jaxesg.simulation.settings import Settings
+from jaxesg.simulation.stepper import State
+
+
+class Position(NamedTuple):
+    """Where a path stands at the end of a year."""
+
+    economy: State
+    liability: State
+    deflator: Array
+
+
+def projection_settings(liability: AbstractLiability, settings: Settings) -> Settings:
+    """The settings with the horizon and the bonds that `liability` needs, and risk-neutral."""
+    return replace(
+        settings,
+        years=liability.years,
+        terms=liability.terms,
+        outputs_per_year=1,
+        measure="risk-neutral",
+    )
+
+
+@jax.jit
+def project(liability: AbstractLiability, markets: Market) -> CashFlows:
+    """The payments of each year along one path. `markets` is indexed by year, from 0."""
+    today = jax.tree.map(lambda leaf: leaf[0], markets)
+    later = jax.tree.map(lambda leaf: leaf[1 : liability.years + 1], markets)
+    _, flows = jax.lax.scan(
+        lambda state, year: liability.step(state, *year),
+        liability.start(today),
+        (jnp.arange(1, liability.years + 1), later),
+    )
+    return flows
+
+
+def deflate(flows: CashFlows, opening: Array, closing: Array) -> CashFlows:
+    """A year's payments, each times the deflator at its own date."""
+    deflated = CashFlows(*(flow * closing for flow in flows))
+    return deflated._replace(premiums=flows.premiums * opening)
+
+
+def initial_position(liability: AbstractLiability, plan: Plan, paths: int) -> Position:
+    """Today's position, on every path of a batch."""
+    today = plan.market(0, plan.start)
+    return on_every_path(Position(plan.start, liability.start(today), today.deflator), paths)
+
+
+def present_values(
+    liability: AbstractLiability, plan: Plan, noise: Noise, position: Position, year: int = 0
+) -> CashFlows:
+    """On each path, the payments after `year`, discounted to that year."""
+    Carry = tuple[State, Array, CashFlows]  # noqa: N806
+
+    def visit(carry: Carry, date: Array, market: Market) -> tuple[Carry, None]:
+        state, opening, totals = carry
+        state, flows = liability.step(state, date, market)
+        totals = jax.tree.map(jnp.add, totals, deflate(flows, opening, market.deflator))
+        return (state, market.deflator, totals), None
+
+    zeros = CashFlows(*jnp.zeros((len(CashFlows._fields), noise.paths)))
+    start = (position.liability, position.deflator, zeros)
+    _, (_, _, totals), _ = evolve(plan, noise, position.economy, visit, start, year)
+    return CashFlows(*(total / position.deflator for total in totals))

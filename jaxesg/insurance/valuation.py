@@ -1,0 +1,137 @@
+"""The market-consistent balance sheet (Zheng 2018, section 5.3)."""
+
+import operator
+from dataclasses import dataclass
+from functools import reduce
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from jaxesg.insurance.liability import AbstractLiability, CashFlows
+from jaxesg.insurance.projection import (
+    deflate,
+    initial_position,
+    present_values,
+    project,
+    projection_settings,
+)
+from jaxesg.numerics.checks import require_finite
+from jaxesg.risk.estimate import Estimate, Moments
+from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks, observations
+from jaxesg.simulation.engine import Plan, make_plan
+from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.settings import Settings
+
+LEAKAGE_SIGNIFICANCE = 0.001
+
+
+@dataclass(frozen=True)
+class EmbeddedValue:
+    """Own funds as net_asset_value + pvfp - tvog - cost_of_capital, without tax.
+
+    Attributes:
+        net_asset_value: assets less book reserves, all of it counted as required capital.
+        pvfp: the certainty-equivalent value of profits on the assets that back the reserves.
+        tvog: the time value of options and guarantees.
+        cost_of_capital: the net asset value less the certainty-equivalent value of its income,
+            injections and release. It includes the intrinsic value of the guarantees.
+    """
+
+    net_asset_value: float
+    pvfp: float
+    tvog: float
+    cost_of_capital: float
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """A balance sheet at market value.
+
+    Attributes:
+        own_funds: the value of all payments to and from shareholders.
+        best_estimate: the value of benefits less premiums.
+        future_bonuses: the part of the best estimate that is not yet guaranteed.
+        certainty_equivalent: own funds on the one path where every asset earns the forward rate.
+        tvog: that less own funds.
+        leakage: own funds + best estimate - assets, which is zero but for sampling error.
+    """
+
+    assets: float
+    own_funds: Estimate[float]
+    best_estimate: Estimate[float]
+    future_bonuses: Estimate[float]
+    certainty_equivalent: float
+    tvog: Estimate[float]
+    leakage: Estimate[float]
+    leakage_passed: bool
+    embedded_value: EmbeddedValue
+    paths: int
+
+
+def path_values(liability: AbstractLiability, plan: Plan, draws: Array) -> CashFlows:
+    """The present values on each path of the numbered draws."""
+    noise = plan.noise(draws)
+    totals = present_values(liability, plan, noise, initial_position(liability, plan, noise.paths))
+    return CashFlows(*map(noise.in_path_order, totals))
+
+
+_path_values_chunk = chunk_kernel(path_values)
+
+
+@jax.jit
+def certainty_equivalent(economy: AbstractEconomy, liability: AbstractLiability) -> CashFlows:
+    """The present values on the path where every asset earns the forward rate."""
+    terms = jnp.asarray(liability.terms, float)
+    years = jnp.arange(liability.years + 1.0)
+    markets = jax.vmap(lambda time: economy.forward_market(time, terms))(years)
+    flows = deflate(project(liability, markets), markets.deflator[:-1], markets.deflator[1:])
+    return CashFlows(*map(jnp.sum, flows))
+
+
+def value(
+    economy: AbstractEconomy,
+    liability: AbstractLiability,
+    settings: Settings,
+    progress: Progress | None = None,
+) -> Valuation:
+    """Value a liability on risk-neutral paths. Its own horizon replaces that of `settings`."""
+    settings.require_standard_errors()
+    forward = jax.device_get(certainty_equivalent(economy, liability))
+    plan = make_plan(economy, projection_settings(liability, settings))
+    assets, per_draw = float(liability.assets), settings.paths_per_draw
+
+    def compute(draws: NDArray[np.int64], wanted: int) -> Moments:
+        paths = jax.device_get(_path_values_chunk(liability, plan, draws))
+        owed = paths.benefits - paths.premiums
+        columns = [paths.shareholders, owed, paths.bonuses, paths.shareholders + owed - assets]
+        return Moments.of(observations(np.stack(columns, axis=1), per_draw)[:wanted])
+
+    chunks = map_chunks(
+        compute, settings.paths // per_draw, max(settings.chunk // per_draw, 1), progress
+    )
+    moments = reduce(operator.add, chunks)
+    require_finite("the projection", (moments.mean, moments.se))
+    own_funds, best_estimate, bonuses, leakage = map(
+        Estimate, moments.mean.tolist(), moments.se.tolist()
+    )
+    critical = stdtrit(moments.count - 1, 1 - LEAKAGE_SIGNIFICANCE / 2)
+    rounding = 1e-9 * (abs(assets) + abs(float(forward.benefits)))
+    certain, pvfp = float(forward.shareholders), float(forward.in_force_profit)
+    net_assets = assets - float(liability.reserves)
+    tvog = certain - own_funds.value
+    return Valuation(
+        assets=assets,
+        own_funds=own_funds,
+        best_estimate=best_estimate,
+        future_bonuses=bonuses,
+        certainty_equivalent=certain,
+        tvog=Estimate(tvog, own_funds.se),
+        leakage=leakage,
+        leakage_passed=bool(abs(leakage.value) <= critical * leakage.se + rounding),
+        embedded_value=EmbeddedValue(net_assets, pvfp, tvog, net_assets - (certain - pvfp)),
+        paths=moments.count * per_draw,
+    )
