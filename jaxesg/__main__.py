@@ -1,0 +1,5 @@
+"""`python -m jaxesg`."""
+
+from jaxesg.app.cli import app
+
+app(prog_name="jaxesg")

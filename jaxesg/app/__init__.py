@@ -1,0 +1,1 @@
+"""The run file, the pipeline, the command line and the bundled examples."""

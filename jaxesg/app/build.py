@@ -1,0 +1,140 @@
+"""From the sections of a run file to the objects that compute."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from jaxesg.app.run_file import RunFile
+from jaxesg.app.schema import CapitalSection, OptionFit, ScenariosSection, SwaptionFit
+from jaxesg.capital.nested import Nested
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.curves.flat import FlatCurve
+from jaxesg.curves.smith_wilson import SmithWilson
+from jaxesg.errors import FileError, ParameterError, require_choice
+from jaxesg.insurance.contracts import ShortTableError
+from jaxesg.insurance.insurer import Insurer
+from jaxesg.io.market_data import Selection, read_curve, read_options, read_swaptions
+from jaxesg.io.policy_data import read_model_points, read_mortality
+from jaxesg.models.base import AbstractIndex, AbstractRates
+from jaxesg.models.cir import CIR
+from jaxesg.models.deterministic import DeterministicRates
+from jaxesg.models.economy import Economy
+from jaxesg.models.heston import Heston
+from jaxesg.numerics.checks import Floats
+from jaxesg.pricing.index_options import IndexOptions
+from jaxesg.pricing.instrument import AbstractInstruments
+from jaxesg.pricing.quotes import Quotes
+from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.simulation.settings import Settings
+
+_RATES: dict[str, Callable[..., AbstractRates]] = {"cir": CIR, "deterministic": DeterministicRates}
+_INDICES: dict[str, Callable[..., AbstractIndex]] = {"heston": Heston}
+
+
+def curve(file: RunFile) -> AbstractCurve:
+    """Today's curve."""
+    section = file.spec.curve
+    if section.flat is not None:
+        try:
+            return FlatCurve(section.flat)
+        except ParameterError as error:
+            raise file.error("curve.flat", error.problem) from None
+    key = "swaps" if section.swaps is not None else "zero_rates"
+    fit = SmithWilson.from_swaps if key == "swaps" else SmithWilson.from_zero_rates
+    options = section.given("ufr", "alpha", "convergence_year", "compounding")
+    path = file.locate(f"curve.{key}", getattr(section, key))
+    with file.blaming("curve"):
+        return read_curve(path, partial(fit, **options), section.unit, section.decimal)
+
+
+def economy(file: RunFile, today: AbstractCurve) -> Economy:
+    """The models, with the file's parameters."""
+    section = file.spec.rates
+    if section is None:
+        raise file.error("[rates]", 'is missing; for rates without risk, set model = "deterministic"')
+    with file.blaming("rates"):
+        rates = _RATES[section.model](today, **section.given())
+    indices = {}
+    for name, index in file.spec.indices.items():
+        with file.blaming(f"indices.{name}"):
+            indices[name] = _INDICES[index.model](**index.given())
+    with file.blaming("indices"):
+        return Economy(rates, indices)
+
+
+def settings(file: RunFile) -> Settings:
+    """How to simulate."""
+    with file.blaming("scenarios"):
+        return Settings(seed=file.spec.seed, **(file.spec.scenarios or ScenariosSection()).given())
+
+
+def capital_method(file: RunFile) -> Nested:
+    """How to compute the SCR."""
+    with file.blaming("capital"):
+        return Nested(**(file.spec.capital or CapitalSection()).given("outer", "inner", "confidence"))
+
+
+def insurer(file: RunFile, index_names: tuple[str, ...]) -> Insurer:
+    """The insurer, with its model points and mortality."""
+    section = file.spec.insurer
+    if section is None:
+        raise file.error("[insurer]", "is missing")
+    table = file.locate("insurer.mortality", section.mortality)
+    points = read_model_points(
+        file.locate("insurer.model_points", section.model_points), section.decimal
+    )
+    mortality = read_mortality(table, section.mortality_column, section.decimal)
+    index = section.index or (index_names[0] if len(index_names) == 1 else "equity")
+    rules = ("initial_equity", "participation", "stock_share", "bond_term", "gain_realisation")
+    with file.blaming("insurer"):
+        if section.stock_share > 0:
+            if not index_names:
+                raise ParameterError("stock_share", "must be 0, since the run has no index")
+            require_choice("index", index, index_names)
+        try:
+            return Insurer(points, mortality, index=index, **section.given(*rules))
+        except ShortTableError as error:
+            raise FileError(table, str(error)) from None
+
+
+def _swaptions(file: RunFile, section: SwaptionFit) -> tuple[Swaptions, Floats]:
+    path = file.locate("calibration.rates.swaptions", section.swaptions)
+    selection = Selection(section.expiries, section.tenors, section.min_final_year)
+    with file.blaming("calibration.rates"):
+        return read_swaptions(path, section.vol_type, selection, section.unit, section.decimal)
+
+
+def _options(file: RunFile, name: str, section: OptionFit) -> Quotes:
+    path = file.locate(f"calibration.{name}.options", section.options)
+    return read_options(path, name, section.vol_type, section.decimal)
+
+
+def quotes(file: RunFile, models: Economy) -> dict[str, Quotes]:
+    """The quotes of each model that is calibrated, the rates first."""
+    found = {}
+    for name, section in file.spec.fits.items():
+        if isinstance(section, OptionFit):
+            found[name] = _options(file, name, section)
+        else:
+            with file.blaming("calibration.rates"):
+                found[name] = Quotes.from_volatilities(
+                    models, *_swaptions(file, section), section.vol_type, section.shift
+                )
+    return found
+
+
+def repriced(file: RunFile, models: Economy, years: int) -> list[AbstractInstruments]:
+    """What validation reprices: each model's quoted instruments, or else a few at the money."""
+    expiries = np.unique(np.minimum([1, 5, 10], years))
+    batches: dict[str, AbstractInstruments] = {
+        "rates": Swaptions(expiry=np.repeat(expiries, 2), tenor=[5, 10] * len(expiries))
+    }
+    for name, index in models.indices.items():
+        batches[name] = IndexOptions(name, expiry=expiries, strike=index.spot, call=False)
+    for name, section in file.spec.fits.items():
+        if isinstance(section, OptionFit):
+            batches[name] = _options(file, name, section).instruments
+        else:
+            batches[name] = _swaptions(file, section)[0]
+    return list(batches.values())

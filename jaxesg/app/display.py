@@ -1,0 +1,192 @@
+"""Stage results as tables for the terminal. `brief` leaves out the rows of single instruments."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+Result = dict[str, Any]
+Output = Iterator[RenderableType]
+
+_CURVE_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 100, 150)
+_BRIEF_CURVE_YEARS = (1, 5, 10, 20, 30, 60)
+_MOST_FAILURES_SHOWN = 10
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], labels: int = 1) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headings))
+    for position, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if position < labels else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    return table
+
+
+def _verdict(passed: bool) -> Text:
+    return Text("passed", "green") if passed else Text("FAILED", "bold red")
+
+
+def _rms(values: Sequence[float]) -> float:
+    return math.sqrt(sum(value**2 for value in values) / len(values))
+
+
+def _amounts(result: Result, rows: dict[str, str], scale: float) -> Table:
+    """Labelled amounts with their standard errors, all to about five figures of `scale`."""
+    places = min(max(5 - int(math.log10(max(abs(scale), 1e-3))), 0), 8)
+
+    def amount(key: str) -> str:
+        return f"{result[key]:z,.{places}f}" if key in result else ""
+
+    lines = [(label, amount(key), amount(f"{key}_se")) for label, key in rows.items()]
+    return _table(("", "amount", "std. error"), lines)
+
+
+def _instruments(rows: list[Result]) -> Table:
+    swaptions = "tenor" in rows[0]
+    keys = ("expiry", "tenor") if swaptions else ("index", "type", "strike", "maturity")
+    places = 6 if swaptions else 2 if max(row["market"] for row in rows) > 10 else 5
+    lines = [
+        [row[key] if isinstance(row[key], str) else f"{row[key]:g}" for key in keys]
+        + [f"{row[key]:z.{places}f}" for key in ("model", "market", "error")]
+        + [f"{row['error'] / row['market']:+.1%}"]
+        for row in rows
+    ]
+    return _table((*keys, "model", "market", "error", "relative"), lines, 0 if swaptions else 2)
+
+
+def _curve(result: Result, brief: bool) -> Output:
+    yield "Flat curve" if result["alpha"] is None else f"Smith-Wilson, alpha {result['alpha']:.6f}"
+    formats = {"spot": ".4%", "forward": ".4%", "discount": ".6f"}
+    rows = [
+        [str(year)] + [format(result[key][year - 1], spec) for key, spec in formats.items()]
+        for year in (_BRIEF_CURVE_YEARS if brief else _CURVE_YEARS)
+    ]
+    yield _table(("year", "spot (annual)", "forward (instant.)", "discount"), rows, 0)
+
+
+def _price(result: Result, brief: bool) -> Output:
+    for kind, rows in result.items():
+        if rows:
+            errors = [row["error"] for row in rows]
+            relative = [row["error"] / row["market"] for row in rows]
+            yield (
+                f"{len(rows)} {kind} at the file's parameters: "
+                f"RMS error {_rms(errors):.4g} ({_rms(relative):.1%} relative)"
+            )
+            if not brief:
+                yield _instruments(rows)
+
+
+def _calibrate(result: Result, brief: bool) -> Output:
+    for name, fit in result.items():
+        state = "converged" if fit["converged"] else "DID NOT CONVERGE"
+        in_bp = f", {fit['rmse_bp']:.1f} bp" if "rmse_bp" in fit else ""
+        yield Text(
+            f"{name}: {state} in {fit['steps']} steps; "
+            f"RMS error {fit['rmse']:.4g} ({fit['rmse_relative']:.1%} relative{in_bp})",
+            "" if fit["converged"] else "bold red",
+        )
+        listed = {k: v if isinstance(v, list) else [v] for k, v in fit["parameters"].items()}
+        rows = [[f"  {key}", *(f"{x:.6g}" for x in values)] for key, values in listed.items()]
+        yield _table([""] * max(map(len, rows)), rows)
+        if fit["bounds"]:
+            yield Text(f"  binding: {'; '.join(fit['bounds'])}", "yellow")
+        for warning in fit["warnings"]:
+            yield Text(f"  warning: {warning}", "yellow")
+        if not brief:
+            yield _instruments(fit["instruments"])
+
+
+def _simulate(result: Result, brief: bool) -> Output:
+    yield (
+        f"{result['paths']:,} {result['measure']} scenarios over {result['years']} years, "
+        f"{result['steps_per_year']} steps a year: {result['file']}"
+    )
+
+
+def _validate(result: Result, brief: bool) -> Output:
+    checks = result["checks"]
+    yield Text.assemble(
+        _verdict(result["passed"]),
+        f": {len(checks)} tests on {result['paths']:,} paths; a score beyond "
+        f"{result['critical']:.2f} fails at {100 * result['significance']:g}% overall",
+    )
+    rows = []
+    for family in dict.fromkeys(check["family"] for check in checks):
+        own = [check for check in checks if check["family"] == family]
+        worst = max(own, key=lambda check: abs(check["score"]))
+        error = (worst["simulated"] - worst["expected"]) / max(worst["expected"], 1e-12)
+        place = f"{worst['name']}, year {worst['time']:g}"
+        verdict = _verdict(all(check["passed"] for check in own))
+        rows.append((family, place, str(len(own)), f"{error:+.3%}", f"{worst['score']:.3g}", verdict))
+    yield _table(("", "worst test", "tests", "its error", "its score", ""), rows, 2)
+    failures = sorted((c for c in checks if not c["passed"]), key=lambda c: -abs(c["score"]))
+    if failures:
+        yield _table(
+            ("failed", "year", "simulated", "expected", "std. error"),
+            [
+                [c["name"], *(f"{c[key]:.7g}" for key in ("time", "simulated", "expected", "se"))]
+                for c in failures[:_MOST_FAILURES_SHOWN]
+            ],
+        )
+        yield "If the errors are small but significant, they are the scheme's: raise steps_per_year."
+    for note in result["skipped"]:
+        yield Text(f"not tested: {note}", "yellow")
+
+
+def _value(result: Result, brief: bool) -> Output:
+    rows = {
+        "Assets": "assets",
+        "Best estimate": "best_estimate",
+        "  of which future bonuses": "future_bonuses",
+        "Own funds (MCEV)": "own_funds",
+        "  net asset value": "net_asset_value",
+        "  + value of future profits": "pvfp",
+        "  - time value of options and guarantees": "tvog",
+        "  - cost of capital and injections": "cost_of_capital",
+        "Certainty-equivalent own funds": "certainty_equivalent",
+        "Leakage": "leakage",
+    }
+    yield _amounts(result | result["mcev"], rows, result["assets"])
+    yield Text.assemble(
+        f"Leakage test on {result['paths']:,} paths: ", _verdict(result["leakage_passed"])
+    )
+
+
+def _scr(result: Result, brief: bool) -> Output:
+    rows = {
+        "Own funds today": "own_funds",
+        f"Own funds in a year, {100 * (1 - result['confidence']):g}% quantile": "quantile",
+        "SCR": "scr",
+        "  of which bias from inner noise, about": "inner_bias",
+    }
+    yield _amounts(result, rows, 10 * max(abs(result["scr"]), abs(result["own_funds"])))
+    ratio = result["solvency_ratio"]
+    yield Text(
+        "No capital is required" if ratio is None else f"Solvency ratio {ratio:.1%}", "bold"
+    ).append(
+        f" ({result['outer']:,} outer scenarios, {result['inner_paths']:,} inner paths)", "not bold"
+    )
+
+
+_STAGES: dict[str, tuple[str, Callable[[Result, bool], Output]]] = {
+    "curve": ("Curve", _curve),
+    "price": ("Prices", _price),
+    "calibrate": ("Calibration", _calibrate),
+    "simulate": ("Scenarios", _simulate),
+    "validate": ("Validation", _validate),
+    "value": ("Balance sheet", _value),
+    "scr": ("Solvency capital", _scr),
+}
+
+
+def render(stage: str, result: Result, brief: bool) -> Output:
+    """What to print for a stage."""
+    title, show = _STAGES[stage]
+    yield Text(title, "bold underline")
+    yield from show(result, brief)
+    yield ""

@@ -1,0 +1,51 @@
+"""Reading text files as people, Windows and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from jaxesg.errors import FileError
+
+LARGEST_FILE = 200_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with every line ending as a newline."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(LARGEST_FILE + 1)
+    except FileNotFoundError:
+        raise FileError(path, "there is no such file") from None
+    except (OSError, ValueError) as error:
+        raise FileError(path, f"cannot be read ({getattr(error, 'strerror', error)})") from None
+    if len(raw) > LARGEST_FILE:
+        raise FileError(path, f"is larger than the limit of {LARGEST_FILE // 10**6} MB")
+    if raw.startswith(_WORKBOOKS):
+        raise FileError(path, "is a workbook or an archive; save the table as CSV")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        # Numbers and keys are ASCII in every Windows code page, so only titles could come out wrong.
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise FileError(path, "is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # UTF-16 without a mark shows as a zero beside every ASCII character.
+    even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
+    if max(even, odd) > len(raw[:200]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
