@@ -13,8 +13,10 @@ from jaxesg.errors import FileError
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the name `path` only once it is whole. An earlier one stays until then."""
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    partial = path.parent / f".{path.name[:50]}.{secrets.token_hex(4)}.partial"
     try:
+        if path.is_dir():
+            raise FileError(path, "cannot be written (it is a folder)")
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("xb") as file:
             yield file

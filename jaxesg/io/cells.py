@@ -19,18 +19,23 @@ _UNIT_WORDS = {
     "bps": "bp",
 }
 _UNIT_AT_END = re.compile(
-    r"[\s_]*[(\[]?\s*(?:\bin\s*)?(%|\u2030|(?<![a-z])(?:pct|percent|bps?))\s*[)\]]?$", re.IGNORECASE
+    r"[\s_]*[(\[]?\s*(?:(?<![a-z])in[\s_]*)?(%|\u2030|(?<![a-z])(?:pct|percent|bps?))\s*[)\]]?$",
+    re.IGNORECASE | re.ASCII,
+)
+_PERIOD_AT_END = re.compile(
+    r"[\s_(\[]+(?:in[\s_]+)?(years?|yrs?|months?|weeks?|days?)\s*[)\]]?$", re.IGNORECASE | re.ASCII
 )
 _PERIODS_A_YEAR = {"y": 1.0, "m": 12.0, "w": 365 / 7, "d": 365.0}
 _PERIOD = re.compile(
-    r"(.*?\d)\s*(y|yrs?|years?|m|mo|mos|mths?|months?|w|wks?|weeks?|d|days?)", re.IGNORECASE
+    r"(.*?\d)\s*(y|yrs?|years?|m|mo|mos|mths?|months?|w|wks?|weeks?|d|days?)", re.IGNORECASE | re.ASCII
 )
-_SPACES = " \u00a0\u202f\u2009'\u2019"
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+|[0-9]+)"
-    return re.compile(rf"[+-]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+    plain = rf"(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    # One separator of thousands throughout and no exponent, so that 1 000,000 has a single reading.
+    grouped = rf"[1-9][0-9]{{0,2}}([{group} '\u2019])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped})")
 
 
 _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
@@ -44,6 +49,14 @@ def split_unit(text: str) -> tuple[str, str | None]:
     return text[: -len(match[0])], _UNIT_WORDS[match[1].lower()]
 
 
+def split_heading_period(heading: str) -> tuple[str, float]:
+    """A heading such as `term (months)` without its period, and how many of those make a year."""
+    match = _PERIOD_AT_END.search(heading[-40:])
+    if match is None:
+        return heading, 1.0
+    return heading[: -len(match[0])], _PERIODS_A_YEAR[match[1][0].lower()]
+
+
 def split_period(text: str) -> tuple[str, float]:
     """The number in a tenor such as 6M or 10 Yr, and how many of its periods make a year."""
     match = _PERIOD.fullmatch(text) if len(text) < 40 else None
@@ -52,13 +65,30 @@ def split_period(text: str) -> tuple[str, float]:
 
 def parse_number(text: str, mark: DecimalMark) -> float | None:
     """The finite number that `text` spells with this decimal mark, if any."""
-    text = text.replace("\u2212", "-")
-    if not _NUMBERS[mark].fullmatch(text):
+    match = _NUMBERS[mark].fullmatch(text := text.replace("\u2212", "-"))
+    if match is None:
         return None
-    digits = re.sub(rf"[^0-9eE+{mark}-]", "", text).replace(",", ".")
-    return value if math.isfinite(value := float(digits)) else None
+    digits = text.replace(match[1], "") if match[1] else text
+    return value if math.isfinite(value := float(digits.replace(",", "."))) else None
+
+
+def is_number(text: str) -> bool:
+    """Whether `text` spells a number with either decimal mark."""
+    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def tidy(text: str) -> str:
+    """A cell's text without padding or invisible characters, and with plain spaces."""
+    if text.isascii():
+        return text.strip()
+    return re.sub(r"[^\S\n]+", " ", re.sub("[\ufeff\u200b-\u200f]", "", text)).strip()
+
+
+def shown(text: str) -> str:
+    """A cell's text in quotes, short and on one line, for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 def heading_key(text: str) -> str:
     """A heading without its unit, letter case, spacing and punctuation."""
-    return re.sub(r"[\W_]", "", split_unit(text)[0].casefold())
+    return re.sub(r"[\W_]", "", split_heading_period(split_unit(text)[0])[0].casefold())

@@ -1,5 +1,6 @@
 """Readers of curve quotes, swaption volatilities and option prices."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 
 from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.errors import FileError, ParameterError
-from jaxesg.io.cells import DecimalMark, Unit, parse_number, split_period, split_unit
+from jaxesg.io.cells import DecimalMark, Unit, heading_key, is_number, shown, split_period, split_unit
 from jaxesg.io.table import Cell, Table, has_columns, read_table
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.pricing.index_options import IndexOptions
@@ -18,10 +19,17 @@ from jaxesg.pricing.volatility import VolType
 
 _STATE_UNIT = 'state the unit in the cells, or set unit = "percent", "bp" or "decimal"'
 _CURVE = {"maturity": ("tenor", "term"), "rate": ("swap_rate", "par_rate", "zero_rate", "yield")}
-_SWAPTIONS = {"expiry": (), "tenor": (), "volatility": ("vol",)}
+_SWAPTIONS = {
+    "expiry": ("option_expiry", "option_tenor"),
+    "tenor": ("swap_tenor",),
+    "volatility": ("vol", "atm_vol", "implied_vol", "implied_volatility"),
+}
+_STRIKE = {"strike": ("moneyness", "strike_offset", "strike_spread")}
 _OPTIONS = {"type": ("option_type",), "strike": (), "maturity": ("expiry",), "price": ()}
 _IS_CALL = {"call": True, "c": True, "put": False, "p": False}
-_NO_QUOTE = {"", "-", "na", "n/a", "#n/a"}
+_NO_QUOTE = {"", "-", "na", "n/a", "#n/a", "#nv", "nan"}
+_AXIS_WORD = re.compile(r"(?P<expiry>expir|option)|tenor|swap(?!tion)|underlying", re.IGNORECASE)
+_LAYOUT = "a grid has a row for each expiry and a column for each tenor"
 
 
 def read_curve(
@@ -34,7 +42,7 @@ def read_curve(
     table = read_table(path, _CURVE, decimal)
     cells = table.named(_CURVE)
     maturities = table.years(cells["maturity"])
-    rates = table.rates(cells["rate"], unit, 0.25, _STATE_UNIT)
+    rates = table.rates(cells["rate"], unit, 0.15, _STATE_UNIT, tiny=0.0005)
     with table.blaming({"maturities": cells["maturity"], "rates": cells["rate"]}):
         return fit(maturities, concrete("rates", rates, low=-0.5, high=1.0))
 
@@ -69,13 +77,20 @@ def read_swaptions(
     decimal: DecimalMark | None = None,
 ) -> tuple[Swaptions, Floats]:
     """At-the-money swaptions and their volatilities, from an expiry-by-tenor grid or a long table."""
-    table = read_table(path, _SWAPTIONS, decimal, _is_grid_header)
+    table = read_table(path, _SWAPTIONS, decimal, grid=_grid_columns)
     if has_columns(table.header.cells, _SWAPTIONS):
+        for cell in table.named(_STRIKE).get("strike", ()):
+            if cell.text.lower() not in ("", "0", "atm"):
+                raise table.error(
+                    cell, "only at-the-money quotes are read; if these are, remove the column"
+                )
         columns = table.named(_SWAPTIONS)
         quotes = list(zip(*(columns[name] for name in _SWAPTIONS), strict=True))
     else:
         quotes = _grid_quotes(table)
     quotes = [quote for quote in quotes if quote[2].text.lower() not in _NO_QUOTE]
+    if not quotes:
+        raise FileError(path, "there are no quotes under the header")
     expiries, tenors = (table.years([quote[n] for quote in quotes]) for n in (0, 1))
     seen = set()
     for quote, key in zip(quotes, zip(expiries, tenors, strict=True), strict=True):
@@ -87,9 +102,9 @@ def read_swaptions(
     expiry_cells, tenor_cells, cells = zip(*(quotes[n] for n in chosen), strict=True)
     normal = vol_type == "normal"
     remedy = f"{_STATE_UNIT}; and check that vol_type is '{vol_type}'"
-    volatilities = table.rates(cells, unit, 0.05 if normal else 5.0, remedy)
+    volatilities = table.rates(cells, unit, 0.05 if normal else 5.0, remedy, tiny=0.0005)
     with table.blaming({"expiry": expiry_cells, "tenor": tenor_cells, "volatility": cells}):
-        concrete("volatility", volatilities, above=0.0, high=0.2 if normal else 20.0)
+        concrete("volatility", volatilities, above=0.0, high=0.1 if normal else 20.0)
         swaptions = Swaptions(expiry=expiries[chosen], tenor=tenors[chosen])
     if not normal and volatilities.max() < 0.025:
         raise FileError(
@@ -100,29 +115,55 @@ def read_swaptions(
     return swaptions, volatilities
 
 
-def _is_grid_header(cells: list[str]) -> bool:
-    def is_tenor(text: str) -> bool:
-        return parse_number(split_period(split_unit(text)[0])[0], ".") is not None
+def _is_period(text: str) -> bool:
+    return is_number(split_period(split_unit(text)[0])[0])
 
-    tenors = [cell for cell in cells if cell][1:] if cells[0] else [cell for cell in cells if cell]
-    labelled = all(split_period(text)[0] != text for text in tenors)
-    # A lone bare number is more likely the end of a title.
-    return len(tenors) > (not labelled) and all(map(is_tenor, tenors)) and not is_tenor(cells[0])
+
+def _grid_columns(header: list[str], below: list[str]) -> list[int]:
+    """The positions of a grid's expiries and then of its tenors, or none if this is not its header."""
+    keys = [heading_key(text) for text in header]
+    if "expiry" in keys:
+        corner = keys.index("expiry")
+    else:
+        corner = next((n for n, text in enumerate(below) if text), 0)
+    # A heading with a digit is meant as a tenor, so a mistyped one is refused and not skipped.
+    tenors = [n for n, text in enumerate(header) if n != corner and re.search(r"\d", text)]
+    if not any(_is_period(header[n]) for n in tenors) or {"expiry", "tenor"} <= set(keys):
+        return []
+    if "expiry" in keys:
+        return [corner, *tenors]
+    if not below or corner >= len(header) or _is_period(header[corner]):
+        return []
+    # A title such as `Shift,2` has neither several tenors like 5Y nor an expiry right under it.
+    labelled = sum(split_period(header[n])[0] != header[n] for n in tenors) > 1
+    return [corner, *tenors] if labelled or re.match(r"[\d.#]", below[corner]) else []
 
 
 def _grid_quotes(table: Table) -> list[tuple[Cell, ...]]:
-    """(expiry, tenor, volatility) for every cell of a grid."""
+    """(expiry, tenor, volatility) for every cell of a grid, the shortest tenor first."""
     header = table.header
-    first = min(next(n for n, text in enumerate(row.cells) if text) for row in table.rows)
+    first, *positions = table.used
+    corner, expiries = header.cells[first], table.column(first)
+    tenors = [Cell(split_unit(header.cells[n])[0], header.line, header.cells[n]) for n in positions]
+    if (word := _AXIS_WORD.search(corner)) and not word["expiry"]:
+        raise table.error(
+            header, f"{shown(corner)} suggests tenors in the rows; {_LAYOUT}, and 'expiry' in the corner"
+        )
+    lengths = table.years(tenors)
+    for cell, years in zip(tenors, lengths, strict=True):
+        if years < 1:
+            raise table.error(cell, f"this is no swap tenor; {_LAYOUT}")
+    if re.search("month|week|day", corner, re.IGNORECASE):
+        for cell in (cell for cell in tenors + expiries if is_number(cell.text)):
+            raise table.error(cell, f"'{cell.text}' needs its own period, as in 6M or 5Y")
+    table.require_full_rows("leave an empty cell for each missing quote")
     # A unit in the corner holds for the whole grid.
-    corner = header.cells[first][len(split_unit(header.cells[first])[0]) :]
+    unit = corner[len(split_unit(corner)[0]) :].strip()
     quotes: list[tuple[Cell, ...]] = []
-    for position in range(first + 1, len(header.cells)):
-        heading = header.cells[position]
-        bare, own_unit = split_unit(heading)
-        tenor = Cell(bare, header.line, heading)
-        for expiry, cell in zip(table.column(first), table.column(position), strict=True):
-            quotes.append((expiry, tenor, cell if own_unit else cell._replace(heading=heading + corner)))
+    for _, position, tenor in sorted(zip(lengths, positions, tenors, strict=True)):
+        heading = f"{tenor.heading} {unit}" if unit and tenor.text == tenor.heading else tenor.heading
+        for expiry, cell in zip(expiries, table.column(position), strict=True):
+            quotes.append((expiry, tenor, cell._replace(heading=heading)))
     return quotes
 
 
@@ -134,7 +175,7 @@ def read_options(
     cells = table.named(_OPTIONS)
     for cell in cells["type"]:
         if cell.text.lower() not in _IS_CALL:
-            raise table.error(cell, f"'{cell.text}' is neither call nor put")
+            raise table.error(cell, f"{shown(cell.text)} is neither call nor put")
     with table.blaming(cells | {"expiry": cells["maturity"], "prices": cells["price"]}):
         options = IndexOptions(
             index,

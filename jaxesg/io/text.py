@@ -17,8 +17,8 @@ _MARKS = (
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with every line ending as a newline."""
+def read_bytes(path: Path) -> bytes:
+    """The file's content."""
     try:
         with path.open("rb") as file:
             raw = file.read(LARGEST_FILE + 1)
@@ -28,16 +28,30 @@ def read_text(path: Path) -> str:
         raise FileError(path, f"cannot be read ({getattr(error, 'strerror', error)})") from None
     if len(raw) > LARGEST_FILE:
         raise FileError(path, f"is larger than the limit of {LARGEST_FILE // 10**6} MB")
+    return raw
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with every line ending as a newline."""
+    raw = read_bytes(path)
     if raw.startswith(_WORKBOOKS):
         raise FileError(path, "is a workbook or an archive; save the table as CSV")
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
         # Numbers and keys are ASCII in every Windows code page, so only titles could come out wrong.
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in text:
         raise FileError(path, "is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def is_file(path: Path) -> bool:
+    """Whether there is a file, also for a name that the system refuses."""
+    try:
+        return path.is_file()
+    except OSError:
+        return False
 
 
 def _encoding(raw: bytes) -> str:
