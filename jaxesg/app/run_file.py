@@ -1,8 +1,9 @@
 """Reading, changing and writing run files."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, MutableMapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,21 @@ from typing import Any
 import tomlkit
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
+from tomlkit.exceptions import TOMLKitError
 
-from jaxesg.app.schema import FILE_KEYS, Spec
+from jaxesg.app.schema import FILE_KEYS, WINDOWS_PATHS, Spec
 from jaxesg.errors import FileError, InputError, ParameterError, suggestion
 from jaxesg.io.atomic import write_atomically
-from jaxesg.io.text import read_text
+from jaxesg.io.text import is_file, read_bytes, read_text
 
 _WRITTEN_MARK = "# Written by jaxesg, with the fitted parameters. The next calibration replaces it."
-_INPUT_FOLDER = "run-inputs"
+_SYNTAX_CURES = (
+    (r"\\", WINDOWS_PATHS),
+    (r"[\u00a0\u201c\u201d\u201e]", "use plain spaces and straight quotes"),
+    (r"=\s*-?[\d.]*(\d,\d|\d\s*%)|=\s*-?\.\d", "write numbers as in 0.042 or 10_000"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
+    (r"=\s*[A-Za-z]", "text needs quotes"),
+)
 _EXPECTED = {
     "float_type": "a number",
     "finite_number": "a finite number",
@@ -48,10 +56,9 @@ class RunFile:
     def __post_init__(self) -> None:
         try:
             data = tomllib.loads(self.text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            hint = "; write Windows paths with / or in 'single quotes'" if "\\" in self.text else ""
-            raise FileError(self.path, f"is not valid TOML: {error}{hint}") from None
-        self._apply_changes(data)
+        except (ValueError, RecursionError) as error:
+            raise FileError(self.path, _explain_syntax(str(error), self.text)) from None
+        self._apply(self.changes, data)
         try:
             object.__setattr__(self, "spec", Spec.model_validate(data))
         except ValidationError as errors:
@@ -82,41 +89,70 @@ class RunFile:
 
     def locate(self, key: str, name: str) -> Path:
         """An input file: relative to the run file or, for an override, first to the working folder."""
-        given = Path(name.replace("\\", "/")).expanduser()
-        if self._is_changed(key) and given.is_file():
+        given = Path(name.replace("\\", "/"))
+        with suppress(RuntimeError):  # no such user: the ~ is part of the name
+            given = given.expanduser()
+        if self._is_changed(key) and is_file(given):
             return given
         return self.path.parent / given
 
     def require_writable(self, target: Path) -> None:
         """Refuse to replace a run file that a person wrote."""
-        if target.is_file() and not read_text(target).startswith(_WRITTEN_MARK):
+        if is_file(target) and not read_text(target).startswith(_WRITTEN_MARK):
             raise FileError(target, "would be overwritten; choose another folder with -o")
 
     def write(self, target: Path) -> None:
         """Write the file with its changes and comments, and copies of its inputs beside it."""
         self.require_writable(target)
-        document = tomlkit.parse(self.text.removeprefix(_WRITTEN_MARK + "\n"))
-        self._apply_changes(document)
+        data = tomllib.loads(self.text)
+        self._apply(self.changes, data)
+        names: dict[str, object] = {}
         copies: dict[Path, bytes] = {}
-        for key, name in _input_files(document.unwrap()):
+        for key, name in _input_files(data):
             source = self.locate(key, name)
-            if source.is_file():
-                # Named after the key, so that two inputs never collide.
-                relative = Path(_INPUT_FOLDER, key + source.suffix)
-                copies[target.parent / relative] = source.read_bytes()
-                _assign(document, key, relative.as_posix())
+            if is_file(source):
+                # Named after the run file and the key, so that two inputs never collide.
+                relative = Path(f"{target.stem}-inputs", key + source.suffix)
+                copies[target.parent / relative] = read_bytes(source)
+                names[key] = relative.as_posix()
             else:
-                _assign(document, key, source.absolute().as_posix())
+                names[key] = source.absolute().as_posix()
+        self._apply(names, data)
+        text = self._edited(names, data)
         for path, content in copies.items():
             write_atomically(path, content)
-        write_atomically(target, f"{_WRITTEN_MARK}\n{tomlkit.dumps(document)}".encode())
+        write_atomically(target, f"{_WRITTEN_MARK}\n{text}".encode())
+
+    def _edited(self, names: Mapping[str, object], data: dict[str, Any]) -> str:
+        """TOML for `data`, with the file's comments and layout wherever they can be kept."""
+        # Editing in place can misplace a key among dotted keys, so the result is read back.
+        with suppress(TOMLKitError, ValueError, KeyError):
+            document = tomlkit.parse(self.text.removeprefix(_WRITTEN_MARK + "\n"))
+            self._apply(self.changes, document)
+            self._apply(names, document)
+            if tomllib.loads(text := tomlkit.dumps(document)) == data:
+                return text
+        return tomlkit.dumps(data)
 
     def _is_changed(self, key: str) -> bool:
-        return any(f"{key}.".startswith(f"{changed}.") for changed in self.changes)
+        """Whether a change touches the key, a table around it or a key within it."""
+        return any(f"{key}.".startswith(f"{c}.") or c.startswith(f"{key}.") for c in self.changes)
 
-    def _apply_changes(self, data: MutableMapping[str, Any]) -> None:
-        for key, value in self.changes.items():
-            _assign(data, key, _plain(value))
+    def _apply(self, changes: Mapping[str, object], data: MutableMapping[str, Any]) -> None:
+        """Set each dotted key; None removes it."""
+        for key, value in changes.items():
+            *sections, last = key.split(".")
+            table = data
+            for section in sections:
+                if section not in table and value is not None:
+                    table[section] = {}
+                table = table.get(section, {})
+                if not isinstance(table, MutableMapping):
+                    raise self.error(key, f"cannot be set, since {section} is not a table")
+            if value is None:
+                table.pop(last, None)
+            else:
+                table[last] = _plain(value)
 
 
 def parse_change(assignment: str) -> tuple[str, object]:
@@ -126,7 +162,7 @@ def parse_change(assignment: str) -> tuple[str, object]:
         raise InputError(f"--set {assignment}: write it as section.key=value")
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         if text[0] in "[{\"'":
             raise InputError(f"--set {assignment}: {text} is not a TOML value") from None
         return key, text
@@ -135,27 +171,12 @@ def parse_change(assignment: str) -> tuple[str, object]:
 def _plain(value: Any) -> Any:
     """A value as TOML would hold it."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if isinstance(value, Path):
         return value.as_posix()
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _assign(data: MutableMapping[str, Any], key: str, value: object) -> None:
-    """Set a dotted key; None removes it."""
-    *sections, last = key.split(".")
-    for section in sections:
-        if section not in data:
-            data[section] = {}
-        data = data[section]
-        if not isinstance(data, MutableMapping):
-            raise InputError(f"cannot set {key}: {section} is not a table")
-    if value is None:
-        data.pop(last, None)
-    else:
-        data[last] = value
 
 
 def _input_files(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -164,6 +185,15 @@ def _input_files(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield from _input_files(value, f"{prefix}{key}.")
         elif key in FILE_KEYS:
             yield prefix + key, value
+
+
+def _explain_syntax(error: str, text: str) -> str:
+    """The parser's complaint, with the line that it is about and the usual cure."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    quoted = f" in {line[:80]!r}" if line else ""
+    hint = next((f"; {cure}" for sign, cure in _SYNTAX_CURES if re.search(sign, line.split("#")[0])), "")
+    return f"is not valid TOML: {error}{quoted}{hint}"
 
 
 def _explain(error: ErrorDetails, data: Any) -> tuple[str, str]:

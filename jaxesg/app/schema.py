@@ -1,8 +1,9 @@
 """The keys of a run file, and their types. The objects built from them check the values."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from jaxesg.errors import suggestion
@@ -18,10 +19,23 @@ Several = Annotated[list[float], BeforeValidator(lambda v: v if isinstance(v, li
 
 # The keys whose values are paths of input files.
 FILE_KEYS = frozenset({"swaps", "zero_rates", "swaptions", "options", "model_points", "mortality"})
+WINDOWS_PATHS = "write Windows paths with / or in 'single quotes'"
 
 
 def _refusal(problem: str, key: str = "") -> PydanticCustomError:
     return PydanticCustomError("refused", "{problem}", {"problem": problem, "key": key})
+
+
+def _file_name(name: str) -> str:
+    if not name.strip():
+        raise _refusal("must name a file")
+    # In double quotes, TOML turns the backslash in data\new.csv into a control character.
+    if any(character < " " for character in name):
+        raise _refusal(f"cannot be {name!r}: {WINDOWS_PATHS}")
+    return name
+
+
+FileName = Annotated[str, AfterValidator(_file_name)]
 
 
 class Section(BaseModel):
@@ -43,8 +57,8 @@ class Section(BaseModel):
 
 
 class CurveSection(Section):
-    swaps: str | None = None
-    zero_rates: str | None = None
+    swaps: FileName | None = None
+    zero_rates: FileName | None = None
     flat: float | None = None
     ufr: float | None = None
     convergence_year: float | None = None
@@ -58,7 +72,7 @@ class CurveSection(Section):
         if len(self.given("swaps", "zero_rates", "flat")) != 1:
             raise _refusal("needs exactly one of swaps, zero_rates and flat")
         if self.flat is not None:
-            for key in self.given().keys() - {"flat"}:
+            for key in sorted(self.given().keys() - {"flat"}):
                 raise _refusal("has no meaning for a flat curve", key)
         elif self.ufr is None:
             raise _refusal("is missing", "ufr")
@@ -103,7 +117,7 @@ class FitSection(Section):
 
 
 class SwaptionFit(FitSection):
-    swaptions: str
+    swaptions: FileName
     vol_type: Literal["black", "normal", "shifted"]
     shift: float = Field(default=0.0, ge=0, le=0.2)
     unit: Unit | None = None
@@ -113,7 +127,7 @@ class SwaptionFit(FitSection):
 
 
 class OptionFit(FitSection):
-    options: str
+    options: FileName
     vol_type: Literal["black", "normal"] = "black"
 
 
@@ -144,8 +158,8 @@ class ValidationSection(Section):
 
 
 class InsurerSection(Section):
-    model_points: str
-    mortality: str
+    model_points: FileName
+    mortality: FileName
     mortality_column: str = "qx"
     decimal: DecimalMark | None = None
     initial_equity: float
@@ -185,6 +199,14 @@ class Spec(Section):
         """The calibration table of each model that has one."""
         return {name: fit for name, fit in self.calibration or () if fit is not None}
 
+    @model_validator(mode="after")
+    def _plain_index_names(self) -> Self:
+        # A name becomes part of dotted keys and of file names.
+        for name in self.indices:
+            if not re.fullmatch(r"[\w-]+", name):
+                raise _refusal(f"cannot be named {name!r}: use letters, digits and _", "indices")
+        return self
+
     @model_validator(mode="before")
     @classmethod
     def _calibrates_known_models(cls, data: Any) -> Any:
@@ -195,7 +217,7 @@ class Spec(Section):
                 and isinstance(indices, dict)
                 and set(data) <= set(cls.model_fields)
             ):
-                for name in fits.keys() - {"rates", *indices}:
+                for name in sorted(fits.keys() - {"rates", *indices}):
                     advice = suggestion(name, ["rates", *indices])
                     raise _refusal(f"is not a model of this run: {advice}", f"calibration.{name}")
         return data
