@@ -29,7 +29,7 @@ def refused(message):
 
 
 def curve(path, unit=None):
-    return read_curve(path, lambda years, rates: dict(zip(years, rates, strict=True)), unit)
+    return read_curve(path, "swaps", lambda years, rates: dict(zip(years, rates, strict=True)), unit)
 
 
 def swaptions(path, vol_type="normal", unit=None, **selection):
@@ -43,7 +43,7 @@ def swaptions(path, vol_type="normal", unit=None, **selection):
         ("maturity,rate\n0.5,-0.001\n10,0.025", None),
         ("Tenor;Swap rate\n6M;\u22120,1 %\n10Y;250bp", None),
         ("maturity (months),rate (%)\n6,-0.1\n10Y,2.5", "bp"),
-        ("Term in years,yield\n0.5,-10\n10,250", "bp"),
+        ("Term in years,par rate\n0.5,-10\n10,250", "bp"),
     ],
 )
 def test_curve(file, text, unit):
@@ -216,3 +216,11 @@ def test_mortality(file, text, column):
 def test_mortality_refusals(file, rows, message):
     with refused(message):
         read_mortality(file(f"age,qx\n{rows}"))
+
+
+def test_zero_rates_do_not_pass_for_swaps(tmp_path):
+    path = tmp_path / "curve.csv"
+    path.write_text("maturity,zero_rate\n1,0.01\n")
+    assert read_curve(path, "zero_rates", lambda years, rates: list(rates)) == [0.01]
+    with pytest.raises(InputError, match="no column 'rate'"):
+        read_curve(path, "swaps", lambda years, rates: list(rates))

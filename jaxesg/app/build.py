@@ -45,7 +45,7 @@ def curve(file: RunFile) -> AbstractCurve:
     options = section.given("ufr", "alpha", "convergence_year", "compounding")
     path = file.locate(f"curve.{key}", getattr(section, key))
     with file.blaming("curve"):
-        return read_curve(path, partial(fit, **options), section.unit, section.decimal)
+        return read_curve(path, key, partial(fit, **options), section.unit, section.decimal)
 
 
 def economy(file: RunFile, today: AbstractCurve) -> Economy:
@@ -102,7 +102,8 @@ def _swaptions(file: RunFile, section: SwaptionFit) -> tuple[Swaptions, Floats]:
     path = file.locate("calibration.rates.swaptions", section.swaptions)
     selection = Selection(section.expiries, section.tenors, section.min_final_year)
     with file.blaming("calibration.rates"):
-        return read_swaptions(path, section.vol_type, selection, section.unit, section.decimal)
+        read, quoted = read_swaptions(path, section.vol_type, selection, section.unit, section.decimal)
+    return read.priced_by(section.pricer), quoted
 
 
 def _options(file: RunFile, name: str, section: OptionFit) -> Quotes:

@@ -58,6 +58,11 @@ def _instruments(rows: list[Result]) -> Table:
     return _table((*keys, "model", "market", "error", "relative"), lines, 0 if swaptions else 2)
 
 
+def _warnings(result: Result) -> Output:
+    for warning in result["warnings"]:
+        yield Text(f"  warning: {warning}", "yellow")
+
+
 def _curve(result: Result, brief: bool) -> Output:
     yield "Flat curve" if result["alpha"] is None else f"Smith-Wilson, alpha {result['alpha']:.6f}"
     formats = {"spot": ".4%", "forward": ".4%", "discount": ".6f"}
@@ -69,8 +74,8 @@ def _curve(result: Result, brief: bool) -> Output:
 
 
 def _price(result: Result, brief: bool) -> Output:
-    for kind, rows in result.items():
-        if rows:
+    for kind in ("swaptions", "options"):
+        if rows := result[kind]:
             errors = [row["error"] for row in rows]
             relative = [row["error"] / row["market"] for row in rows]
             yield (
@@ -79,6 +84,7 @@ def _price(result: Result, brief: bool) -> Output:
             )
             if not brief:
                 yield _instruments(rows)
+    yield from _warnings(result)
 
 
 def _calibrate(result: Result, brief: bool) -> Output:
@@ -95,8 +101,7 @@ def _calibrate(result: Result, brief: bool) -> Output:
         yield _table([""] * max(map(len, rows)), rows)
         if fit["bounds"]:
             yield Text(f"  binding: {'; '.join(fit['bounds'])}", "yellow")
-        for warning in fit["warnings"]:
-            yield Text(f"  warning: {warning}", "yellow")
+        yield from _warnings(fit)
         if not brief:
             yield _instruments(fit["instruments"])
 

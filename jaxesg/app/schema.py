@@ -124,6 +124,7 @@ class SwaptionFit(FitSection):
     expiries: Several | None = None
     tenors: Several | None = None
     min_final_year: float = 0.0
+    pricer: Literal["duration", "boundary"] = "duration"
 
 
 class OptionFit(FitSection):

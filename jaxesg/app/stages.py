@@ -14,9 +14,10 @@ from jaxesg.curves.smith_wilson import LONGEST_MATURITY, SmithWilson
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import AbstractInstruments
-from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
+from jaxesg.simulation.engine import make_plan
 
 Result = dict[str, Any]
 
@@ -58,6 +59,9 @@ class Pipeline:
         """Meet any bad input now, not after a minute of work."""
         if self.file.spec.rates is not None:
             _ = self.run.economy
+        if {"simulate", "validate", "value", "scr"} & set(stages):
+            with self.file.blaming("scenarios"):
+                make_plan(self.run.economy, self.run.settings)
         if "calibrate" in stages:
             self.file.require_writable(self.folder / "run.toml")
             _ = self.run.quotes
@@ -74,11 +78,13 @@ class Pipeline:
         }
 
     def _price(self, _: Progress) -> Result:
-        result: Result = {"swaptions": [], "options": []}
+        result: Result = {"swaptions": [], "options": [], "warnings": []}
         for name, model in self.run.price().items():
             quotes = self.run.quotes[name]
             rows = _instrument_rows(quotes.instruments, model, np.asarray(quotes.prices))
             result["swaptions" if name == "rates" else "options"] += rows
+            if isinstance(quotes.instruments, Swaptions):
+                result["warnings"] += approximation_warnings(self.run.economy, quotes.instruments)
         return result
 
     def _calibrate(self, _: Progress) -> Result:

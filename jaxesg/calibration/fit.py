@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxesg.calibration.space import Space
-from jaxesg.errors import require_choice
+from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.models.base import AbstractModel
 from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
@@ -26,7 +26,7 @@ from jaxesg.numerics.least_squares import Solution, least_squares
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
-from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
 
 Objective: TypeAlias = Literal["price", "relative", "vol"]
 
@@ -114,13 +114,17 @@ def calibrate(
             best = rival
     solution, values = best
 
-    fitted = economy.with_parameters({f"{name}.{key}": value for key, value in values.items()})
+    try:
+        fitted = economy.with_parameters({f"{name}.{key}": value for key, value in values.items()})
+    except ParameterError as error:
+        raise InputError(f"the fitted parameters are unusable ({error}): raise stability") from None
     model, market = np.asarray(price(fitted, instruments)), np.asarray(quotes.prices)
-    rmse_bp = None
+    rmse_bp, warnings = None, _warnings(fitted.models[name], restarted=best is not own)
     if isinstance(instruments, Swaptions):
         normal = Quotes(instruments, market, "normal")
         ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
         rmse_bp = 1e4 * _rms(ours - theirs)
+        warnings += approximation_warnings(fitted, instruments)
     return Fit(
         economy=fitted,
         parameters={k: np.asarray(v) for k, v in fitted.models[name].parameters().items()},
@@ -132,7 +136,7 @@ def calibrate(
         converged=bool(solution.converged),
         steps=sum(spent),
         bounds=space.binding(np.asarray(solution.point)),
-        warnings=_warnings(fitted.models[name], restarted=best is not own),
+        warnings=warnings,
     )
 
 

@@ -46,10 +46,10 @@ def outer_year(liability: AbstractLiability, plan: Plan, scenarios: Array) -> tu
 
     def visit(state: State, date: Array, market: Market) -> tuple[State, tuple[Array, Array]]:
         state, flows = liability.step(state, date, market)
-        return state, (flows.shareholders, market.deflator)
+        return state, (flows.shareholders, market.cash)
 
-    economy, state, (paid, deflator) = evolve(plan, noise, today.economy, visit, today.liability)
-    return Position(economy, state, deflator[0]), paid[0]
+    economy, state, (paid, cash) = evolve(plan, noise, today.economy, visit, today.liability)
+    return Position(economy, state, cash[0]), paid[0]
 
 
 def revalue(

@@ -28,6 +28,8 @@ class MortalityTable:
         first = np.isin(np.arange(ages.size), np.unique(ages, return_index=True)[1])
         require("age", ages, first, "must not repeat an earlier one")
         by_age = np.full(2 * OLDEST_AGE + 1, np.nan)
+        if rates[ages.argmax()] == 1:
+            by_age[ages.max() :] = 1.0  # a closed table covers every later age
         by_age[ages] = rates
         object.__setattr__(self, "by_age", by_age)
 

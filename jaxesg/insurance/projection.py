@@ -20,7 +20,7 @@ class Position(NamedTuple):
 
     economy: State
     liability: State
-    deflator: Array
+    cash: Array
 
 
 def projection_settings(liability: AbstractLiability, settings: Settings) -> Settings:
@@ -56,22 +56,24 @@ def deflate(flows: CashFlows, opening: Array, closing: Array) -> CashFlows:
 def initial_position(liability: AbstractLiability, plan: Plan, paths: int) -> Position:
     """Today's position, on every path of a batch."""
     today = plan.market(0, plan.start)
-    return on_every_path(Position(plan.start, liability.start(today), today.deflator), paths)
+    return on_every_path(Position(plan.start, liability.start(today), today.cash), paths)
 
 
 def present_values(
     liability: AbstractLiability, plan: Plan, noise: Noise, position: Position, year: int = 0
 ) -> CashFlows:
-    """On each path, the payments after `year`, discounted to that year."""
+    """On each risk-neutral path, the payments after `year`, discounted to that year."""
     Carry = tuple[State, Array, CashFlows]  # noqa: N806
 
     def visit(carry: Carry, date: Array, market: Market) -> tuple[Carry, None]:
         state, opening, totals = carry
         state, flows = liability.step(state, date, market)
-        totals = jax.tree.map(jnp.add, totals, deflate(flows, opening, market.deflator))
-        return (state, market.deflator, totals), None
+        # Not the deflator, which still carries dQ/dP of a real-world first year and may underflow.
+        discount = 1 / market.cash
+        totals = jax.tree.map(jnp.add, totals, deflate(flows, opening, discount))
+        return (state, discount, totals), None
 
     zeros = CashFlows(*jnp.zeros((len(CashFlows._fields), noise.paths)))
-    start = (position.liability, position.deflator, zeros)
+    start = (position.liability, 1 / position.cash, zeros)
     _, (_, _, totals), _ = evolve(plan, noise, position.economy, visit, start, year)
-    return CashFlows(*(total / position.deflator for total in totals))
+    return CashFlows(*(total * position.cash for total in totals))

@@ -18,7 +18,8 @@ from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.pricing.volatility import VolType
 
 _STATE_UNIT = 'state the unit in the cells, or set unit = "percent", "bp" or "decimal"'
-_CURVE = {"maturity": ("tenor", "term"), "rate": ("swap_rate", "par_rate", "zero_rate", "yield")}
+# A column of one kind of rate must not pass for the other.
+_RATE_HEADINGS = {"swaps": ("swap_rate", "par_rate"), "zero_rates": ("zero_rate", "spot_rate", "yield")}
 _SWAPTIONS = {
     "expiry": ("option_expiry", "option_tenor"),
     "tenor": ("swap_tenor",),
@@ -34,13 +35,15 @@ _LAYOUT = "a grid has a row for each expiry and a column for each tenor"
 
 def read_curve(
     path: Path,
+    kind: str,
     fit: Callable[[Floats, Floats], SmithWilson],
     unit: Unit | None = None,
     decimal: DecimalMark | None = None,
 ) -> SmithWilson:
-    """The curve that `fit` makes of a table of maturities and rates."""
-    table = read_table(path, _CURVE, decimal)
-    cells = table.named(_CURVE)
+    """The curve that `fit` makes of a table of maturities and rates: `swaps` or `zero_rates`."""
+    columns = {"maturity": ("tenor", "term"), "rate": _RATE_HEADINGS[kind]}
+    table = read_table(path, columns, decimal)
+    cells = table.named(columns)
     maturities = table.years(cells["maturity"])
     rates = table.rates(cells["rate"], unit, 0.15, _STATE_UNIT, tiny=0.0005)
     with table.blaming({"maturities": cells["maturity"], "rates": cells["rate"]}):

@@ -87,19 +87,18 @@ class AbstractRates(AbstractModel):
         """(A, B) such that, without the shift, a bond of this term costs exp(-A - B . factors)."""
 
     @abstractmethod
-    def log_bond_moment(self, power: Array, expiry: Array, term: Array) -> Array:
-        """ln E[(P(T, T + term) / its forward price)^power] under the measure of T = `expiry`."""
+    def log_factor_transform(self, expiry: Array, loadings: Array) -> Array:
+        """ln E[exp(-loadings . factors(T))] under the forward measure of T = `expiry`."""
 
     @abstractmethod
     def log_cash_moment(self, power: Array, expiry: Array) -> Array:
         """ln E[(cash(T) P(0, T))^power] under the forward measure of T = `expiry`."""
 
-    @abstractmethod
-    def stochastic_duration(self, expiry: Array, terms: Array, weights: Array) -> Array:
-        """The term after `expiry` of the zero-coupon bond that is as volatile as a coupon bond.
-
-        The coupon bond pays at `expiry` + `terms`; `weights` are the payments' shares of its value.
-        """
+    def log_bond_moment(self, power: Array, expiry: Array, term: Array) -> Array:
+        """ln E[(P(T, T + term) / its forward price)^power] under the forward measure of T."""
+        _, loadings = self.factor_bond(term)
+        forward = self.log_factor_transform(expiry, loadings)
+        return self.log_factor_transform(expiry, power * loadings) - power * forward
 
     def initial_state(self) -> RatesState:
         return RatesState(tuple(self.initial_factors()), jnp.zeros(()))

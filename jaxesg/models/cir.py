@@ -85,17 +85,18 @@ class CIR(AbstractRates):
         constants, loadings = self.process().transform(time, running, final)
         return -jnp.sum(constants + loadings * self.x0)
 
-    def log_bond_moment(self, power: Array, expiry: Array, term: Array) -> Array:
-        _, loadings = self.factor_bond(term)
-        discount = self._log_transform(expiry, 1.0, 0.0)
-        forward = self._log_transform(expiry, 1.0, loadings) - discount
-        return self._log_transform(expiry, 1.0, power * loadings) - discount - power * forward
+    def log_factor_transform(self, expiry: Array, loadings: Array) -> Array:
+        return self._log_transform(expiry, 1.0, loadings) - self._log_transform(expiry, 1.0, 0.0)
 
     def log_cash_moment(self, power: Array, expiry: Array) -> Array:
         discount = self._log_transform(expiry, 1.0, 0.0)
         return self._log_transform(expiry, 1 - power, 0.0) - (1 - power) * discount
 
     def stochastic_duration(self, expiry: Array, terms: Array, weights: Array) -> Array:
+        """The term after `expiry` of the zero-coupon bond that is as volatile today as a coupon bond.
+
+        The coupon bond pays at `expiry` + `terms`; `weights` are the payments' shares of its value.
+        """
         speed = jnp.sqrt(self.kappa**2 + 2 * self.sigma**2)
         _, at_expiry = self.factor_bond(expiry)
 

@@ -24,14 +24,11 @@ class DeterministicRates(AbstractRates):
     def factor_bond(self, term: Array) -> tuple[Array, Array]:
         return jnp.zeros_like(term), jnp.zeros(0)
 
-    def log_bond_moment(self, power: Array, expiry: Array, term: Array) -> Array:
-        return jnp.zeros_like(power)
+    def log_factor_transform(self, expiry: Array, loadings: Array) -> Array:
+        return loadings.sum()
 
     def log_cash_moment(self, power: Array, expiry: Array) -> Array:
         return jnp.zeros_like(power)
-
-    def stochastic_duration(self, expiry: Array, terms: Array, weights: Array) -> Array:
-        return weights @ terms
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
         return _Stepper()

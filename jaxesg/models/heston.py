@@ -15,10 +15,10 @@ from jax import Array
 
 from jaxesg.errors import InputError
 from jaxesg.models.base import AbstractIndex, AbstractModelStepper
-from jaxesg.models.square_root import SquareRoot, require_real_world_level
+from jaxesg.models.square_root import IntegralWeights, SquareRoot, require_real_world_level
 from jaxesg.models.square_root_steps import TRANSITIONS, AbstractTransition, EulerStep
 from jaxesg.numerics.checks import Numbers, parameter
-from jaxesg.numerics.special import safe_divide, safe_sqrt
+from jaxesg.numerics.special import decay, safe_divide, safe_sqrt
 from jaxesg.simulation.stepper import Measure, Normals
 
 
@@ -83,7 +83,10 @@ class Heston(AbstractIndex):
     def log_excess_moment(self, power: Array, expiry: Array) -> Array:
         speed = self.kappa - self.rho * self.sigma * power
         tilted = SquareRoot(self.kappa * self.theta, speed, self.sigma)
-        constant, loading = tilted.transform(expiry, running=power * (1 - power) / 2)
+        slope = self.sigma - 2 * self.kappa * self.rho - self.sigma * (1 - self.rho**2) * power
+        constant, loading = tilted.transform(
+            expiry, power * (1 - power) / 2, discriminant=self.kappa**2 + self.sigma * slope * power
+        )
         return -constant - loading * self.v0
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
@@ -92,11 +95,16 @@ class Heston(AbstractIndex):
         if scheme == "euler":
             own = safe_sqrt(1 - self.rho**2)
             return _EulerStepper(premium, EulerStep(process, length), self.rho, own, length)
-        # Andersen (2008): int sqrt(v) dW_v = (v' - v - level h + kappa int v) / sigma, with the
-        # trapezoid rule for int v. Only the part in v' matters; the correction supplies the rest.
-        loading = self.rho * (1 + process.kappa * length / 2) - self.rho**2 * self.sigma * length / 4
+        # Andersen (2008): int sqrt(v) dW_v = (v' - v - level h + kappa int v) / sigma, of which only
+        # the part in v' matters, since the correction supplies the rest. His trapezoid rule gives it
+        # the gain 1 + kappa h / 2. Beyond kappa h = 2.3 that overstates its variance without limit,
+        # so the gain stops at the one that makes the variance exact.
+        weights = process.bridge_weights(length)
+        exact_gain = jnp.sqrt(length / decay(2 * process.kappa, length))
+        gain = jnp.minimum(1 + process.kappa * length / 2, exact_gain)
+        loading = self.rho * gain - self.rho**2 * self.sigma * weights.end / 2
         transition = TRANSITIONS[scheme](process, length)
-        return _TransitionStepper(premium, transition, loading, 1 - self.rho**2, length)
+        return _TransitionStepper(premium, transition, weights, loading, 1 - self.rho**2)
 
 
 class _Premium(eqx.Module):
@@ -168,9 +176,9 @@ class _TransitionStepper(_AbstractStepper):
 
     premium: _Premium | None
     transition: AbstractTransition
+    weights: IntegralWeights
     loading: Array
     own_share: Array
-    length: float = eqx.field(static=True)
 
     @property
     def normals(self) -> int:
@@ -178,7 +186,7 @@ class _TransitionStepper(_AbstractStepper):
 
     def step(self, state: HestonState, normals: Normals, time: Array) -> HestonState:
         move = self.transition(state.variance, (normals[0], *normals[2:]), self.loading)
-        integrated = (state.variance + move.value) * (self.length / 2)
+        integrated = self.weights(state.variance, move.value)
         own = self.own_share * integrated
         growth = move.exponent + safe_sqrt(own) * normals[1] - own / 2
         growth += self._excess_drift(integrated)

@@ -40,14 +40,21 @@ class SquareRoot(eqx.Module):
         return SquareRoot(self.level + risky * constant, self.kappa - risky * proportional, self.sigma)
 
     def transform(
-        self, time: ArrayLike, running: ArrayLike = 0.0, final: ArrayLike = 0.0
+        self,
+        time: ArrayLike,
+        running: ArrayLike = 0.0,
+        final: ArrayLike = 0.0,
+        discriminant: Array | None = None,
     ) -> tuple[Array, Array]:
         """(A, B) such that E[exp(-running int X - final X(time))] = exp(-A - B X(0)).
 
         The weights and kappa may be complex. This form of the Riccati solution never divides by
         sigma, and its logarithm stays on the principal branch (Albrecher and others, 2007).
+        `discriminant` is kappa^2 + 2 sigma^2 running, for a caller who has it without cancellation.
         """
-        speed = jnp.sqrt(self.kappa**2 + 2 * self.sigma**2 * running)
+        if discriminant is None:
+            discriminant = self.kappa**2 + 2 * self.sigma**2 * running
+        speed = jnp.sqrt(discriminant)
         limit = 2 * running / (speed + self.kappa)
         span = decay(speed, time)
         bend = self.sigma**2 * (final - limit) * span / 2
@@ -60,7 +67,7 @@ class SquareRoot(eqx.Module):
 
     def euler_mean(self, start: Array, time: Array, length: float) -> Array:
         """E[X(time)] when X takes Euler steps of the given length."""
-        steps = jnp.round(time / length)
+        steps = jnp.round(time / length).astype(int)
         fall = self.kappa * length
         gentle = fall < 0.5
         # The geometric sum of (1 - fall)^n, by logarithms where subtraction would cancel.

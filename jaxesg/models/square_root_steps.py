@@ -12,7 +12,7 @@ from jax.scipy.special import log_ndtr, ndtr
 from jaxesg.errors import InputError
 from jaxesg.models.square_root import SquareRoot
 from jaxesg.numerics.gamma import GammaQuantile
-from jaxesg.numerics.special import decay, safe_sqrt
+from jaxesg.numerics.special import decay, safe_divide, safe_sqrt
 from jaxesg.simulation.stepper import Normals
 
 _SWITCH = 1.5
@@ -118,7 +118,7 @@ class QuadraticExponential(AbstractTransition):
     ) -> Move:
         # X' = (sqrt(centre) + sigma sqrt(spread) Z)^2: Andersen's a (b + Z)^2, finite at sigma = 0.
         centre = safe_sqrt(mean**2 - self.sigma**2 * unit_variance / 2)
-        spread = unit_variance / (2 * (mean + centre) + _TINY)
+        spread = safe_divide(unit_variance, 2 * (mean + centre))
         linear, square = 2 * safe_sqrt(centre * spread), self.sigma * spread
         shock = normal * (linear + square * normal)
         room = 1 - 2 * loading * square
@@ -138,13 +138,18 @@ class QuadraticExponential(AbstractTransition):
         return Move(value, rate * value, room / (room + rate * mean))
 
 
+def moves_smoothly(process: SquareRoot) -> Array:
+    """Whether exact steps are continuous in the state: the law has over one degree of freedom."""
+    return (4 * process.level > process.sigma**2) | (process.sigma == 0)
+
+
 @final
 class ExactTransition(AbstractTransition):
-    """The noncentral chi-square law itself, drawn from four normals.
+    """The noncentral chi-square law itself, drawn from normals and one gamma variate of fixed shape.
 
-    With noncentrality c and a uniform U, the variate is a central chi-square plus, if c + 2 ln U > 0,
-    (Z1 + sqrt(c + 2 ln U))^2 + Z2^2: -ln U is the first arrival of the Poisson count in the usual
-    mixture. So only one fixed gamma shape is needed, for any degrees of freedom.
+    With d > 1 degrees of freedom and noncentrality c it is (Z + sqrt(c))^2 + chi2(d - 1). Otherwise it
+    is chi2(d) plus, if c + 2 ln U > 0 for a uniform U, (Z + sqrt(c + 2 ln U))^2 + Z'^2: here -ln U is
+    the first arrival of the Poisson count in the usual mixture.
     """
 
     normals = 4
@@ -152,6 +157,7 @@ class ExactTransition(AbstractTransition):
     span: Array
     inflow: Array
     retention: Array
+    smooth: Array
     gamma: GammaQuantile
 
     def __init__(self, process: SquareRoot, length: float) -> None:
@@ -159,7 +165,9 @@ class ExactTransition(AbstractTransition):
         self.span = decay(process.kappa, length)
         self.inflow = process.level * self.span
         self.retention = jnp.exp(-process.kappa * length)
-        self.gamma = GammaQuantile(2 * process.level / self._drawn_sigma**2)
+        freedom = 4 * process.level / self._drawn_sigma**2
+        self.smooth = freedom > 1
+        self.gamma = GammaQuantile((freedom - self.smooth) / 2)
 
     @property
     def _drawn_sigma(self) -> Array:
@@ -170,9 +178,16 @@ class ExactTransition(AbstractTransition):
         sigma = self._drawn_sigma
         unit = sigma**2 * self.span / 4
         kept = self.retention * x
-        rest = kept + 2 * unit * log_ndtr(normals[1])
-        noncentral = (safe_sqrt(rest) + jnp.sqrt(unit) * normals[0]) ** 2 + unit * normals[2] ** 2
-        drawn = 2 * unit * self.gamma(normals[3]) + jnp.where(rest > 0, noncentral, 0.0)
+
+        def shifted_square(centre: Array) -> Array:
+            return (safe_sqrt(centre) + jnp.sqrt(unit) * normals[0]) ** 2
+
+        def mixture(centre: Array) -> Array:
+            rest = centre + 2 * unit * log_ndtr(normals[2])
+            return jnp.where(rest > 0, shifted_square(rest) + unit * normals[3] ** 2, 0.0)
+
+        noncentral = jax.lax.cond(self.smooth, shifted_square, mixture, kept)
+        drawn = noncentral + 2 * unit * self.gamma(normals[1])
         mean = self.inflow + kept
         rate = loading / sigma
         tilt = 2 * rate * unit

@@ -10,7 +10,7 @@ from jax.scipy.special import gammainc, gammaincc, gammaln, ndtr
 from jaxesg.numerics.roots import increasing_root
 
 _REACH = 9.0
-_KNOTS = np.linspace(-_REACH, _REACH, 577)
+_KNOTS = np.linspace(-_REACH, _REACH, 1025)
 _SPACING = _KNOTS[1] - _KNOTS[0]
 _SMALLEST_SHAPE = 1e-8
 _LARGE_SHAPE = 2000.0
@@ -28,7 +28,7 @@ class GammaQuantile(eqx.Module):
     slopes: Array
 
     def __init__(self, shape: Array) -> None:
-        moderate = _solve(jnp.clip(shape, _SMALLEST_SHAPE, _LARGE_SHAPE))
+        moderate = _solve(jnp.where(shape < _LARGE_SHAPE, jnp.maximum(shape, _SMALLEST_SHAPE), 1.0))
         large = _cornish_fisher(jnp.maximum(shape, _LARGE_SHAPE))
         self.logs = jnp.where(shape < _LARGE_SHAPE, moderate[0], large[0])
         self.slopes = jnp.where(shape < _LARGE_SHAPE, moderate[1], large[1]) * _SPACING
@@ -44,20 +44,32 @@ class GammaQuantile(eqx.Module):
 
 def _solve(shape: Array) -> tuple[Array, Array]:
     """Log quantiles at the knots, and their derivatives in z."""
-    tail = ndtr(-jnp.abs(_KNOTS))
-
-    def excess(log_x: Array) -> Array:
-        x = jnp.exp(log_x)
-        return jnp.where(_KNOTS < 0, gammainc(shape, x) - tail, tail - gammaincc(shape, x))
-
+    lower, tail = _KNOTS < 0, ndtr(-jnp.abs(_KNOTS))
     # Near zero the distribution function is x^shape / shape!, and x itself may underflow.
-    log_lower = jnp.where(_KNOTS < 0, jnp.log(tail), jnp.log1p(-tail))
-    near_zero = (log_lower + gammaln(shape + 1)) / shape
-    lowest = jnp.maximum(near_zero, _TINY_LOG) - 1
-    highest = jnp.log(shape + 10 * jnp.sqrt(shape) + 50)
-    logs = jnp.where(near_zero < _TINY_LOG, near_zero, increasing_root(excess, lowest, highest, 50))
-    log_density = shape * logs - jnp.exp(logs) - gammaln(shape)
-    return logs, jnp.exp(-(_KNOTS**2) / 2 - np.log(2 * np.pi) / 2 - log_density)
+    near_zero = (jnp.where(lower, jnp.log(tail), jnp.log1p(-tail)) + gammaln(shape + 1)) / shape
+    tiny = near_zero < _TINY_LOG
+
+    def log_density(a: Array, log_x: Array) -> Array:
+        return a * log_x - jnp.exp(log_x) - gammaln(a)
+
+    def excess(a: Array, log_x: Array) -> tuple[Array, Array]:
+        """The log of the tail over its target, signed to increase, and the tail."""
+        x = jnp.exp(log_x)
+        own = jnp.concatenate([gammainc(a, x[lower]), gammaincc(a, x[~lower])])
+        return jnp.where(lower, 1.0, -1.0) * jnp.log(own / tail), own
+
+    def newton(a: Array, log_x: Array) -> Array:
+        miss, own = excess(a, log_x)
+        step = miss * jax.lax.stop_gradient(own * jnp.exp(-log_density(a, log_x)))
+        return jnp.where(tiny, log_x, log_x - step)
+
+    # The incomplete gamma function is dear: bisect coarsely, and differentiate only the last step.
+    fixed, lowest = jax.lax.stop_gradient((shape, jnp.maximum(near_zero, _TINY_LOG) - 1))
+    highest = jnp.log(fixed + 10 * jnp.sqrt(fixed) + 50)
+    logs = increasing_root(lambda y: excess(fixed, y)[0], lowest, highest, halvings=11)
+    logs = jax.lax.fori_loop(0, 2, lambda _, y: newton(fixed, y), logs)
+    logs = jnp.where(tiny, near_zero, newton(shape, jnp.where(tiny, 0.0, logs)))
+    return logs, jnp.exp(-(_KNOTS**2) / 2 - np.log(2 * np.pi) / 2 - log_density(shape, logs))
 
 
 def _cornish_fisher(shape: Array) -> tuple[Array, Array]:

@@ -15,7 +15,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxesg.numerics.special import safe_divide
+
 _COST_TOLERANCE = 1e-8
+_STATIONARY = 1e-6
 _STEP_TOLERANCE = 1e-10
 _LONGEST_STEP = 1.0
 _SLOW_PROGRESS = 0.02
@@ -36,6 +39,8 @@ class _Iterate(NamedTuple):
     curvature: Array
     damping: Array
     trial: Array
+    stationary: Array
+    stuck: Array
 
 
 def least_squares(
@@ -72,20 +77,29 @@ def least_squares(
         )
         trial = _damped_step(point, gradient, curvature, damping, lower, upper)
 
-        stalled = better & (gain < _COST_TOLERANCE * cost) & (agreement > 0.25)
-        converged = stalled | (jnp.abs(trial - point).max() < _STEP_TOLERANCE)
+        # A small gain alone may only mean heavy damping: no free coordinate may promise more.
+        pull = jnp.abs(slope) * _free(last.trial, slope, lower, upper)
+        promise = jnp.minimum(safe_divide(pull**2, jnp.sum(jacobian**2, axis=0)), 2 * pull).max()
+        stationary = jnp.where(better, promise < _STATIONARY * cost + 1e-20, last.stationary)
+        stuck = ~(jnp.abs(trial - point).max() > _STEP_TOLERANCE)
+        converged = stationary & (stuck | (better & (gain < _COST_TOLERANCE * cost)))
         solution = Solution(point, cost, best.steps + 1, converged)
-        return _Iterate(solution, gradient, curvature, damping, trial)
+        return _Iterate(solution, gradient, curvature, damping, trial, stationary, stuck)
 
     first = jnp.clip(start, lower, upper)
     size = len(first)
-    unknown = Solution(first, jnp.asarray(jnp.inf), jnp.asarray(0), jnp.asarray(False))
-    last = jax.lax.while_loop(
-        lambda it: ~it.solution.converged & (it.solution.steps < most_steps),
+    no = jnp.asarray(False)
+    unknown = Solution(first, jnp.asarray(jnp.inf), jnp.asarray(0), no)
+    return jax.lax.while_loop(
+        lambda last: ~last.solution.converged & ~last.stuck & (last.solution.steps < most_steps),
         iterate,
-        _Iterate(unknown, jnp.zeros(size), jnp.zeros((size, size)), jnp.ones(()), first),
+        _Iterate(unknown, jnp.zeros(size), jnp.zeros((size, size)), jnp.ones(()), first, no, no),
     ).solution
-    return last._replace(converged=last.converged & jnp.isfinite(last.cost))
+
+
+def _free(point: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    """The coordinates that do not press against a bound."""
+    return ~(((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0)))
 
 
 def _bfgs_update(curvature: Array, move: Array, change: Array) -> tuple[Array, Array]:
@@ -101,7 +115,7 @@ def _damped_step(
     point: Array, gradient: Array, curvature: Array, damping: Array, lower: Array, upper: Array
 ) -> Array:
     """The next trial point. Coordinates that press against a bound are held on it."""
-    free = ~(((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0)))
+    free = _free(point, gradient, lower, upper)
     matrix = jnp.where(free[:, None] & free[None, :], curvature, 0.0)
     step = jnp.linalg.solve(matrix + damping * jnp.eye(len(point)), jnp.where(free, -gradient, 0.0))
     step /= jnp.maximum(jnp.abs(step).max() / _LONGEST_STEP, 1.0)

@@ -12,8 +12,11 @@ import numpy as np
 from jax import Array
 
 from jaxesg.errors import InputError, require_choice
+from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
-from jaxesg.numerics.checks import require_finite
+from jaxesg.models.heston import Heston
+from jaxesg.models.square_root_steps import moves_smoothly
+from jaxesg.numerics.checks import is_traced, require_finite
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.risk.estimate import Estimate
@@ -26,7 +29,8 @@ def monte_carlo_price(
     economy: Economy, instruments: AbstractInstruments, settings: Settings
 ) -> Estimate[Array]:
     """Simulated prices. The instruments set the horizon; each expiry must fall on a step."""
-    estimate: Estimate[Array] = _price(economy, instruments, _fitted(economy, instruments, settings))
+    fitted, seed = _fitted(economy, instruments, settings)
+    estimate = _price(economy, instruments, seed, fitted)
     require_finite("the Monte Carlo prices", estimate)
     return estimate
 
@@ -44,14 +48,23 @@ def monte_carlo_greeks(
     """
     for name in parameters:
         require_choice("parameters", name, economy.parameters())
-    fitted = _fitted(economy, instruments, settings)
-    greeks: dict[str, Estimate[Array]] = _greeks(economy, instruments, fitted, tuple(parameters))
+    fitted, seed = _fitted(economy, instruments, settings)
+    if settings.scheme == "exact" and not is_traced(economy):
+        for name, model in economy.models.items():
+            if isinstance(model, CIR | Heston) and not moves_smoothly(model.process()).all():
+                raise InputError(
+                    f"exact steps of '{name}' jump as its parameters change, since sigma^2 is not "
+                    "below 4 kappa theta, so their derivatives are biased: use the scheme 'qe'"
+                )
+    greeks = _greeks(economy, instruments, seed, fitted, tuple(parameters))
     require_finite("the Greeks", greeks)
     return greeks
 
 
-def _fitted(economy: Economy, instruments: AbstractInstruments, settings: Settings) -> Settings:
-    """The settings with the fewest output dates that include every expiry."""
+def _fitted(
+    economy: Economy, instruments: AbstractInstruments, settings: Settings
+) -> tuple[Settings, Array]:
+    """Settings with the fewest dates that include every expiry, and apart from them the seed."""
     settings.require_standard_errors()
     steps, expiries = settings.steps_per_year, np.array(instruments.expiry)
     for outputs in (n for n in range(1, steps + 1) if steps % n == 0):
@@ -64,8 +77,8 @@ def _fitted(economy: Economy, instruments: AbstractInstruments, settings: Settin
                 terms=instruments.terms,
                 measure="risk-neutral",
             )
-            make_plan(economy, fitted)  # its checks cannot run once the values are traced
-            return fitted
+            # Planning here also checks the step length, which traced values would not allow.
+            return replace(fitted, seed=0), make_plan(economy, fitted).seed
     raise InputError(
         f"the expiry {expiries[off_grid][0]:g} does not fall on one of {steps} steps a year: "
         "change steps_per_year"
@@ -73,10 +86,11 @@ def _fitted(economy: Economy, instruments: AbstractInstruments, settings: Settin
 
 
 def _payoffs(
-    economy: Economy, instruments: AbstractInstruments, settings: Settings, draws: Array
+    economy: Economy, instruments: AbstractInstruments, seed: Array, settings: Settings, draws: Array
 ) -> Array:
     """The deflated payoffs, one row for each independent draw."""
-    scenarios = as_scenarios(record(make_plan(economy, settings), draws), settings)
+    plan = replace(make_plan(economy, settings), seed=seed)
+    scenarios = as_scenarios(record(plan, draws), settings)
     payoffs = jnp.maximum(instruments.deflated_exercise_values(economy, scenarios), 0.0)
     return payoffs.reshape(len(draws), settings.paths_per_draw, -1).mean(axis=1)
 
@@ -105,17 +119,21 @@ def _mean(sample: Callable[[Array], Any], settings: Settings) -> Any:
     return jax.tree.map(pool, jax.lax.map(jax.checkpoint(chunk_moments), numbers))
 
 
-@partial(jax.jit, static_argnums=2)
-def _price(economy: Economy, instruments: AbstractInstruments, settings: Settings) -> Any:
-    return _mean(partial(_payoffs, economy, instruments, settings), settings)
+@partial(jax.jit, static_argnums=3)
+def _price(economy: Economy, instruments: AbstractInstruments, seed: Array, settings: Settings) -> Any:
+    return _mean(partial(_payoffs, economy, instruments, seed, settings), settings)
 
 
-@partial(jax.jit, static_argnums=(2, 3))
+@partial(jax.jit, static_argnums=(3, 4))
 def _greeks(
-    economy: Economy, instruments: AbstractInstruments, settings: Settings, names: tuple[str, ...]
+    economy: Economy,
+    instruments: AbstractInstruments,
+    seed: Array,
+    settings: Settings,
+    names: tuple[str, ...],
 ) -> Any:
     def payoffs(values: dict[str, Array], draws: Array) -> Array:
-        return _payoffs(economy.with_parameters(values), instruments, settings, draws)
+        return _payoffs(economy.with_parameters(values), instruments, seed, settings, draws)
 
     values = {name: economy.parameters()[name] for name in names}
     return _mean(partial(jax.jacfwd(payoffs), values), settings)

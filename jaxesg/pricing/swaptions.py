@@ -1,10 +1,12 @@
-"""European swaptions, by Munk's (1999) stochastic duration (Zheng 2018, (4.15) to (4.17)).
+"""European swaptions. A receiver is a call, struck at 1, on the fixed leg with its principal.
 
-A payer swaption is a put, struck at 1, on the fixed leg with its principal. That coupon bond is
-replaced by the zero-coupon bond of the same value and the same volatility.
+Under CIR++ the default is Munk's (1999) stochastic duration (Zheng 2018, (4.15) to (4.17)): that coupon
+bond is replaced by the zero-coupon bond of the same value and the same volatility today. It is fast,
+but can be far too low when a slow factor starts near zero, since today's volatility then hides it.
+The pricer `boundary` has no such weakness, at about ten times the cost.
 """
 
-from typing import Self, final
+from typing import Literal, Self, TypeAlias, final, get_args
 
 import equinox as eqx
 import jax
@@ -13,17 +15,23 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxesg.errors import require_choice
+from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats, Numbers, concrete, parameter
 from jaxesg.pricing.bond_options import bond_option_price
+from jaxesg.pricing.exercise_boundary import coupon_bond_call
 from jaxesg.pricing.instrument import (
     AbstractInstruments,
     Underlyings,
     array_column,
     batch_size,
+    price,
     static_column,
 )
 from jaxesg.simulation.scenarios import ScenarioSet
+
+Pricer: TypeAlias = Literal["duration", "boundary"]
 
 
 @final
@@ -35,6 +43,7 @@ class Swaptions(AbstractInstruments):
     strike: Array | None
     # A payer is a call on the swap rate.
     call: Array
+    pricer: Pricer = eqx.field(static=True)
 
     def __init__(
         self,
@@ -43,7 +52,10 @@ class Swaptions(AbstractInstruments):
         tenor: Numbers,
         strike: Numbers | None = None,
         payer: Numbers = True,
+        pricer: Pricer = "duration",
     ) -> None:
+        require_choice("pricer", pricer, get_args(Pricer))
+        self.pricer = pricer
         years = concrete("expiry", expiry, above=0.0, high=100.0)
         tenors = concrete("tenor", tenor, low=1, high=100, whole=True).astype(int)
         strikes = parameter("strike", 0.0 if strike is None else strike, shape=None, low=-0.1, high=1.0)
@@ -56,7 +68,13 @@ class Swaptions(AbstractInstruments):
     def select(self, chosen: NDArray[np.bool_]) -> Self:
         expiry, tenor, payer = (np.asarray(c)[chosen] for c in (self.expiry, self.tenor, self.call))
         strike = None if self.strike is None else np.asarray(self.strike)[chosen]
-        return Swaptions(expiry=expiry, tenor=tenor, strike=strike, payer=payer)
+        return Swaptions(expiry=expiry, tenor=tenor, strike=strike, payer=payer, pricer=self.pricer)
+
+    def priced_by(self, pricer: Pricer) -> "Swaptions":
+        """The same swaptions with another pricer."""
+        return Swaptions(
+            expiry=self.expiry, tenor=self.tenor, strike=self.strike, payer=self.call, pricer=pricer
+        )
 
     @property
     def labels(self) -> list[str]:
@@ -86,18 +104,37 @@ class Swaptions(AbstractInstruments):
         return self.underlyings(economy).strike[:, None] * coupons + principal
 
     def model_prices(self, economy: Economy) -> Array:
-        def one(expiry: Array, payments: Array, discounts: Array, payer: Array) -> Array:
-            values = payments * discounts[1:]
-            # A strike so negative that the leg is worthless leaves only intrinsic value.
-            leg = jnp.maximum(values.sum(), 1e-12)
-            term = economy.rates.stochastic_duration(expiry, jnp.asarray(self.terms), values / leg)
-            option = bond_option_price(economy.rates, expiry, term, leg, discounts[0], ~payer)
-            return option + jnp.where(payer, leg - values.sum(), 0.0)
+        rates, terms = economy.rates, jnp.asarray(self.terms)
 
-        legs, discounts = self._fixed_leg(economy), self._discounts(economy)
-        return jax.vmap(one)(jnp.asarray(self.expiry), legs, discounts, self.call)
+        def receiver(expiry: Array, values: Array, strike: Array) -> Array:
+            if self.pricer == "boundary" or not isinstance(rates, CIR):
+                return coupon_bond_call(rates, expiry, terms, values, strike)
+            # The floor is for a strike so negative that the leg is worthless.
+            leg = jnp.maximum(values.sum(), 1e-12)
+            term = rates.stochastic_duration(expiry, terms, values / leg)
+            return bond_option_price(rates, expiry, term, leg, strike, jnp.asarray(True))
+
+        discounts = self._discounts(economy)
+        values, strike = self._fixed_leg(economy) * discounts[:, 1:], discounts[:, 0]
+        receivers = jax.vmap(receiver)(jnp.asarray(self.expiry), values, strike)
+        return jnp.maximum(receivers + self.call * (strike - values.sum(axis=1)), 0.0)
 
     def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
         dates, terms = scenarios.date_positions(self.expiry), scenarios.term_positions(self.terms)
         bonds = scenarios.bonds[:, dates[:, None], terms[None, :]]
         return 1 - jnp.sum(bonds * self._fixed_leg(economy)[None], axis=-1)
+
+
+def approximation_warnings(economy: Economy, swaptions: Swaptions) -> tuple[str, ...]:
+    """A warning, if stochastic duration misprices any of these swaptions by more than 1%."""
+    used, accurate = (
+        np.asarray(price(economy, s)) for s in (swaptions, swaptions.priced_by("boundary"))
+    )
+    errors = (used - accurate) / np.maximum(accurate, 1e-6)
+    worst = int(np.abs(errors).argmax())
+    if abs(errors[worst]) <= 0.01:
+        return ()
+    return (
+        f"stochastic duration misprices the {swaptions.labels[worst]} swaption by "
+        f'{errors[worst]:+.1%} at these parameters: set pricer = "boundary"',
+    )

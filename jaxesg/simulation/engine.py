@@ -100,7 +100,12 @@ def evolve(
     last carry, and the outputs stacked by date.
     """
     normals = plan.stepper.normals
+
+    def visit_path(kept: Carry, date: Array, state: State) -> tuple[Carry, Any]:
+        return visit(kept, date, plan.market(date, state))
+
     step_paths = jax.vmap(plan.stepper.step, (-1, -1, None), -1, axis_size=noise.paths)
+    visit_paths = jax.vmap(visit_path, (-1, None, -1), -1, axis_size=noise.paths)
 
     # Each step draws the next one's noise. Crossing the loop boundary makes XLA compute it once;
     # drawn where it is used, it is recomputed in every kernel that reads it, at three times the cost.
@@ -112,13 +117,7 @@ def evolve(
         earlier = (date - 1) * plan.steps_per_date
         numbers = earlier + jnp.arange(plan.steps_per_date)
         moved, _ = jax.lax.scan(take_step, loop[0], numbers)
-        visit_paths = jax.vmap(
-            lambda kept, state: visit(kept, date, plan.market(date, state)),
-            in_axes=-1,
-            out_axes=-1,
-            axis_size=noise.paths,
-        )
-        kept, output = visit_paths(loop[1], moved[0])
+        kept, output = visit_paths(loop[1], date, moved[0])
         return (moved, kept), output
 
     drawn = noise.draw(jnp.asarray(first_date * plan.steps_per_date), normals)

@@ -15,7 +15,8 @@ class Market(eqx.Module):
 
     Attributes:
         deflator: the state-price deflator. The mean of deflator x payment is the payment's price
-            under either measure. Under the risk-neutral one it is 1 / cash.
+            under either measure. Under the risk-neutral one it is 1 / cash. Under the real-world
+            one, square-root models give it a bias that is proportional to the step length.
         cash: the bank account, from 1.
         short_rate: the instantaneous rate.
         bonds: the prices of unit zero-coupon bonds, one for each term asked for, on the last axis.

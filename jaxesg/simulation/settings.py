@@ -1,7 +1,7 @@
 """The settings of a simulation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -69,6 +69,11 @@ class Settings:
     def paths_per_draw(self) -> int:
         """How many neighbouring paths make one independent observation."""
         return 2 if self.sampler == "antithetic" else 1
+
+    @property
+    def layout(self) -> "Settings":
+        """These settings without the seed and the path count: all that compiled code depends on."""
+        return replace(self, seed=0, paths=1)
 
     def require_standard_errors(self) -> None:
         """Refuse a path count from which no standard error can be estimated."""

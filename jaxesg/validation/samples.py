@@ -1,6 +1,7 @@
 """What is tested on a scenario set: quantities on each path whose mean is known."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -9,7 +10,7 @@ from jax import Array
 
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
-from jaxesg.pricing.instrument import AbstractInstruments
+from jaxesg.pricing.instrument import AbstractInstruments, price
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.scenarios import ScenarioSet
@@ -77,10 +78,24 @@ def martingales(scenarios: ScenarioSet, forward: Market, terms: Sequence[float])
     return series
 
 
-@jax.jit
 def exercise_values(economy: Economy, instruments: AbstractInstruments, scenarios: ScenarioSet) -> Array:
     """The deflated value of exercising each instrument on each path."""
+    layout = replace(scenarios, settings=scenarios.settings.layout)
+    return _exercise_values(instruments, economy, layout)
+
+
+@jax.jit
+def _exercise_values(
+    instruments: AbstractInstruments, economy: Economy, scenarios: ScenarioSet
+) -> Array:
     return instruments.deflated_exercise_values(economy, scenarios)
+
+
+def reference_prices(economy: Economy, instruments: AbstractInstruments) -> Array:
+    """Model prices by the most accurate pricer, so that only the scenarios are on trial."""
+    if isinstance(instruments, Swaptions):
+        instruments = instruments.priced_by("boundary")
+    return price(economy, instruments)
 
 
 def family_of(instruments: AbstractInstruments) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats, concrete
-from jaxesg.pricing.instrument import AbstractInstruments, price
+from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.chunks import Progress, observations
 from jaxesg.simulation.market import Market
@@ -23,14 +23,13 @@ from jaxesg.validation.samples import (
     forward_markets,
     holds,
     martingales,
+    reference_prices,
     terms_for_tests,
 )
 from jaxesg.validation.verdict import MARTINGALE_FAMILIES, Check, Validation, critical_score, scores
 
 FEWEST_OBSERVATIONS = 50
 _ROUNDING = 1e-9
-# Stochastic duration is an approximation; on the bundled example it is up to 0.07% high.
-_SWAPTION_ALLOWANCE = 0.002
 # An option that pays on hardly any path has no usable standard error: allow this many typical paths.
 _PATHS_OF_SLACK = 3.0
 
@@ -81,13 +80,12 @@ def validate(
     subjects = [_Subject(*name, time, 1.0) for name in names for time in settings.times]
     martingale_count = len(subjects)
     for batch in batches:
-        rows = zip(batch.labels, batch.expiry, price(economy, batch).tolist(), strict=True)
+        rows = zip(batch.labels, batch.expiry, reference_prices(economy, batch).tolist(), strict=True)
         subjects += [_Subject(family_of(batch), *row) for row in rows]
 
     moments = tally.tested
     expected = np.array([subject.expected for subject in subjects])
-    approximate = np.array([subject.family == "swaptions" for subject in subjects])
-    allowance = _ROUNDING + expected * _SWAPTION_ALLOWANCE * approximate
+    allowance = np.full(len(subjects), _ROUNDING)
     allowance[martingale_count:] += (
         _PATHS_OF_SLACK * np.sqrt(tally.exercise_squares.mean) / moments.count
     )
