@@ -1,0 +1,31 @@
+import hypothesis
+import jax
+import pytest
+
+import jaxesg
+
+# Silent broadcasting between arrays of different rank is how paths get mixed with factors.
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+hypothesis.settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, max_examples=40
+)
+hypothesis.settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def example():
+    return jaxesg.Run.example("life-2014")
+
+
+@pytest.fixture(scope="session")
+def economy(example):
+    return example.economy
+
+
+@pytest.fixture(scope="session")
+def books(example):
+    """The errata's two readings of the paper's insurer: contracts in force, and new ones."""
+    from support import new_business
+
+    return {"in force": example.insurer, "new": new_business(10_000)}

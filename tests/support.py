@@ -1,0 +1,47 @@
+"""Builders and assertions that several test files share."""
+
+import numpy as np
+
+import jaxesg
+from jaxesg.app.bundled import example_file
+from jaxesg.io.policy_data import read_mortality
+
+EXAMPLE = example_file("life-2014").parent
+MORTALITY = read_mortality(EXAMPLE / "mortality.csv")
+
+
+def new_business(initial_equity):
+    points = jaxesg.ModelPoints(
+        entry_age=50, term=np.arange(1, 11), count=1000, sum_assured=20, guaranteed_rate=0.0175
+    )
+    return jaxesg.Insurer(points, MORTALITY, initial_equity=initial_equity, stock_share=0.05)
+
+
+def heston_economy(v0, kappa, theta, sigma, rho, rate=0.0, **others):
+    index = jaxesg.Heston(spot=100, v0=v0, kappa=kappa, theta=theta, sigma=sigma, rho=rho, **others)
+    return jaxesg.Economy(jaxesg.DeterministicRates(jaxesg.FlatCurve(rate)), {"equity": index})
+
+
+def assert_mean(sample, expected, paths_per_draw=1, errors=4.0):
+    """The sample's mean over paths is within so many standard errors of what is expected."""
+    sample = np.asarray(sample)
+    draws = sample.reshape(-1, paths_per_draw, *sample.shape[1:]).mean(axis=1)
+    se = draws.std(axis=0, ddof=1) / np.sqrt(len(draws))
+    assert_estimate(jaxesg.Estimate(draws.mean(axis=0), se), expected, errors)
+
+
+def assert_estimate(estimate, expected, errors=4.0):
+    gap = np.abs(np.asarray(estimate.value) - expected)
+    assert np.all(gap <= errors * np.asarray(estimate.se) + 1e-12), (estimate, expected)
+
+
+def finite_difference(function, values, name, step):
+    """The derivative in each entry of `values[name]`, by a five-point central difference."""
+    base = np.asarray(values[name], dtype=float)
+    slopes = []
+    for position in np.ndindex(base.shape):
+        bump = np.zeros_like(base)
+        bump[position] = step * max(abs(base[position]), 1e-2)
+        a, b, c, d = (np.asarray(function(values | {name: base + n * bump})) for n in (-2, -1, 1, 2))
+        slopes.append((a - 8 * b + 8 * c - d) / (12 * bump[position]))
+    return np.stack(slopes, axis=-1).reshape(slopes[0].shape + base.shape)
