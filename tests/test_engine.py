@@ -53,7 +53,14 @@ def test_noise_is_standard_normal_and_both_precisions_agree():
 def test_normals_stay_finite_at_the_extreme_bits():
     words = (jnp.array([0, 2**32 - 1], jnp.uint64), *[jnp.array([0, 2**32 - 1], jnp.uint64)] * 3)
     np.testing.assert_allclose(unpack_normal(packed_normal_pair(words), 0), [6.6604, 0], atol=1e-4)
-    np.testing.assert_allclose(precise_normal_pair(words)[0], [9.4926, 0], atol=1e-4)
+    np.testing.assert_allclose(precise_normal_pair(words).real, [9.4926, 0], atol=1e-4)
+
+
+def test_precise_normals_are_box_muller_to_rounding():
+    a, b, c, d = words = np.random.default_rng(0).integers(0, 2**32, (4, 1000), dtype=np.uint64)
+    radius, turns = np.sqrt(-2 * np.log((a + (c + 0.5) / 2**32) / 2**32)), (b + d / 2**32) / 2**32
+    pair = precise_normal_pair(tuple(map(jnp.asarray, words)))
+    np.testing.assert_allclose(pair, radius * np.exp(2j * np.pi * turns), rtol=0, atol=1e-14)
 
 
 def test_every_coordinate_gives_independent_noise():

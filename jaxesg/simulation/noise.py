@@ -62,7 +62,7 @@ class Noise(eqx.Module):
     def unpack(self, drawn: Array, normals: int) -> tuple[Array, ...]:
         """One float64 array over the paths for each normal."""
         if self.precise:
-            return tuple(drawn[n % 2, n // 2] for n in range(normals))
+            return tuple((jnp.real, jnp.imag)[n % 2](drawn[n // 2]) for n in range(normals))
         return tuple(unpack_normal(drawn[n // 2], n % 2) for n in range(normals))
 
     def in_path_order(self, batch: Array) -> Array:

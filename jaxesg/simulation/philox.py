@@ -18,8 +18,8 @@ Words = tuple[Array, Array, Array, Array]
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 _MULTIPLIERS = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_INCREMENTS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
-_SINE = [(-1) ** n / factorial(2 * n + 1) for n in range(7)]
-_COSINE = [(-1) ** n / factorial(2 * n) for n in range(7)]
+_SINE = [(-1) ** n / factorial(2 * n + 1) for n in range(12)]
+_COSINE = [(-1) ** n / factorial(2 * n) for n in range(12)]
 
 PACKED_SIGN_BITS = np.uint64(0x8000000080000000)
 
@@ -38,20 +38,25 @@ def philox(key: Array, counter: Words) -> Words:
     return a & _LOW_HALF, b & _LOW_HALF, c & _LOW_HALF, d & _LOW_HALF
 
 
+def _box_muller(uniform: Array, angle: Array, series_terms: int) -> tuple[Array, Array]:
+    """Two normals from a uniform in (0, 1] and an angle in units of 2^-32 of a turn."""
+    radius = jnp.sqrt(2 * jnp.abs(jnp.log(uniform)))
+    # XLA does not vectorise sin and cos on the CPU, and on half the angle their series are short.
+    half = angle * (pi * 2.0**-32)
+    sine = half * horner(half**2, _SINE[:series_terms])
+    cosine = horner(half**2, _COSINE[:series_terms])
+    return radius * (1 - 2 * sine * sine), 2 * radius * sine * cosine
+
+
 def packed_normal_pair(words: Words) -> Array:
     """Two float32 normals in one uint64. They reach 6.66 standard deviations.
 
     One output keeps the whole draw in one kernel; with two, XLA runs the generator for each.
     """
     uniform = ((words[0] >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
-    radius = jnp.sqrt(2 * jnp.abs(jnp.log(uniform)))
-    # XLA does not vectorise sin and cos on the CPU. On a half turn their series are exact in float32.
-    half_angle = _signed(words[1]).astype(jnp.float32) * (pi * 2.0**-32)
-    sine = half_angle * horner(half_angle**2, _SINE)
-    cosine = horner(half_angle**2, _COSINE)
     low, high = (
         lax.bitcast_convert_type(normal, jnp.uint32).astype(jnp.uint64)
-        for normal in (radius * (1 - 2 * sine * sine), 2 * radius * sine * cosine)
+        for normal in _box_muller(uniform, _signed(words[1]).astype(jnp.float32), 7)
     )
     return low | (high << 32)
 
@@ -63,11 +68,10 @@ def unpack_normal(packed: Array, half: int) -> Array:
 
 
 def precise_normal_pair(words: Words) -> Array:
-    """The same two normals to float64 precision, on a new first axis. They reach 9.5 deviations."""
+    """The same two normals to float64 precision, as one complex number. They reach 9.5 deviations."""
     uniform = (words[0].astype(float) + (words[2].astype(float) + 0.5) * 2.0**-32) * 2.0**-32
-    radius = jnp.sqrt(2 * jnp.abs(jnp.log(uniform)))
-    angle = (_signed(words[1]).astype(float) + words[3].astype(float) * 2.0**-32) * (pi * 2.0**-31)
-    return jnp.stack([radius * jnp.cos(angle), radius * jnp.sin(angle)])
+    angle = _signed(words[1]).astype(float) + words[3].astype(float) * 2.0**-32
+    return lax.complex(*_box_muller(uniform, angle, 12))
 
 
 def _signed(word: Array) -> Array:
