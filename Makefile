@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: run test lint bench wheel-check
+
+run: $(VENV)/.has-core
+	$(BIN)/jaxesg run --example life-2014
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/euler_paths.py
+	$(BIN)/python benchmarks/nested_run.py
+
+# Runs the example as a user would: from a wheel, without the extras, outside the checkout.
+wheel-check: $(VENV)/.has-dev
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(BIN)/python -m build --wheel --outdir "$$scratch" . >/dev/null && \
+	$(PYTHON) -m venv "$$scratch/venv" && \
+	"$$scratch/venv/bin/pip" install --quiet --disable-pip-version-check -c constraints.txt "$$scratch"/*.whl && \
+	cd "$$scratch" && XDG_CACHE_HOME="$$scratch" venv/bin/jaxesg run --example life-2014
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e "$(if $(filter core,$*),.,.[$*])"
+	touch $@
