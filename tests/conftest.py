@@ -1,9 +1,14 @@
+import os
+
 import hypothesis
 import jax
 import pytest
 
 import jaxesg
 
+# Most of the suite's time is compilation, and XLA's older code generator takes half as long.
+# `make wheel-check` runs the example with the default one.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 # Silent broadcasting between arrays of different rank is how paths get mixed with factors.
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
