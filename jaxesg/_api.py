@@ -10,10 +10,15 @@ from jaxesg.insurance.contracts import ModelPoints, MortalityTable
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.projection import project
 from jaxesg.insurance.valuation import Valuation, value
+from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
+from jaxesg.models.correlation import Correlation
 from jaxesg.models.deterministic import DeterministicRates
 from jaxesg.models.economy import Economy
+from jaxesg.models.g2 import G2
 from jaxesg.models.heston import Heston
+from jaxesg.models.hull_white import HullWhite
+from jaxesg.models.lognormal import paths_needed, return_moments, with_equilibrium_premia
 from jaxesg.pricing.bond_options import BondOptions
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
@@ -25,20 +30,26 @@ from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.market import Market
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.simulation.settings import Settings
+from jaxesg.simulation.user_sde import SDE, simulate_sde
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import Validation
 
 __all__ = [
     "CIR",
+    "G2",
+    "SDE",
+    "BlackScholes",
     "BondOptions",
     "Calibration",
     "Capital",
+    "Correlation",
     "DeterministicRates",
     "Economy",
     "Estimate",
     "Fit",
     "FlatCurve",
     "Heston",
+    "HullWhite",
     "IndexOptions",
     "InputError",
     "Insurer",
@@ -58,11 +69,15 @@ __all__ = [
     "implied_volatility",
     "monte_carlo_greeks",
     "monte_carlo_price",
+    "paths_needed",
     "price",
     "price_from_volatility",
     "project",
+    "return_moments",
     "scr",
     "simulate",
+    "simulate_sde",
     "validate",
     "value",
+    "with_equilibrium_premia",
 ]

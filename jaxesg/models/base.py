@@ -7,16 +7,32 @@ from typing import ClassVar, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.errors import require_choice
+from jaxesg.errors import InputError, require_choice
 from jaxesg.numerics.checks import Numbers
+from jaxesg.numerics.special import safe_sqrt
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
 
 
+def pair_loadings(rho: Array) -> Array:
+    """Two drivers with correlation `rho`, in terms of two independent normals."""
+    return jnp.array([[1.0, 0.0], [rho, safe_sqrt(1 - rho**2)]])
+
+
+def refuse_arbitrage(unexplained: Array) -> None:
+    """Refuse prices of risk that no deflator can give, as the gap to the nearest that one can."""
+    if np.abs(np.asarray(unexplained)).max(initial=0.0) > 1e-6:
+        raise InputError(
+            "the risk premia allow an arbitrage: drivers that are perfectly correlated must have "
+            "matching Sharpe ratios (the same, or opposite at a correlation of -1)"
+        )
+
+
 class AbstractModelStepper(AbstractStepper):
-    """A stepper of one model. Its first normals are the increments of its Brownian drivers."""
+    """A stepper of one model. Its drivers are independent of each other."""
 
     @abstractmethod
     def risk_prices(self, state: State) -> Normals:
@@ -36,6 +52,19 @@ class AbstractModel(eqx.Module):
     @abstractmethod
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
         """A stepper of one of `schemes`, for steps of `length` years."""
+
+    @property
+    @abstractmethod
+    def driver_names(self) -> tuple[str, ...]:
+        """The names of its Brownian motions. The empty one takes the model's own name."""
+
+    def driver_labels(self, name: str) -> list[str]:
+        """Those names in an economy, where the model is called `name`."""
+        return [f"{name}.{driver}" if driver else name for driver in self.driver_names]
+
+    def driver_loadings(self) -> Array:
+        """Each named Brownian motion in terms of the stepper's independent drivers."""
+        return jnp.eye(len(self.driver_names))
 
     def parameters(self) -> dict[str, Array]:
         """The parameters by name."""

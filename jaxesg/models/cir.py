@@ -6,9 +6,8 @@
 The drivers are independent. The real-world drift is larger by lambda0_i + lambda1_i X_i.
 """
 
-from typing import TypeVar, final
+from typing import final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,15 +15,13 @@ from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import ParameterError
-from jaxesg.models.base import AbstractModelStepper, AbstractRates, RatesState
-from jaxesg.models.square_root import IntegralWeights, SquareRoot, require_real_world_level
-from jaxesg.models.square_root_steps import TRANSITIONS, AbstractTransition, EulerStep
+from jaxesg.models.base import AbstractModelStepper, AbstractRates
+from jaxesg.models.cir_steppers import Premium, make_stepper
+from jaxesg.models.square_root import SquareRoot, require_real_world_level
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.numerics.roots import increasing_root
 from jaxesg.numerics.special import safe_divide
-from jaxesg.simulation.stepper import Measure, Normals
-
-Tree = TypeVar("Tree")
+from jaxesg.simulation.stepper import Measure
 
 MOST_FACTORS = 10
 
@@ -33,7 +30,7 @@ MOST_FACTORS = 10
 class CIR(AbstractRates):
     """CIR++, fitted exactly to `curve`. Each parameter has one value for each factor."""
 
-    schemes = ("qe", "euler", "exact")
+    schemes = ("qe", "exact", "euler", "milstein", "weak2")
 
     curve: AbstractCurve
     kappa: Array
@@ -66,6 +63,10 @@ class CIR(AbstractRates):
         self.lambda0 = parameter("lambda0", zeros if lambda0 is None else lambda0, shape=shape)
         self.lambda1 = parameter("lambda1", zeros if lambda1 is None else lambda1, shape=shape)
         require_real_world_level("lambda0", self.kappa, self.theta, self.lambda0)
+
+    @property
+    def driver_names(self) -> tuple[str, ...]:
+        return tuple(str(n + 1) for n in range(len(self.kappa)))
 
     def process(self, measure: Measure = "risk-neutral") -> SquareRoot:
         """The factors under a measure."""
@@ -120,89 +121,6 @@ class CIR(AbstractRates):
         return increasing_root(excess_variance, 0.0, 2 * terms.max())
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
-        process = self.process(measure)
-        premium = _Premium(self, process, length)
-        if scheme == "euler":
-            return _EulerStepper(premium, _by_factor(EulerStep(process, length)), self.x0)
-        transitions = jax.vmap(lambda factor: TRANSITIONS[scheme](factor, length))(process)
-        neutral = measure == "risk-neutral"
-        weights = process.discount_weights(length) if neutral else process.bridge_weights(length)
-        return _TransitionStepper(premium, _by_factor(transitions), _by_factor(weights))
-
-
-def _by_factor(tree: Tree) -> tuple[Tree, ...]:
-    factors = len(jax.tree.leaves(tree)[0])
-    return tuple(jax.tree.map(lambda leaf, n=n: leaf[n], tree) for n in range(factors))
-
-
-class _Premium(eqx.Module):
-    """The prices of risk (lambda0 + lambda1 X) / (sigma sqrt(X))."""
-
-    process: SquareRoot
-    constant: Array
-    slope: Array
-    length: float = eqx.field(static=True)
-
-    def __init__(self, model: CIR, process: SquareRoot, length: float) -> None:
-        self.process = process
-        self.constant = safe_divide(model.lambda0, model.sigma)
-        self.slope = safe_divide(model.lambda1, model.sigma)
-        self.length = length
-
-    def __call__(self, state: RatesState) -> Normals:
-        return [
-            own.process.premium_over_root(x, own.constant, own.slope, self.length)
-            for own, x in zip(_by_factor(self), state.factors, strict=True)
-        ]
-
-
-@final
-class _EulerStepper(AbstractModelStepper):
-    premium: _Premium
-    steps: tuple[EulerStep, ...]
-    x0: Array
-
-    @property
-    def normals(self) -> int:
-        return len(self.steps)
-
-    def step(self, state: RatesState, normals: Normals, time: Array) -> RatesState:
-        moves = zip(self.steps, state.factors, normals, strict=True)
-        integral = self.premium.length * sum(state.factors) + self._mean_error(time)
-        return RatesState(tuple(step(x, z) for step, x, z in moves), state.integral + integral)
-
-    def _mean_error(self, time: Array) -> Array:
-        """What Euler's sum misses of the mean integral; with it, the curve is met at zero volatility."""
-        process, length = self.premium.process, self.premium.length
-        start, end = process.mean(self.x0, time), process.mean(self.x0, time + length)
-        exact = process.bridge_weights(length)(start, end)
-        return jnp.sum(exact - length * process.euler_mean(self.x0, time, length))
-
-    def risk_prices(self, state: RatesState) -> Normals:
-        return self.premium(state)
-
-    def check(self) -> None:
-        for step in self.steps:
-            step.check()
-
-
-@final
-class _TransitionStepper(AbstractModelStepper):
-    premium: _Premium
-    transitions: tuple[AbstractTransition, ...]
-    weights: tuple[IntegralWeights, ...]
-
-    @property
-    def normals(self) -> int:
-        return sum(transition.normals for transition in self.transitions)
-
-    def step(self, state: RatesState, normals: Normals, time: Array) -> RatesState:
-        count = len(self.transitions)
-        factors = tuple(
-            self.transitions[n](x, normals[n::count]).value for n, x in enumerate(state.factors)
-        )
-        ends = zip(self.weights, state.factors, factors, strict=True)
-        return RatesState(factors, state.integral + sum(rule(x, new) for rule, x, new in ends))
-
-    def risk_prices(self, state: RatesState) -> Normals:
-        return self.premium(state)
+        constant, slope = (safe_divide(premium, self.sigma) for premium in (self.lambda0, self.lambda1))
+        premium = Premium(self.process(measure), constant, slope, length)
+        return make_stepper(premium, self.x0, scheme, measure)

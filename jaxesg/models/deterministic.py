@@ -14,9 +14,13 @@ from jaxesg.simulation.stepper import Measure, Normals
 class DeterministicRates(AbstractRates):
     """Rates that follow the forward rates of `curve`: the affine model with no factors."""
 
-    schemes = ("exact", "euler")
+    schemes = ("exact", "euler", "milstein", "weak2")
 
     curve: AbstractCurve
+
+    @property
+    def driver_names(self) -> tuple[str, ...]:
+        return ()
 
     def initial_factors(self) -> Array:
         return jnp.zeros(0)
@@ -36,6 +40,10 @@ class DeterministicRates(AbstractRates):
 
 @final
 class _Stepper(AbstractModelStepper):
+    @property
+    def drivers(self) -> int:
+        return 0
+
     @property
     def normals(self) -> int:
         return 0

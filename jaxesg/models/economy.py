@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from typing import NamedTuple, Self, final, get_args
+from typing import Self, final, get_args
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,33 +11,35 @@ from jaxesg.errors import InputError, require_choice
 from jaxesg.models.base import (
     AbstractIndex,
     AbstractModel,
-    AbstractModelStepper,
     AbstractRates,
     RatesObserver,
 )
+from jaxesg.models.correlation import Correlation
+from jaxesg.models.economy_stepper import EconomyState, EconomyStepper
 from jaxesg.numerics.checks import Numbers, is_traced
-from jaxesg.simulation.market import AbstractEconomy, AbstractObserver, Market
-from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
+from jaxesg.numerics.cholesky import lower_root
+from jaxesg.simulation.dynamics import AbstractObserver
+from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.stepper import AbstractStepper, Measure
 
 # Index names become columns and parameter prefixes, beside these.
 _RESERVED = re.compile(r"rates|scenario|time|deflator|cash|short_rate|zcb_.*|.*_tr")
 
 
-class EconomyState(NamedTuple):
-    """The rates' state followed by each index's, and ln(dQ/dP) so far."""
-
-    models: tuple[State, ...]
-    log_density: Array
-
-
 @final
 class Economy(AbstractEconomy):
-    """A rates model with any number of named indices, all with independent drivers."""
+    """A rates model with any number of named indices. Without `correlation` they are independent."""
 
     rates: AbstractRates
     indices: dict[str, AbstractIndex]
+    correlation: Correlation | None
 
-    def __init__(self, rates: AbstractRates, indices: Mapping[str, AbstractIndex] | None = None) -> None:
+    def __init__(
+        self,
+        rates: AbstractRates,
+        indices: Mapping[str, AbstractIndex] | None = None,
+        correlation: Correlation | None = None,
+    ) -> None:
         self.rates = rates
         self.indices = dict(sorted((indices or {}).items()))
         for name in self.indices:
@@ -47,6 +48,9 @@ class Economy(AbstractEconomy):
                     f"an index cannot be named '{name}': use letters, digits, - and _, "
                     "and no name of another scenario column"
                 )
+        self.correlation = correlation
+        if correlation is not None:
+            correlation.check(self.models)
 
     @property
     def index_names(self) -> tuple[str, ...]:
@@ -71,7 +75,23 @@ class Economy(AbstractEconomy):
             model, parameter = key.split(".")
             changes[model][parameter] = value
         indices = {name: index.with_parameters(changes[name]) for name, index in self.indices.items()}
-        return Economy(self.rates.with_parameters(changes["rates"]), indices)
+        return Economy(self.rates.with_parameters(changes["rates"]), indices, self.correlation)
+
+    def driver_correlation(self) -> Array:
+        """The correlation matrix of the models' driving normals, in the order of `models`."""
+        if self.correlation is None:
+            return jnp.eye(sum(len(model.driver_names) for model in self.models.values()))
+        return self.correlation.of_normals(self.models)
+
+    def driver_slice(self, name: str) -> slice:
+        """Where a model's normals lie in that matrix."""
+        counts = [len(model.driver_names) for model in self.models.values()]
+        place = list(self.models).index(name)
+        return slice(sum(counts[:place]), sum(counts[: place + 1]))
+
+    def moves_with_rates(self, index: str) -> bool:
+        """Whether an index's drivers are correlated with those of the rates."""
+        return self.correlation is not None and frozenset(("rates", index)) in self.correlation.links
 
     def initial_state(self) -> EconomyState:
         states = tuple(model.initial_state() for model in self.models.values())
@@ -87,12 +107,13 @@ class Economy(AbstractEconomy):
             model.stepper(scheme if scheme in model.schemes else model.schemes[0], length, measure)
             for model in models
         )
-        stepper = _Stepper(parts, measure)
+        root = None if self.correlation is None else lower_root(self.driver_correlation())
+        stepper = EconomyStepper(parts, root, measure, self.initial_state())
         if not is_traced(stepper):
             stepper.check()
         return stepper
 
-    def observer(self, time: Array, terms: Array) -> AbstractObserver:
+    def observer(self, time: Array, terms: Array) -> AbstractObserver[Market]:
         forwards = {name: index.prepaid_forward(time) for name, index in self.indices.items()}
         return _Observer(self.rates.observer(time, terms), self.indices, forwards)
 
@@ -110,32 +131,7 @@ class Economy(AbstractEconomy):
 
 
 @final
-class _Stepper(AbstractStepper):
-    parts: tuple[AbstractModelStepper, ...]
-    measure: Measure = eqx.field(static=True)
-
-    @property
-    def normals(self) -> int:
-        return sum(part.normals for part in self.parts)
-
-    def step(self, state: EconomyState, normals: Normals, time: Array) -> EconomyState:
-        moved, log_density, used = [], state.log_density, 0
-        for part, own_state in zip(self.parts, state.models, strict=True):
-            own_normals = normals[used : used + part.normals]
-            used += part.normals
-            moved.append(part.step(own_state, own_normals, time))
-            if self.measure == "real-world":
-                for price, driver in zip(part.risk_prices(own_state), own_normals, strict=False):
-                    log_density -= price * (driver + price / 2)
-        return EconomyState(tuple(moved), log_density)
-
-    def check(self) -> None:
-        for part in self.parts:
-            part.check()
-
-
-@final
-class _Observer(AbstractObserver):
+class _Observer(AbstractObserver[Market]):
     rates: RatesObserver
     indices: dict[str, AbstractIndex]
     prepaid_forwards: dict[str, Array]

@@ -90,6 +90,14 @@ class SquareRoot(eqx.Module):
         end = self.transform(length, final=weight)
         return IntegralWeights(bond[0] - end[0], bond[1] - end[1], weight)
 
+    def tamed_root(self, x: Array, length: float) -> Array:
+        """sqrt(max(x, 0)), but linear below sigma^2 length / 64.
+
+        Milstein's and the second-order scheme take its derivatives, which would be unbounded.
+        """
+        knee = self.sigma**2 * length / 64 + 1e-30
+        return jnp.maximum(x, 0.0) / jnp.sqrt(jnp.maximum(x, knee))
+
     def premium_over_root(self, x: Array, constant: Array, slope: Array, length: float) -> Array:
         """(constant + slope X) sqrt(length / X) for a step from `x`, finite even from zero."""
         typical = jnp.maximum(x, self.level * length / 2)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr, ndtr
 
-from jaxesg.errors import InputError
 from jaxesg.models.square_root import SquareRoot
 from jaxesg.numerics.gamma import GammaQuantile
 from jaxesg.numerics.special import decay, safe_divide, safe_sqrt
+from jaxesg.simulation.schemes.base import refuse_explosion
 from jaxesg.simulation.stepper import Normals
 
 _SWITCH = 1.5
@@ -37,13 +37,8 @@ class EulerStep(eqx.Module):
         return self.inflow + self.retention * x + self.volatility * safe_sqrt(x) * normal
 
     def check(self) -> None:
-        """Refuse a step over which mean reversion overshoots so far that paths explode."""
-        if self.retention.item() <= -1:
-            raise InputError(
-                f"Euler steps explode when kappa x step length is 2 or more, and here it is "
-                f"{1 - self.retention.item():.3g}: take shorter steps (raise steps_per_year), "
-                "or use the scheme 'qe'"
-            )
+        """Refuse a step at which paths explode."""
+        refuse_explosion(1 - self.retention.item())
 
 
 class Move(NamedTuple):

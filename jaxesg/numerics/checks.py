@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxesg.errors import InputError, ParameterError
 
 Numbers: TypeAlias = ArrayLike | Sequence[float]
+Matrix: TypeAlias = ArrayLike | Sequence[Sequence[float]]
 Floats: TypeAlias = NDArray[np.float64]
 
 
@@ -33,7 +34,7 @@ def require(name: str, values: Numbers, holds: ArrayLike, problem: str) -> None:
 
 def concrete(
     name: str,
-    value: Numbers,
+    value: Numbers | Matrix,
     *,
     above: float | None = None,
     low: float | None = None,
@@ -62,7 +63,7 @@ def concrete(
 
 def parameter(
     name: str,
-    value: Numbers,
+    value: Numbers | Matrix,
     *,
     shape: tuple[int, ...] | None = (),
     above: float | None = None,

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxesg.errors import require_choice
+from jaxesg.errors import InputError, require_choice
 from jaxesg.models.economy import Economy
+from jaxesg.models.lognormal import covariance_with_cash, is_lognormal
 from jaxesg.numerics.checks import Numbers, concrete, parameter
 from jaxesg.numerics.quadrature import FourierExpansion
 from jaxesg.pricing.fourier import expand, option_price
@@ -63,13 +64,27 @@ class IndexOptions(AbstractInstruments):
         forward = economy.indices[self.index].prepaid_forward(years) / discount
         return Underlyings(discount, forward, self.strike)
 
+    def has_formula(self, economy: Economy) -> bool:
+        return not economy.moves_with_rates(self.index) or is_lognormal(economy, self.index)
+
     def model_prices(self, economy: Economy) -> Array:
         discount, forward, strike = self.underlyings(economy)
         rates, index = economy.rates, economy.indices[self.index]
 
-        # Cash and the excess return are independent, so their moments multiply.
+        if not self.has_formula(economy):
+            raise InputError(
+                f"options on '{self.index}' have no formula while it is correlated with these rates: "
+                "price them by simulation"
+            )
+
+        def log_moment(power: Array, years: Array) -> Array:
+            apart = rates.log_cash_moment(power, years) + index.log_excess_moment(power, years)
+            if not economy.moves_with_rates(self.index):
+                return apart
+            return apart + power * (power - 1) * covariance_with_cash(economy, self.index, years)
+
         def expand_at(years: Array) -> FourierExpansion:
-            return expand(lambda p: rates.log_cash_moment(p, years) + index.log_excess_moment(p, years))
+            return expand(lambda power: log_moment(power, years))
 
         dates, position = np.unique(self.expiry, return_inverse=True)
         expansions = jax.tree.map(lambda leaf: leaf[position], jax.vmap(expand_at)(jnp.asarray(dates)))

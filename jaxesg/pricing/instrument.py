@@ -51,6 +51,10 @@ class AbstractInstruments(eqx.Module):
     def underlyings(self, economy: Economy) -> Underlyings:
         """The forwards and strikes today."""
 
+    def has_formula(self, economy: Economy) -> bool:
+        """Whether `model_prices` can price them in this economy."""
+        return True
+
     @abstractmethod
     def model_prices(self, economy: Economy) -> Array:
         """The prices by formula."""

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxesg.numerics.checks import is_traced
-from jaxesg.simulation.market import AbstractEconomy, AbstractObserver, Market
+from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.noise import Noise, Stream
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import AbstractStepper, Measure, State
@@ -25,7 +25,7 @@ class Plan(eqx.Module):
 
     start: State
     stepper: AbstractStepper
-    observers: AbstractObserver
+    observers: AbstractObserver[Any]
     seed: Array
     dates: int = eqx.field(static=True)
     steps_per_date: int = eqx.field(static=True)
@@ -33,9 +33,9 @@ class Plan(eqx.Module):
     mirrored: bool = eqx.field(static=True)
     precise: bool = eqx.field(static=True)
 
-    def market(self, date: int | Array, state: State) -> Market:
-        """The market on one path at an output date."""
-        observer: AbstractObserver = jax.tree.map(lambda leaf: leaf[date], self.observers)
+    def market(self, date: int | Array, state: State) -> Any:
+        """What is seen on one path at an output date: for an dynamics, its `Market`."""
+        observer = jax.tree.map(lambda leaf: leaf[date], self.observers)
         return observer(state)
 
     def noise(
@@ -46,16 +46,16 @@ class Plan(eqx.Module):
         return Noise(self.seed, draws, family, stream, self.mirrored, self.precise)
 
 
-def make_plan(economy: AbstractEconomy, settings: Settings) -> Plan:
+def make_plan(dynamics: AbstractDynamics, settings: Settings) -> Plan:
     """Prepare a simulation, and refuse a step that is too long for its scheme."""
     length = 1 / settings.steps_per_year
-    start, stepper = _dynamics(economy, settings.scheme, length, settings.measure)
+    start, stepper = _dynamics(dynamics, settings.scheme, length, settings.measure)
     if not is_traced(stepper):
         stepper.check()
     return Plan(
         start,
         stepper,
-        _observers(economy, np.array(settings.times), np.array(settings.terms)),
+        _observers(dynamics, np.array(settings.times), np.array(settings.terms)),
         seed=jax.device_put(np.uint64(settings.seed)),
         dates=len(settings.times) - 1,
         steps_per_date=settings.steps_per_year // settings.outputs_per_year,
@@ -67,14 +67,14 @@ def make_plan(economy: AbstractEconomy, settings: Settings) -> Plan:
 
 @partial(jax.jit, static_argnums=(1, 2, 3))
 def _dynamics(
-    economy: AbstractEconomy, scheme: str | None, length: float, measure: Measure
+    dynamics: AbstractDynamics, scheme: str | None, length: float, measure: Measure
 ) -> tuple[State, AbstractStepper]:
-    return economy.initial_state(), economy.stepper(scheme, length, measure)
+    return dynamics.initial_state(), dynamics.stepper(scheme, length, measure)
 
 
 @jax.jit
-def _observers(economy: AbstractEconomy, times: Array, terms: Array) -> AbstractObserver:
-    return jax.vmap(lambda time: economy.observer(time, terms))(times)
+def _observers(dynamics: AbstractDynamics, times: Array, terms: Array) -> AbstractObserver[Any]:
+    return jax.vmap(lambda time: dynamics.observer(time, terms))(times)
 
 
 def on_every_path(tree: Tree, paths: int) -> Tree:
@@ -89,7 +89,7 @@ def evolve(
     plan: Plan,
     noise: Noise,
     state: State,
-    visit: Callable[[Carry, Array, Market], tuple[Carry, Any]],
+    visit: Callable[[Carry, Array, Any], tuple[Carry, Any]],
     carry: Carry,
     first_date: int = 0,
 ) -> tuple[State, Carry, Any]:

@@ -7,7 +7,7 @@ from typing import Self
 import equinox as eqx
 from jax import Array
 
-from jaxesg.simulation.stepper import AbstractStepper, Measure, State
+from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 
 
 class Market(eqx.Module):
@@ -22,6 +22,7 @@ class Market(eqx.Module):
         bonds: the prices of unit zero-coupon bonds, one for each term asked for, on the last axis.
         prices: the level of each index.
         total_returns: each index with its dividends reinvested, from 1.
+        factors: any further series of the model, such as a default intensity.
     """
 
     deflator: Array
@@ -30,18 +31,11 @@ class Market(eqx.Module):
     bonds: Array
     prices: dict[str, Array]
     total_returns: dict[str, Array]
+    factors: dict[str, Array] = eqx.field(default_factory=dict, kw_only=True)
 
 
-class AbstractObserver(eqx.Module):
-    """Turns a path's state into the market at one date. It holds all that depends on the date."""
-
-    @abstractmethod
-    def __call__(self, state: State) -> Market:
-        """The market in this state."""
-
-
-class AbstractEconomy(eqx.Module):
-    """A model of the whole market. Its state has one layout under every scheme and measure."""
+class AbstractEconomy(AbstractDynamics):
+    """A model of the whole market."""
 
     @property
     @abstractmethod
@@ -49,15 +43,7 @@ class AbstractEconomy(eqx.Module):
         """The names of its indices."""
 
     @abstractmethod
-    def initial_state(self) -> State:
-        """The state today."""
-
-    @abstractmethod
-    def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
-        """A stepper for steps of `length` years. A scheme of None takes each model's default."""
-
-    @abstractmethod
-    def observer(self, time: Array, terms: Array) -> AbstractObserver:
+    def observer(self, time: Array, terms: Array) -> AbstractObserver[Market]:
         """The observer of the market at `time`, with bonds of the given remaining terms."""
 
     @abstractmethod

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Numbers, is_traced, require_finite
 from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
+from jaxesg.simulation.dynamics import AbstractDynamics
 from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
 from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.settings import Settings
@@ -49,6 +50,7 @@ class ScenarioSet(Market):
         series |= {f"zcb_{term:g}": self.bonds[..., n] for n, term in enumerate(terms)}
         for name, price in self.prices.items():
             series |= {name: price, f"{name}_tr": self.total_returns[name]}
+        series |= self.factors
         return {
             "scenario": np.repeat(np.arange(self.paths) + first_scenario, len(times)),
             "time": np.tile(times, self.paths),
@@ -70,8 +72,8 @@ def _positions(known: Iterable[float], wanted: Numbers, kind: str) -> NDArray[np
     return matches.argmax(axis=-1)
 
 
-def record(plan: Plan, draws: Array) -> Market:
-    """The market at every date, time 0 included, on the paths of the numbered draws."""
+def record(plan: Plan, draws: Array) -> Any:
+    """What is seen at every date, time 0 included, on the paths of the numbered draws."""
     noise = plan.noise(draws)
     start = on_every_path(plan.start, noise.paths)
     _, _, later = evolve(plan, noise, start, lambda _, date, market: (None, market), None)
@@ -90,31 +92,47 @@ def as_scenarios(market: Market, settings: Settings) -> ScenarioSet:
     return ScenarioSet(**vars(market), settings=settings)
 
 
+def observe_chunks(
+    dynamics: AbstractDynamics, settings: Settings, progress: Progress | None = None
+) -> Iterator[Any]:
+    """What is seen on each path, in order, a chunk at a time. Memory does not grow with paths."""
+    plan = make_plan(dynamics, settings)
+    per_draw = settings.paths_per_draw
+    seen = jax.eval_shape(Plan.market, plan, 0, plan.start)
+    values_per_path = len(settings.times) * sum(leaf.size for leaf in jax.tree.leaves(seen))
+    size = max(min(settings.chunk, _VALUES_PER_CHUNK // values_per_path) // per_draw, 1)
+
+    def compute(draws: NDArray[np.int64], _: int) -> Any:
+        wanted = settings.paths - int(draws[0]) * per_draw
+        chunk = jax.tree.map(lambda leaf: np.asarray(leaf)[:wanted], _record_chunk(plan, draws))
+        require_finite("the scenarios", chunk)
+        return chunk
+
+    return map_chunks(compute, math.ceil(settings.paths / per_draw), size, progress)
+
+
+def observe_paths(
+    dynamics: AbstractDynamics, settings: Settings, progress: Progress | None = None
+) -> Any:
+    """The same for all the paths at once. It can be traced."""
+    if is_traced(dynamics, jnp.zeros(())):
+        draws = jnp.arange(math.ceil(settings.paths / settings.paths_per_draw))
+        seen = record(make_plan(dynamics, settings), draws)
+        return jax.tree.map(lambda leaf: leaf[: settings.paths], seen)
+    chunks = observe_chunks(dynamics, settings, progress)
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *chunks)
+
+
 def simulate_chunks(
     economy: AbstractEconomy, settings: Settings, progress: Progress | None = None
 ) -> Iterator[ScenarioSet]:
-    """The scenarios in order, a chunk at a time, as NumPy arrays. Memory does not grow with paths."""
-    plan = make_plan(economy, settings)
-    per_draw = settings.paths_per_draw
-    values_per_path = len(settings.times) * (3 + len(settings.terms) + 2 * len(economy.index_names))
-    size = max(min(settings.chunk, _VALUES_PER_CHUNK // values_per_path) // per_draw, 1)
-
-    def compute(draws: NDArray[np.int64], _: int) -> ScenarioSet:
-        wanted = settings.paths - int(draws[0]) * per_draw
-        market = jax.tree.map(lambda leaf: np.asarray(leaf)[:wanted], _record_chunk(plan, draws))
-        require_finite("the scenarios", market)
-        return as_scenarios(market, settings)
-
-    return map_chunks(compute, math.ceil(settings.paths / per_draw), size, progress)
+    """The scenarios a chunk at a time, as NumPy arrays."""
+    chunks = observe_chunks(economy, settings, progress)
+    return (as_scenarios(market, settings) for market in chunks)
 
 
 def simulate(
     economy: AbstractEconomy, settings: Settings, progress: Progress | None = None
 ) -> ScenarioSet:
     """The whole scenario set in memory. It can be used under `jax.jit`, `vmap` and `grad`."""
-    if is_traced(economy, jnp.zeros(())):
-        draws = jnp.arange(math.ceil(settings.paths / settings.paths_per_draw))
-        market = record(make_plan(economy, settings), draws)
-        return as_scenarios(jax.tree.map(lambda leaf: leaf[: settings.paths], market), settings)
-    chunks = simulate_chunks(economy, settings, progress)
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *chunks)
+    return as_scenarios(observe_paths(economy, settings, progress), settings)

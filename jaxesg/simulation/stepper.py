@@ -24,6 +24,11 @@ class AbstractStepper(eqx.Module):
     def normals(self) -> int:
         """How many independent standard normals a step takes."""
 
+    @property
+    @abstractmethod
+    def drivers(self) -> int:
+        """How many of the first normals are Brownian increments, over the root of the step length."""
+
     @abstractmethod
     def step(self, state: State, normals: Normals, time: Array) -> State:
         """The state at the end of the step that starts at `time`."""

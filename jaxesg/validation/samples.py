@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
@@ -78,7 +78,9 @@ def martingales(scenarios: ScenarioSet, forward: Market, terms: Sequence[float])
     return series
 
 
-def exercise_values(economy: Economy, instruments: AbstractInstruments, scenarios: ScenarioSet) -> Array:
+def exercise_values(
+    economy: AbstractEconomy, instruments: AbstractInstruments, scenarios: ScenarioSet
+) -> Array:
     """The deflated value of exercising each instrument on each path."""
     layout = replace(scenarios, settings=scenarios.settings.layout)
     return _exercise_values(instruments, economy, layout)
@@ -91,11 +93,11 @@ def _exercise_values(
     return instruments.deflated_exercise_values(economy, scenarios)
 
 
-def reference_prices(economy: Economy, instruments: AbstractInstruments) -> Array:
+def reference_prices(economy: AbstractEconomy, instruments: AbstractInstruments) -> Array:
     """Model prices by the most accurate pricer, so that only the scenarios are on trial."""
     if isinstance(instruments, Swaptions):
         instruments = instruments.priced_by("boundary")
-    return price(economy, instruments)
+    return price(cast(Economy, economy), instruments)
 
 
 def family_of(instruments: AbstractInstruments) -> str:

@@ -14,7 +14,7 @@ from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.chunks import Progress, observations
-from jaxesg.simulation.market import Market
+from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.scenarios import ScenarioSet, simulate_chunks
 from jaxesg.simulation.settings import Settings
 from jaxesg.validation.samples import (
@@ -50,7 +50,7 @@ class _Tally(NamedTuple):
 
 
 def validate(
-    economy: Economy,
+    economy: AbstractEconomy,
     scenarios: ScenarioSet | Settings,
     instruments: Sequence[AbstractInstruments] = (),
     *,
@@ -74,7 +74,7 @@ def validate(
     if settings.paths < (least := FEWEST_OBSERVATIONS * settings.paths_per_draw):
         raise ParameterError("paths", f"must be at least {least} for the tests to mean anything")
 
-    batches, skipped = _within_reach(instruments, settings)
+    batches, skipped = _within_reach(economy, instruments, settings)
     forward = forward_markets(economy, np.array(settings.times), np.array(settings.terms))
     names, tally = _tally(economy, chunks, jax.device_get(forward), terms, batches)
     subjects = [_Subject(*name, time, 1.0) for name in names for time in settings.times]
@@ -104,9 +104,12 @@ def validate(
         Check(s.family, s.name, s.time, mean, s.expected, se, z, abs(z) <= critical)
         for s, mean, se, z in compress(results, tested)
     )
+    deflators = {c.time: c.simulated for c in checks if c.family == "deflator"}
+    ratios = [(c.simulated, deflators[c.time]) for c in checks if c.family in MARTINGALE_FAMILIES]
     return Validation(
         passed=all(check.passed for check in checks),
-        max_error=max(abs(c.simulated - 1) for c in checks if c.family in MARTINGALE_FAMILIES),
+        max_error=max(abs(mean - 1) for mean, _ in ratios),
+        max_error_adjusted=max(abs(mean / deflator - 1) for mean, deflator in ratios),
         significance=significance,
         critical=critical,
         paths=moments.count * settings.paths_per_draw,
@@ -116,12 +119,15 @@ def validate(
 
 
 def _within_reach(
-    instruments: Sequence[AbstractInstruments], settings: Settings
+    economy: AbstractEconomy, instruments: Sequence[AbstractInstruments], settings: Settings
 ) -> tuple[list[AbstractInstruments], list[str]]:
     """The instruments whose payoffs the set determines, and a note on the others."""
     batches, skipped = [], []
     for batch in instruments:
         family = family_of(batch)
+        if not (isinstance(economy, Economy) and batch.has_formula(economy)):
+            skipped.append(f"{family} that have no formula in this economy: {', '.join(batch.labels)}")
+            continue
         on_a_date = np.array([holds(settings.times, expiry) for expiry in batch.expiry])
         if not on_a_date.all():
             labels = ", ".join(compress(batch.labels, ~on_a_date))
@@ -136,7 +142,7 @@ def _within_reach(
 
 
 def _tally(
-    economy: Economy,
+    economy: AbstractEconomy,
     chunks: Iterable[ScenarioSet],
     forward: Market,
     terms: Sequence[float],

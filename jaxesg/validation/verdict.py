@@ -32,12 +32,15 @@ class Validation:
     Attributes:
         passed: whether every score is within `critical`.
         max_error: the largest relative error of any martingale test.
+        max_error_adjusted: the same with the deflator rescaled at each date to today's curve. That
+            passes the deflator's own test by construction, so the verdict never uses it.
         significance: at most this share of correct sets fails.
         skipped: what could not be tested, and why.
     """
 
     passed: bool
     max_error: float
+    max_error_adjusted: float
     significance: float
     critical: float
     paths: int

@@ -1,0 +1,66 @@
+"""The two-factor Gaussian model G2++ (Brigo and Mercurio 2006; Strati and Trussoni 2021).
+
+    r(t) = shift(t) + x(t) + y(t)
+    dx = -a x dt + sigma dW_x,      dy = -b y dt + eta dW_y,      dW_x dW_y = rho dt
+
+The real-world drifts are larger by sigma lambda_x and eta lambda_y.
+"""
+
+from typing import final
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.models.base import pair_loadings
+from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.numerics.checks import Numbers, parameter
+
+
+@final
+class G2(AbstractGaussianRates):
+    """G2++, fitted exactly to `curve`. `sigma` and `eta` are absolute volatilities."""
+
+    curve: AbstractCurve
+    a: Array
+    sigma: Array
+    b: Array
+    eta: Array
+    rho: Array
+    lambda_x: Array
+    lambda_y: Array
+
+    def __init__(
+        self,
+        curve: AbstractCurve,
+        *,
+        a: Numbers,
+        sigma: Numbers,
+        b: Numbers,
+        eta: Numbers,
+        rho: Numbers,
+        lambda_x: Numbers = 0.0,
+        lambda_y: Numbers = 0.0,
+    ) -> None:
+        self.curve = curve
+        self.a = parameter("a", a, low=0.0, high=100.0)
+        self.sigma = parameter("sigma", sigma, low=0.0, high=0.3)
+        self.b = parameter("b", b, low=0.0, high=100.0)
+        self.eta = parameter("eta", eta, low=0.0, high=0.3)
+        self.rho = parameter("rho", rho, low=-1.0, high=1.0)
+        self.lambda_x = parameter("lambda_x", lambda_x, low=-5.0, high=5.0)
+        self.lambda_y = parameter("lambda_y", lambda_y, low=-5.0, high=5.0)
+
+    @property
+    def driver_names(self) -> tuple[str, ...]:
+        return ("x", "y")
+
+    def driver_loadings(self) -> Array:
+        return pair_loadings(self.rho)
+
+    def factors(self) -> tuple[Array, Array, Array]:
+        return (
+            jnp.stack([self.a, self.b]),
+            jnp.stack([self.sigma, self.eta]),
+            jnp.stack([self.lambda_x, self.lambda_y]),
+        )

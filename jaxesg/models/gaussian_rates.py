@@ -1,0 +1,112 @@
+"""What Hull-White and G2++ share: a short rate that is a shift plus Ornstein-Uhlenbeck factors.
+
+    dX_i = (-speed_i X_i + volatility_i lambda_i) dt + volatility_i dW_i,      X_i(0) = 0
+
+The prices of risk lambda_i apply under the real-world measure only. Every formula holds down to a speed
+or a volatility of zero, and at a correlation of plus or minus one.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import final
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.models.base import AbstractModelStepper, AbstractRates, RatesState, refuse_arbitrage
+from jaxesg.numerics.decay_integrals import (
+    integral_of_decay,
+    integral_of_decay_product,
+    integral_of_discounted_decay,
+)
+from jaxesg.numerics.special import decay
+from jaxesg.simulation.linear_gaussian import LinearGaussian
+from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals
+
+
+class AbstractGaussianRates(AbstractRates):
+    """Gaussian factors, stepped exactly together with their integral."""
+
+    schemes = ("exact", "euler", "milstein", "weak2")
+
+    @abstractmethod
+    def factors(self) -> tuple[Array, Array, Array]:
+        """Each factor's speed of mean reversion, volatility and price of risk."""
+
+    def _exposures(self) -> Array:
+        """Each factor's volatility on each independent normal."""
+        return self.factors()[1][:, None] * self.driver_loadings()
+
+    def _pairwise(self, integral: Callable[[Array, Array], Array]) -> Array:
+        """An integral over each pair of speeds, times that pair's instantaneous covariance."""
+        speeds, exposures = self.factors()[0], self._exposures()
+        table = jax.vmap(jax.vmap(integral, (None, 0)), (0, None))(speeds, speeds)
+        return table * (exposures @ exposures.T)
+
+    def integral_variance(self, time: Array) -> Array:
+        """V(time): the variance of the short rate's integral."""
+        return self._pairwise(lambda a, b: integral_of_decay_product(a, b, time)).sum()
+
+    def integral_covariances(self, time: Array) -> Array:
+        """The covariance of the short rate's integral with each independent Brownian motion."""
+        return jax.vmap(integral_of_decay, (0, None))(self.factors()[0], time) @ self._exposures()
+
+    def integral_premium(self, time: Array) -> Array:
+        """How much larger the short rate's integral is under the real-world measure."""
+        speeds, volatilities, prices = self.factors()
+        return jax.vmap(integral_of_decay, (0, None))(speeds, time) @ (volatilities * prices)
+
+    def initial_factors(self) -> Array:
+        return jnp.zeros_like(self.factors()[0])
+
+    def factor_bond(self, term: Array) -> tuple[Array, Array]:
+        return -self.integral_variance(term) / 2, decay(self.factors()[0], term)
+
+    def log_factor_transform(self, expiry: Array, loadings: Array) -> Array:
+        covariance = self._pairwise(lambda a, b: decay(a + b, expiry))
+        with_integral = self._pairwise(lambda a, b: integral_of_discounted_decay(a, b, expiry))
+        return loadings @ (with_integral.sum(axis=1) + covariance @ loadings / 2)
+
+    def log_cash_moment(self, power: Array, expiry: Array) -> Array:
+        return power * (power - 1) * self.integral_variance(expiry) / 2
+
+    def sde(self, measure: Measure) -> LinearGaussian:
+        """The equation of the factors, and then of the integral of their sum."""
+        speeds, volatilities, prices = self.factors()
+        size = len(speeds)
+        slope = jnp.pad(jnp.vstack([jnp.diag(-speeds), jnp.ones(size)]), ((0, 0), (0, 1)))
+        constant = jnp.append(volatilities * prices * (measure == "real-world"), 0.0)
+        return LinearGaussian(slope, constant, jnp.vstack([self._exposures(), jnp.zeros(size)]), size)
+
+    def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
+        loadings, wanted = self.driver_loadings(), self.factors()[2] * (measure == "real-world")
+        prices = jnp.linalg.pinv(loadings) @ wanted
+        inner = self.sde(measure).stepper(scheme, length)
+        return _Stepper(inner, prices * length**0.5, loadings @ prices - wanted)
+
+
+@final
+class _Stepper(AbstractModelStepper):
+    inner: AbstractStepper
+    prices: Array
+    unexplained: Array
+
+    @property
+    def drivers(self) -> int:
+        return self.inner.drivers
+
+    @property
+    def normals(self) -> int:
+        return self.inner.normals
+
+    def step(self, state: RatesState, normals: Normals, time: Array) -> RatesState:
+        *factors, integral = self.inner.step((*state.factors, state.integral), normals, time)
+        return RatesState(tuple(factors), integral)
+
+    def risk_prices(self, state: RatesState) -> Normals:
+        return list(self.prices)
+
+    def check(self) -> None:
+        refuse_arbitrage(self.unexplained)
+        self.inner.check()

@@ -1,0 +1,40 @@
+"""The Hull-White model, fitted exactly to the curve.
+
+    r(t) = shift(t) + x(t),      dx = -a x dt + sigma dW
+
+The real-world drift is larger by sigma lambda_r, so a negative lambda_r gives bonds a risk premium.
+"""
+
+from typing import final
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.numerics.checks import Numbers, parameter
+
+
+@final
+class HullWhite(AbstractGaussianRates):
+    """One Gaussian factor; at `a` = 0, Ho-Lee. `sigma` is an absolute volatility: 0.01 is 100 bp."""
+
+    curve: AbstractCurve
+    a: Array
+    sigma: Array
+    lambda_r: Array
+
+    def __init__(
+        self, curve: AbstractCurve, *, a: Numbers, sigma: Numbers, lambda_r: Numbers = 0.0
+    ) -> None:
+        self.curve = curve
+        self.a = parameter("a", a, low=0.0, high=100.0)
+        self.sigma = parameter("sigma", sigma, low=0.0, high=0.3)
+        self.lambda_r = parameter("lambda_r", lambda_r, low=-5.0, high=5.0)
+
+    @property
+    def driver_names(self) -> tuple[str, ...]:
+        return ("",)
+
+    def factors(self) -> tuple[Array, Array, Array]:
+        return jnp.stack([self.a]), jnp.stack([self.sigma]), jnp.stack([self.lambda_r])

@@ -1,0 +1,35 @@
+"""What the engine needs of anything that it simulates."""
+
+from abc import abstractmethod
+from typing import Any, Generic, TypeVar
+
+import equinox as eqx
+from jax import Array
+
+from jaxesg.simulation.stepper import AbstractStepper, Measure, State
+
+Seen_co = TypeVar("Seen_co", covariant=True)
+
+
+class AbstractObserver(eqx.Module, Generic[Seen_co]):
+    """Turns a path's state into what is seen at one date. It holds all that depends on the date."""
+
+    @abstractmethod
+    def __call__(self, state: State) -> Seen_co:
+        """What is seen in this state."""
+
+
+class AbstractDynamics(eqx.Module):
+    """A start, steppers and observers. The state has one layout under every scheme and measure."""
+
+    @abstractmethod
+    def initial_state(self) -> State:
+        """The state today."""
+
+    @abstractmethod
+    def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
+        """A stepper for steps of `length` years. A scheme of None takes the default."""
+
+    @abstractmethod
+    def observer(self, time: Array, terms: Array) -> AbstractObserver[Any]:
+        """The observer at `time`. `terms` are the remaining terms of any bonds that it prices."""
