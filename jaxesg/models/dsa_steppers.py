@@ -104,5 +104,6 @@ class DSAStepper(_AbstractWrapper):
             raise ParameterError(
                 "rho",
                 "cannot be 1 or -1 under the real-world measure, unless x / sigma_s stays equal to "
-                "rho x lambda_r: stocks and bonds would allow an arbitrage, and no deflator exists",
+                "rho * lambda_r: stocks and bonds would allow an arbitrage, and no deflator exists. "
+                "Any value strictly between them will do",
             )

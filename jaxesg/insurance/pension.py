@@ -1,0 +1,197 @@
+"""A pension saver with a constant mix of an index and a bond (Jørgensen and Slipsager 2016, 3.3).
+
+    W' = (W + payment) (stock_share S' / S + (1 - stock_share) P'(bond_term - h) / P(bond_term))
+
+A period lasts h years, S is the total-return index and P(term) the price of a zero-coupon bond.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, final
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxesg.errors import require_choice
+from jaxesg.numerics.checks import Floats, Numbers, concrete, count, parameter, require_finite
+from jaxesg.risk.estimate import Estimate
+from jaxesg.risk.tails import Statistic, TailMeasures, require_tails, tail_measures, tail_statistics
+from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
+from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
+from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.settings import MOST_YEARS, Settings
+
+
+class _Holdings(NamedTuple):
+    """The wealth before a payment, and what the two together then bought."""
+
+    wealth: Array
+    index_units: Array
+    bonds: Array
+
+
+@final
+class PensionSaver(eqx.Module):
+    """Pays in and rebalances at the start of each period. The defaults are the paper's.
+
+    Attributes:
+        payment: the amount paid in each period.
+        savings: the wealth before the first payment.
+        bond_term: the years that the bonds have left after each rebalancing.
+    """
+
+    payment: Array
+    savings: Array
+    stock_share: Array
+    bond_term: float = eqx.field(static=True)
+    years: int = eqx.field(static=True)
+    payments_per_year: int = eqx.field(static=True)
+    index: str = eqx.field(static=True)
+
+    def __init__(
+        self,
+        *,
+        payment: Numbers = 5000.0,
+        savings: Numbers = 0.0,
+        stock_share: Numbers = 0.35,
+        bond_term: float = 5.0,
+        years: int = 40,
+        payments_per_year: int = 12,
+        index: str = "equity",
+    ) -> None:
+        self.payment = parameter("payment", payment, low=0.0)
+        self.savings = parameter("savings", savings, low=0.0)
+        self.stock_share = parameter("stock_share", stock_share, low=0.0, high=1.0)
+        self.years = count("years", years, high=MOST_YEARS)
+        self.payments_per_year = count("payments_per_year", payments_per_year, high=365)
+        self.bond_term = float(parameter("bond_term", bond_term, low=1 / payments_per_year, high=100.0))
+        self.index = index
+
+    @property
+    def terms(self) -> tuple[float, ...]:
+        """The bonds' term when bought and, unless they have matured by then, when sold."""
+        left = self.bond_term - 1 / self.payments_per_year
+        return (self.bond_term, left) if left > 1e-9 else (self.bond_term,)
+
+    def _invest(self, wealth: Array, market: Market) -> _Holdings:
+        total = wealth + self.payment
+        return _Holdings(
+            wealth,
+            total * self.stock_share / market.total_returns[self.index],
+            total * (1 - self.stock_share) / market.bonds[0],
+        )
+
+    def _worth(self, held: _Holdings, market: Market) -> Array:
+        bond = market.bonds[1] if len(self.terms) > 1 else 1.0
+        return held.index_units * market.total_returns[self.index] + held.bonds * bond
+
+    def final_wealth(self, plan: Plan, draws: Array) -> Array:
+        """The wealth at retirement on each path of the numbered draws."""
+
+        def visit(held: _Holdings, date: Array, market: Market) -> tuple[_Holdings, None]:
+            return self._invest(self._worth(held, market), market), None
+
+        noise = plan.noise(draws)
+        start = plan.start, self._invest(self.savings, plan.market(0, plan.start))
+        state, held = on_every_path(start, noise.paths)
+        _, held, _ = evolve(plan, noise, state, visit, held)
+        return noise.in_path_order(held.wealth)
+
+
+_final_wealth_chunk = chunk_kernel(PensionSaver.final_wealth)
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The saver's outcome with one parameter changed.
+
+    Attributes:
+        scheme_gap: the share of each figure by which the compared scheme falls short of it.
+    """
+
+    parameter: str
+    value: float
+    outcome: TailMeasures[Estimate[float]]
+    scheme_gap: TailMeasures[Estimate[float]] | None
+
+
+def pension_wealth(
+    economy: AbstractEconomy, saver: PensionSaver, settings: Settings, progress: Progress | None = None
+) -> Floats:
+    """The wealth at retirement on each real-world path. The saver's dates replace the settings'."""
+    require_choice("index", saver.index, economy.index_names)
+    forecast = replace(
+        settings,
+        years=saver.years,
+        outputs_per_year=saver.payments_per_year,
+        terms=saver.terms,
+        measure="real-world",
+    )
+    plan, per_draw = make_plan(economy, forecast), settings.paths_per_draw
+
+    def compute(draws: NDArray[np.int64], _: int) -> Floats:
+        return np.asarray(_final_wealth_chunk(saver, plan, draws))
+
+    size = max(settings.chunk // per_draw, 1)
+    chunks = map_chunks(compute, -(-settings.paths // per_draw), size, progress)
+    wealth = np.concatenate(list(chunks))[: settings.paths]
+    require_finite("the saver's wealth", wealth)
+    return wealth
+
+
+def pension_outcome(
+    economy: AbstractEconomy,
+    saver: PensionSaver,
+    settings: Settings,
+    progress: Progress | None = None,
+    *,
+    level: float = 0.95,
+) -> TailMeasures[Estimate[float]]:
+    """The mean and the tails of the wealth at retirement. Each tail holds 1 - `level` of the paths."""
+    require_tails(settings.paths, level, settings.paths_per_draw)
+    wealth = pension_wealth(economy, saver, settings, progress)
+    return tail_measures(wealth, level, settings.paths_per_draw)
+
+
+def pension_sensitivities(
+    economy: AbstractEconomy,
+    saver: PensionSaver,
+    settings: Settings,
+    values: Mapping[str, Sequence[float]],
+    progress: Progress | None = None,
+    *,
+    level: float = 0.95,
+    compare: str | None = "euler",
+) -> list[Sensitivity]:
+    """The outcome at each of the `values` of each parameter, one change at a time, on the same noise.
+
+    Unless `compare` is None, each is run again with that scheme, as in the paper's figures 2 and 3.
+    """
+    require_tails(settings.paths, level, settings.paths_per_draw)
+    # Built first, so that a bad value is refused before any work is done.
+    cases = [
+        (name, value, economy.with_parameters({name: parameter(name, value)}))
+        for name, grid in values.items()
+        for value in np.ravel(concrete(name, grid)).tolist()
+    ]
+
+    def measure(changed: AbstractEconomy, scheme: str | None) -> TailMeasures[Statistic]:
+        wealth = pension_wealth(changed, saver, replace(settings, scheme=scheme))
+        return tail_statistics(wealth, level, settings.paths_per_draw)
+
+    rows = []
+    for name, value, changed in cases:
+        own, gap = measure(changed, settings.scheme), None
+        if compare is not None:
+            gap = TailMeasures(*map(_shortfall, own, measure(changed, compare)))
+        rows.append(Sensitivity(name, value, TailMeasures(*(one.estimate for one in own)), gap))
+        if progress is not None:
+            progress(len(rows), len(cases))
+    return rows
+
+
+def _shortfall(own: Statistic, other: Statistic) -> Estimate[float]:
+    # A certain outcome has no value at risk under either scheme.
+    return ((own - other) / own).estimate if own.value else Estimate(0.0, 0.0)
