@@ -25,6 +25,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.models.cir_curve import CIRCurve
@@ -206,7 +207,8 @@ class FiveFactor(AbstractEconomy):
     def with_parameters(self, values: Mapping[str, Numbers]) -> Self:
         for name in values:
             require_choice("parameter", name, self.parameters())
-        return FiveFactor(**(vars(self) | dict(values)))
+        arguments: dict[str, Any] = vars(self) | dict(values)
+        return FiveFactor(**arguments)
 
     def initial_state(self) -> FiveFactorState:
         zero = jnp.zeros(())
@@ -291,7 +293,7 @@ def _optional(name: str, value: Numbers | None, high: float, low: float = 0.0) -
     return None if value is None else _within(name, value, high, low)
 
 
-def _rows_in_force(model: FiveFactor) -> Any:
+def _rows_in_force(model: FiveFactor) -> NDArray[np.intp]:
     return np.array([RATES, RATES if model.growth_optimal_equity else EQUITY, DEFAULT, CONVENIENCE])
 
 

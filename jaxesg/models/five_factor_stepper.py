@@ -106,8 +106,9 @@ class FiveFactorSDE(AbstractSDE):
             [0.0, 0.0, 0.0, 0.0, process.sigma * process.tamed_root(state.risk_price, self.length)],
             [],
             [-price for price in prices],
-            *([size * entry for entry in row] for size, row in zip(others, self.root[1:], strict=True)),
         ]
+        for volatility, weights in zip(others, self.root[1:], strict=True):
+            rows.append([volatility * weight for weight in weights])
         return [row + [0.0] * (self.drivers - len(row)) for row in rows]
 
     def fastest_reversion(self) -> float:
