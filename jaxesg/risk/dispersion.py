@@ -1,0 +1,25 @@
+"""When a deflator is too dispersed for a mean weighted by it to be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxesg.risk.estimate import Moments
+
+_MOST_SKEWNESS = 0.3
+
+
+def reliable_horizon(log_weights: Moments, times: Sequence[float]) -> float:
+    """The last of `times` up to which a weighted mean is close enough to normal.
+
+    `log_weights` are the moments, over paths, of the weight's logarithm at each of `times`. The first
+    is today, and is returned if no later one is reliable.
+
+    A lognormal with log-variance s^2 has a skewness near exp(1.5 s^2); its mean, that over sqrt(paths).
+    The weights' own sample variance would not do: it misses the same rare paths as their mean.
+    """
+    variance = log_weights.squares / (log_weights.count - 1)
+    # A constant weight is harmless however few the paths are.
+    limit = max(np.log(_MOST_SKEWNESS * np.sqrt(log_weights.count)), 1e-12)
+    reliable = np.logical_and.accumulate(1.5 * variance[1:] <= limit)
+    return times[int(reliable.sum())]
