@@ -130,6 +130,18 @@ def test_the_exact_step_has_the_papers_moments():
     np.testing.assert_allclose(covariance[[0, 0, 0, 1], [0, 1, 2, 2]], expected, rtol=1e-9)
 
 
+def test_tables_2_and_3():
+    market, weights = one_year(TABLE_1)
+    deviation = np.sqrt(weights @ (market.prices["equity"] - 106.9719505679) ** 2)
+    errors = deviation / np.sqrt([20_000, 80_000, 320_000, 1_280_000])
+    np.testing.assert_allclose(errors, [0.105, 0.052, 0.026, 0.013], atol=0.0005)
+    monthly = replace(ANNUAL, paths=2_000_000, years=1, steps_per_year=12, scheme="euler")
+    pairs = jaxesg.simulate(TABLE_1, monthly).prices["equity"][:, 1].reshape(-1, 2).mean(axis=1)
+    printed_se = 0.106 / np.sqrt(1000)
+    se = np.hypot(printed_se, pairs.std() / np.sqrt(len(pairs)))
+    assert_estimate(jaxesg.Estimate(pairs.mean(), se), 106.950)
+
+
 EDGES = {
     "lively": {},
     "no reversion": {"alpha": 0.0, "kappa": 0.0},
