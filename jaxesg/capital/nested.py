@@ -4,7 +4,7 @@ SCR = own funds today - P(0, 1) x the lower quantile of own funds in one year
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
@@ -92,9 +92,11 @@ def scr(
     Pass `today` to reuse a valuation of the same economy and liability.
     """
     method = method or Nested()
+    inner = replace(projection_settings(liability, settings), paths=method.inner)
+    inner.require_standard_errors("inner")
     own_funds = (today or value(economy, liability, settings)).own_funds
-    inner = projection_settings(liability, settings)
-    inner_plan, outer_plan = make_plan(economy, inner), make_plan(economy, outer_settings(inner))
+    inner_plan = make_plan(economy, inner, first_date=1)
+    outer_plan = make_plan(economy, outer_settings(inner))
     draws = method.inner // inner.paths_per_draw
     tile = max(settings.chunk // inner.paths_per_draw, 1)
 

@@ -68,7 +68,7 @@ def revalue(
     rounds = math.ceil(draws / tile)
     width = math.ceil(draws / rounds)
     together = min(max(tile // width, 1), len(scenarios))
-    copies = 1 + plan.mirrored
+    copies = plan.paths_per_draw
 
     def value_group(members: Array) -> Revaluation:
         owners = jnp.repeat(members, width)

@@ -10,7 +10,7 @@ from jax import Array
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
 from jaxesg.simulation.engine import Plan, evolve, on_every_path
 from jaxesg.simulation.market import Market
-from jaxesg.simulation.noise import Noise
+from jaxesg.simulation.noise import AbstractNoise
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import State
 
@@ -60,7 +60,7 @@ def initial_position(liability: AbstractLiability, plan: Plan, paths: int) -> Po
 
 
 def present_values(
-    liability: AbstractLiability, plan: Plan, noise: Noise, position: Position, year: int = 0
+    liability: AbstractLiability, plan: Plan, noise: AbstractNoise, position: Position, year: int = 0
 ) -> CashFlows:
     """On each risk-neutral path, the payments after `year`, discounted to that year."""
     Carry = tuple[State, Array, CashFlows]  # noqa: N806

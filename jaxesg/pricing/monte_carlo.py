@@ -20,7 +20,7 @@ from jaxesg.numerics.checks import is_traced, require_finite
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.risk.estimate import Estimate
-from jaxesg.simulation.engine import make_plan
+from jaxesg.simulation.engine import Plan, make_plan
 from jaxesg.simulation.scenarios import as_scenarios, record
 from jaxesg.simulation.settings import Settings
 
@@ -29,8 +29,8 @@ def monte_carlo_price(
     economy: Economy, instruments: AbstractInstruments, settings: Settings
 ) -> Estimate[Array]:
     """Simulated prices. The instruments set the horizon; each expiry must fall on a step."""
-    fitted, seed = _fitted(economy, instruments, settings)
-    estimate = _price(economy, instruments, seed, fitted)
+    fitted, plan = _fitted(economy, instruments, settings)
+    estimate = _price(economy, instruments, plan, fitted)
     require_finite("the Monte Carlo prices", estimate)
     return estimate
 
@@ -48,7 +48,7 @@ def monte_carlo_greeks(
     """
     for name in parameters:
         require_choice("parameters", name, economy.parameters())
-    fitted, seed = _fitted(economy, instruments, settings)
+    fitted, plan = _fitted(economy, instruments, settings)
     if settings.scheme == "exact" and not is_traced(economy):
         for name, model in economy.models.items():
             if isinstance(model, CIR | Heston) and not moves_smoothly(model.process()).all():
@@ -56,15 +56,15 @@ def monte_carlo_greeks(
                     f"exact steps of '{name}' jump as its parameters change, since sigma^2 is not "
                     "below 4 kappa theta, so their derivatives are biased: use the scheme 'qe'"
                 )
-    greeks = _greeks(economy, instruments, seed, fitted, tuple(parameters))
+    greeks = _greeks(economy, instruments, plan, fitted, tuple(parameters))
     require_finite("the Greeks", greeks)
     return greeks
 
 
 def _fitted(
     economy: Economy, instruments: AbstractInstruments, settings: Settings
-) -> tuple[Settings, Array]:
-    """Settings with the fewest dates that include every expiry, and apart from them the seed."""
+) -> tuple[Settings, Plan]:
+    """Settings with the fewest dates that include every expiry, and their plan, which has the seed."""
     settings.require_standard_errors()
     steps, expiries = settings.steps_per_year, np.array(instruments.expiry)
     for outputs in (n for n in range(1, steps + 1) if steps % n == 0):
@@ -78,7 +78,7 @@ def _fitted(
                 measure="risk-neutral",
             )
             # Planning here also checks the step length, which traced values would not allow.
-            return replace(fitted, seed=0), make_plan(economy, fitted).seed
+            return replace(fitted, seed=0), make_plan(economy, fitted)
     raise InputError(
         f"the expiry {expiries[off_grid][0]:g} does not fall on one of {steps} steps a year: "
         "change steps_per_year"
@@ -86,10 +86,12 @@ def _fitted(
 
 
 def _payoffs(
-    economy: Economy, instruments: AbstractInstruments, seed: Array, settings: Settings, draws: Array
+    economy: Economy, instruments: AbstractInstruments, plan: Plan, settings: Settings, draws: Array
 ) -> Array:
-    """The deflated payoffs, one row for each independent draw."""
-    plan = replace(make_plan(economy, settings), seed=seed)
+    """The deflated payoffs, one row for each draw."""
+    # The model is planned again so that it can be differentiated. The noise stays as it is.
+    model = make_plan(economy, replace(settings, sampler="pseudo"))
+    plan = replace(plan, start=model.start, stepper=model.stepper, observers=model.observers)
     scenarios = as_scenarios(record(plan, draws), settings)
     payoffs = jnp.maximum(instruments.deflated_exercise_values(economy, scenarios), 0.0)
     return payoffs.reshape(len(draws), settings.paths_per_draw, -1).mean(axis=1)
@@ -120,20 +122,20 @@ def _mean(sample: Callable[[Array], Any], settings: Settings) -> Any:
 
 
 @partial(jax.jit, static_argnums=3)
-def _price(economy: Economy, instruments: AbstractInstruments, seed: Array, settings: Settings) -> Any:
-    return _mean(partial(_payoffs, economy, instruments, seed, settings), settings)
+def _price(economy: Economy, instruments: AbstractInstruments, plan: Plan, settings: Settings) -> Any:
+    return _mean(partial(_payoffs, economy, instruments, plan, settings), settings)
 
 
 @partial(jax.jit, static_argnums=(3, 4))
 def _greeks(
     economy: Economy,
     instruments: AbstractInstruments,
-    seed: Array,
+    plan: Plan,
     settings: Settings,
     names: tuple[str, ...],
 ) -> Any:
     def payoffs(values: dict[str, Array], draws: Array) -> Array:
-        return _payoffs(economy.with_parameters(values), instruments, seed, settings, draws)
+        return _payoffs(economy.with_parameters(values), instruments, plan, settings, draws)
 
     values = {name: economy.parameters()[name] for name in names}
     return _mean(partial(jax.jacfwd(payoffs), values), settings)

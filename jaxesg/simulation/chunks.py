@@ -71,7 +71,7 @@ def map_chunks(
 
 
 def observations(values: Floats, paths_per_draw: int) -> Floats:
-    """Independent observations from values in path order: an antithetic pair counts once."""
+    """The mean of each whole draw, from values in path order: an antithetic pair counts once."""
     draws = len(values) // paths_per_draw
     grouped = values[: draws * paths_per_draw].reshape(draws, paths_per_draw, *values.shape[1:])
     return grouped.mean(axis=1)

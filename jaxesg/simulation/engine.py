@@ -12,7 +12,9 @@ from jax import Array
 
 from jaxesg.numerics.checks import is_traced
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
-from jaxesg.simulation.noise import Noise, Stream
+from jaxesg.simulation.noise import AbstractNoise, Noise, Stream
+from jaxesg.simulation.samplers.base import AbstractSampler
+from jaxesg.simulation.samplers.choice import make_sampler
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import AbstractStepper, Measure, State
 
@@ -26,28 +28,32 @@ class Plan(eqx.Module):
     start: State
     stepper: AbstractStepper
     observers: AbstractObserver[Any]
+    sampler: AbstractSampler
     seed: Array
     dates: int = eqx.field(static=True)
     steps_per_date: int = eqx.field(static=True)
     step_length: float = eqx.field(static=True)
-    mirrored: bool = eqx.field(static=True)
+    paths_per_draw: int = eqx.field(static=True)
     precise: bool = eqx.field(static=True)
 
     def market(self, date: int | Array, state: State) -> Any:
-        """What is seen on one path at an output date: for an dynamics, its `Market`."""
+        """What is seen on one path at an output date: for an economy, its `Market`."""
         observer = jax.tree.map(lambda leaf: leaf[date], self.observers)
         return observer(state)
 
     def noise(
         self, draws: Array, stream: Stream = Stream.SCENARIOS, parents: Array | None = None
-    ) -> Noise:
+    ) -> AbstractNoise:
         """The noise of the numbered draws."""
         family = jnp.zeros((), int) if parents is None else parents[None, :]
-        return Noise(self.seed, draws, family, stream, self.mirrored, self.precise)
+        return self.sampler.noise(Noise(self.seed, draws, family, stream, False, self.precise))
 
 
-def make_plan(dynamics: AbstractDynamics, settings: Settings) -> Plan:
-    """Prepare a simulation, and refuse a step that is too long for its scheme."""
+def make_plan(dynamics: AbstractDynamics, settings: Settings, first_date: int = 0) -> Plan:
+    """Prepare a simulation, and refuse a step that is too long for its scheme.
+
+    If the paths will start at a later `first_date`, no Sobol dimension is spent before it.
+    """
     length = 1 / settings.steps_per_year
     start, stepper = _dynamics(dynamics, settings.scheme, length, settings.measure)
     if not is_traced(stepper):
@@ -56,11 +62,12 @@ def make_plan(dynamics: AbstractDynamics, settings: Settings) -> Plan:
         start,
         stepper,
         _observers(dynamics, np.array(settings.times), np.array(settings.terms)),
+        make_sampler(dynamics, stepper, settings, first_date),
         seed=jax.device_put(np.uint64(settings.seed)),
         dates=len(settings.times) - 1,
         steps_per_date=settings.steps_per_year // settings.outputs_per_year,
         step_length=length,
-        mirrored=settings.sampler == "antithetic",
+        paths_per_draw=settings.paths_per_draw,
         precise=settings.noise == "float64",
     )
 
@@ -87,7 +94,7 @@ def on_every_path(tree: Tree, paths: int) -> Tree:
 
 def evolve(
     plan: Plan,
-    noise: Noise,
+    noise: AbstractNoise,
     state: State,
     visit: Callable[[Carry, Array, Any], tuple[Carry, Any]],
     carry: Carry,

@@ -10,12 +10,17 @@ from jaxesg.errors import ParameterError, require_choice
 from jaxesg.numerics.checks import concrete, count
 from jaxesg.simulation.stepper import Measure
 
-Sampler = Literal["pseudo", "antithetic"]
+Sampler = Literal["pseudo", "antithetic", "lhs", "sobol", "moment-matching"]
+Construction = Literal["pca", "bridge"]
 Precision = Literal["float32", "float64"]
 
 MOST_PATHS = 2_000_000_000
 MOST_YEARS = 200
 MOST_STEPS_PER_YEAR = 10_000
+SMALLEST_REPLICATE = 32
+LARGEST_REPLICATE = 2**16
+# Larger draws are more accurate, but a standard error needs this many.
+DRAWS_WANTED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +31,9 @@ class Settings:
         steps_per_year: the least number of steps; it is rounded up so that outputs fall on steps.
         terms: the remaining terms, in years, of the zero-coupon bonds to output.
         scheme: None takes each model's default.
+        construction: how `sobol` finds the directions that matter most.
+        replicate_paths: a power of two. The paths in each independent scramble of `sobol`, and the most
+            in each independent group of `lhs` or `moment-matching`.
         noise: the precision of the normals. State is float64 either way.
         chunk: paths computed at a time. It changes speed and memory, never a path.
     """
@@ -38,6 +46,8 @@ class Settings:
     measure: Measure = "risk-neutral"
     scheme: str | None = None
     sampler: Sampler = "antithetic"
+    construction: Construction = "pca"
+    replicate_paths: int = 1024
     noise: Precision = "float32"
     seed: int = 0
     chunk: int = 2048
@@ -51,6 +61,12 @@ class Settings:
         count("chunk", self.chunk, high=2**22)
         require_choice("measure", self.measure, get_args(Measure))
         require_choice("sampler", self.sampler, get_args(Sampler))
+        require_choice("construction", self.construction, get_args(Construction))
+        count("replicate_paths", self.replicate_paths, low=SMALLEST_REPLICATE, high=LARGEST_REPLICATE)
+        if self.replicate_paths.bit_count() != 1:
+            raise ParameterError(
+                "replicate_paths", f"must be a power of two, but is {self.replicate_paths}"
+            )
         require_choice("noise", self.noise, get_args(Precision))
         terms = np.ravel(concrete("terms", self.terms, above=0.0, high=100.0)).tolist()
         if len({f"{term:g}" for term in terms}) < len(terms):
@@ -67,16 +83,28 @@ class Settings:
 
     @property
     def paths_per_draw(self) -> int:
-        """How many neighbouring paths make one independent observation."""
-        return 2 if self.sampler == "antithetic" else 1
+        """How many neighbouring paths make one observation for a standard error.
+
+        Observations are independent, except for parts of one Sobol scramble. Those offset each other's
+        errors, so the standard error is then too large.
+        """
+        if self.sampler in ("pseudo", "antithetic"):
+            return 2 if self.sampler == "antithetic" else 1
+        size = 2 if self.sampler == "sobol" else SMALLEST_REPLICATE
+        while size < self.replicate_paths and 2 * size * DRAWS_WANTED <= self.paths:
+            size *= 2
+        return size
 
     @property
     def layout(self) -> "Settings":
-        """These settings without the seed and the path count: all that compiled code depends on."""
-        return replace(self, seed=0, paths=1)
+        """All that compiled code depends on: no seed, and of the path count only the size of a draw."""
+        return replace(self, seed=0, paths=DRAWS_WANTED * self.paths_per_draw)
 
-    def require_standard_errors(self) -> None:
+    def require_standard_errors(self, key: str = "paths") -> None:
         """Refuse a path count from which no standard error can be estimated."""
         if self.paths < 2 * self.paths_per_draw:
             least = 2 * self.paths_per_draw
-            raise ParameterError("paths", f"must be at least {least} to give a standard error")
+            raise ParameterError(
+                key,
+                f"must be at least {least} to give a standard error with the sampler '{self.sampler}'",
+            )

@@ -16,7 +16,7 @@ from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.chunks import Progress, observations
 from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.scenarios import ScenarioSet, simulate_chunks
-from jaxesg.simulation.settings import Settings
+from jaxesg.simulation.settings import DRAWS_WANTED, Settings
 from jaxesg.validation.samples import (
     exercise_values,
     family_of,
@@ -68,10 +68,13 @@ def validate(
         terms = scenarios.terms
         settings = replace(scenarios, terms=terms_for_tests(scenarios, instruments))
         chunks = simulate_chunks(economy, settings, progress)
+        per_draw = settings.paths_per_draw
     else:
         settings = replace(scenarios.settings, paths=scenarios.paths)
         terms, chunks = settings.terms, [scenarios]
-    if settings.paths < (least := FEWEST_OBSERVATIONS * settings.paths_per_draw):
+        per_draw = scenarios.settings.paths_per_draw  # as made, even if the set has been cut since
+    # The mean of many paths is closer to normal than one path, so fewer such means will do.
+    if settings.paths < (least := max(FEWEST_OBSERVATIONS * min(per_draw, 2), DRAWS_WANTED * per_draw)):
         raise ParameterError("paths", f"must be at least {least} for the tests to mean anything")
 
     batches, skipped = _within_reach(economy, instruments, settings)
@@ -86,9 +89,10 @@ def validate(
     moments = tally.tested
     expected = np.array([subject.expected for subject in subjects])
     allowance = np.full(len(subjects), _ROUNDING)
-    allowance[martingale_count:] += (
-        _PATHS_OF_SLACK * np.sqrt(tally.exercise_squares.mean) / moments.count
-    )
+    paths = moments.count * per_draw
+    # A path and its mirror image are one chance of a rare payoff.
+    chances = paths / 2 if settings.sampler in ("antithetic", "sobol") else paths
+    allowance[martingale_count:] += _PATHS_OF_SLACK * np.sqrt(tally.exercise_squares.mean) / chances
     score = scores(moments, expected, allowance)
 
     horizon = _reliable_horizon(tally.log_density, settings.times)
@@ -112,7 +116,7 @@ def validate(
         max_error_adjusted=max(abs(mean / deflator - 1) for mean, deflator in ratios),
         significance=significance,
         critical=critical,
-        paths=moments.count * settings.paths_per_draw,
+        paths=paths,
         skipped=tuple(skipped),
         checks=checks,
     )
@@ -152,7 +156,7 @@ def _tally(
     for chunk in chunks:
         per_draw = chunk.settings.paths_per_draw
         if chunk.paths < per_draw:
-            continue  # the last path of an odd count has no mirror
+            continue  # the last paths do not make a whole draw
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(chunk)):
             raise InputError("the scenarios hold values that are not finite")
         series = martingales(chunk, forward, terms)

@@ -1,0 +1,1 @@
+"""The ways to spread normals over the paths. See docs/samplers.md."""
