@@ -145,7 +145,7 @@ def test_time_runs_on_through_the_shorter_steps():
 def test_a_bias_under_the_noise_gets_no_order(tmp_path):
     hidden = economy_study(gbm(0.01, 0.2), tmp_path, schemes=["euler"], paths=1_000, levels=4)
     (row,) = hidden["orders"]
-    assert row["weak"] is None and "noise hides" in row["weak_note"] and "no bias >" in printed(hidden)
+    assert row["weak"] is None and "noise hides" in row["weak_note"] and "bias <" in printed(hidden)
     assert row["strong"] == pytest.approx(0.5, abs=0.15)
     clear = convergence(gbm(0.5, 0.2), ["euler"], paths=3_000, levels=4)["euler"]
     assert clear.weak.value == pytest.approx(1.0, abs=0.15)
@@ -154,7 +154,7 @@ def test_a_bias_under_the_noise_gets_no_order(tmp_path):
 def test_an_exact_stepper_shows_no_bias_and_a_slightly_wrong_one_does():
     options = {"steps_per_year": 1, "levels": 3, "paths": 400_000, "means": {"x2 squared move": 1 / 3}}
     exact = convergence(IntegratedBrownian(1.0), **options)["exact"]
-    assert not exact.bias.measurable and exact.bias.bound < 0.01 and exact.bias.known_mean_bound < 0.02
+    assert not exact.bias.measurable and exact.bias.bound < 0.02 and exact.bias.known_mean_bound < 0.02
     assert exact.weak.value is None and "no measurable bias" in exact.weak.note
     assert exact.strong.value is None and "cannot share" in exact.strong.note
 

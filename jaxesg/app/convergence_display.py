@@ -10,6 +10,9 @@ from rich.text import Text
 
 Result = dict[str, Any]
 
+# Errors below this are rounding.
+NEGLIGIBLE = 1e-12
+
 
 def order_text(row: Result, kind: str) -> str | None:
     """A row's strong or weak order with the half-width of its interval, if it has one."""
@@ -21,7 +24,7 @@ def order_text(row: Result, kind: str) -> str | None:
 
 def _weak_text(row: Result) -> str:
     bias = row["bias"]
-    without = "hidden by noise" if bias["measurable"] else f"no bias > {bias['bound']:.1e}"
+    without = "hidden by noise" if bias["measurable"] else f"bias < {max(bias['bound'], NEGLIGIBLE):.1e}"
     return order_text(row, "weak") or without
 
 
@@ -57,8 +60,8 @@ def show_convergence(result: Result, brief: bool) -> Iterator[RenderableType]:
     yield "Intervals are 95%."
     if not all(row["bias"]["measurable"] for row in rows):
         yield (
-            "'no bias >': none is measurable. Noise would hide one below this many standard deviations "
-            "of a quantity, at the longest step."
+            "'bias <' means no measurable bias: at the longest step, noise hides any below this many "
+            "standard deviations of a quantity."
         )
     yield from _notes(rows)
     yield from map(Text, result["remarks"])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxesg.app.convergence_display import order_text
+from jaxesg.app.convergence_display import NEGLIGIBLE, order_text
 from jaxesg.io.atomic import atomic_file
 
 if TYPE_CHECKING:
@@ -71,8 +71,9 @@ def _figure(rows: list[Result], against: str) -> "Figure":
 def _panel(axes: "Axes", rows: list[Result], kind: str, against: str) -> None:
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    # An error of exactly zero has no place on a log scale.
-    shown = [row for row in rows if all(v[kind] and v[kind]["bound"] > 0 for v in row["levels"])]
+    shown = [
+        row for row in rows if all(v[kind] and v[kind]["bound"] > NEGLIGIBLE for v in row["levels"])
+    ]
     if not shown:
         axes.text(0.5, 0.5, "no error to draw", ha="center", color="0.4", transform=axes.transAxes)
         axes.set_axis_off()
@@ -88,13 +89,13 @@ def _panel(axes: "Axes", rows: list[Result], kind: str, against: str) -> None:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=12))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
-    # At least a decade, with room for the legend under the lines.
-    low, high = (math.log10(limit) for limit in axes.get_ylim())
-    axes.set_ylim(10 ** min(low - 0.3 * (high - low), high - 1.2), 10**high)
-    axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(color="0.92")
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="lower right" if against == "step" else "lower left", fontsize=8, frameon=False)
+    # Over a decade, with room above the lines for the legend.
+    low, high = (math.log10(limit) for limit in axes.get_ylim())
+    axes.set_ylim(10**low, 10 ** max(high + 0.06 * len(shown) * (high - low), low + 1.5))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.legend(loc="upper left" if against == "step" else "upper right", fontsize=8, frameon=False)
 
 
 def _series(axes: "Axes", row: Result, kind: str, against: str) -> None:

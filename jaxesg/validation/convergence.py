@@ -135,6 +135,6 @@ def _stepping_seconds(levels: Sequence[Level]) -> tuple[float, ...]:
     """Each level's time without the fixed cost of a chunk, which a simulation pays once at most."""
     fixed = min(level.seconds for level in levels)
     # Other work on the machine only ever adds time, so the least of the later levels is the truest.
-    later = list(enumerate(levels))[min(3, len(levels) - 1) :]
+    later = list(enumerate(levels))[1:][-3:]
     first = min(max(level.seconds - fixed, level.seconds / 10) / (2**n - 1) for n, level in later)
     return tuple(first * 2**level for level in range(len(levels)))

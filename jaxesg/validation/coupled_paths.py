@@ -14,7 +14,7 @@ from jaxesg.errors import ParameterError
 from jaxesg.simulation.chunks import chunk_kernel
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.engine import Plan, evolve, on_every_path
-from jaxesg.simulation.noise import Noise
+from jaxesg.simulation.noise import AbstractNoise
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
 from jaxesg.validation.quantities import Quantities
 
@@ -36,10 +36,10 @@ class Experiment(eqx.Module):
 
 
 @final
-class _MergedNoise(eqx.Module):
+class _MergedNoise(AbstractNoise):
     """For one lap of `steps` steps: each normal is the scaled sum of `merged` (1 or 2) finer ones."""
 
-    finer: Noise
+    finer: AbstractNoise
     merged: Array
     lap: Array
     steps: int = eqx.field(static=True)
@@ -48,7 +48,7 @@ class _MergedNoise(eqx.Module):
     def paths(self) -> int:
         return self.finer.paths
 
-    def draw(self, step: Array, normals: int) -> tuple[Array, Array]:
+    def draw(self, step: Array, normals: int) -> Any:
         first = (self.lap * self.steps + step) * self.merged
         shape = jax.eval_shape(lambda: self.finer.draw(first, normals))
         nothing = jnp.zeros(shape.shape, shape.dtype)
@@ -58,9 +58,12 @@ class _MergedNoise(eqx.Module):
             0, needed, lambda n, last: (last[1], self.finer.draw(first + n, normals)), (nothing, nothing)
         )
 
-    def unpack(self, drawn: tuple[Array, Array], normals: int) -> tuple[Array, ...]:
+    def unpack(self, drawn: Any, normals: int) -> tuple[Array, ...]:
         earlier, later = (self.finer.unpack(part, normals) for part in drawn)
         return tuple((a + b) * self.merged**-0.5 for a, b in zip(earlier, later, strict=True))
+
+    def in_path_order(self, batch: Array) -> Array:
+        return self.finer.in_path_order(batch)
 
 
 @final
@@ -105,7 +108,7 @@ def _at_horizon(
 
     def run_lap(lap: Array, state: State) -> State:
         part = replace(plan, stepper=_LapStepper(stepper, lap * years, laps), observers=_Unobserved())
-        shared: Any = _MergedNoise(noise, merged, lap, steps)
+        shared = _MergedNoise(noise, merged, lap, steps)
         return evolve(part, shared, state, lambda *_: (None, None), None)[0]
 
     def finish(state: State) -> tuple[Values, Values | None]:

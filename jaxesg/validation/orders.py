@@ -50,7 +50,8 @@ class Bias:
 
     Attributes:
         measurable: whether any mean moves with the step, or misses its known value.
-        bound: the most that the weak error of any quantity can be at the longest step.
+        bound: the most that any quantity's bias can be at the longest step, given a weak order of 1
+            or more: twice its gap to half that step.
         known_mean_bound: the same for the distance from the known means, if there are any.
         wrong_limit: the quantities that miss their known means by more than the step can explain.
     """
@@ -100,8 +101,9 @@ class Evidence:
         """The verdict on bias, from the levels' gaps and from the known means."""
         most = self._most(self._gaps, self._gap_se)
         moves = bool(self._resolved(self._gaps, self._gap_se).any())
+        bound = 2 * float(most[0].max())
         if not self._known:
-            return Bias(moves, float(most[0].max()), None, ())
+            return Bias(moves, bound, None, ())
         checked = np.array([name in self._known for name in self._names])
         known = np.array([self._known.get(name, 0.0) for name in self._names])
         misses = checked * (np.array([level.values.mean for level in self._levels]) - known) / self._unit
@@ -110,7 +112,7 @@ class Evidence:
         wrong = self._resolved(np.maximum(np.abs(misses) - explained, 0.0), se)
         return Bias(
             moves or bool(self._resolved(misses, se).any()),
-            float(most[0].max()),
+            bound,
             float(self._most(misses, se)[0].max()),
             tuple(name for n, name in enumerate(self._names) if wrong[:, n].any()),
         )
