@@ -5,21 +5,26 @@ from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.capital.nested import Capital, Nested, scr
 from jaxesg.curves.flat import FlatCurve
 from jaxesg.curves.smith_wilson import SmithWilson
-from jaxesg.errors import InputError
+from jaxesg.errors import ArbitrageWarning, InputError
 from jaxesg.insurance.contracts import ModelPoints, MortalityTable
 from jaxesg.insurance.insurer import Insurer
+from jaxesg.insurance.pension import PensionSaver, pension_outcome, pension_sensitivities
 from jaxesg.insurance.projection import project
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
 from jaxesg.models.correlation import Correlation
 from jaxesg.models.deterministic import DeterministicRates
+from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
+from jaxesg.models.five_factor import FiveFactor
 from jaxesg.models.g2 import G2
 from jaxesg.models.heston import Heston
 from jaxesg.models.hull_white import HullWhite
 from jaxesg.models.lognormal import paths_needed, return_moments, with_equilibrium_premia
 from jaxesg.pricing.bond_options import BondOptions
+from jaxesg.pricing.claim_values import value_claims
+from jaxesg.pricing.claims import Claims
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.monte_carlo import monte_carlo_greeks, monte_carlo_price
@@ -27,26 +32,32 @@ from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.pricing.volatility import implied_volatility, price_from_volatility
 from jaxesg.risk.estimate import Estimate
+from jaxesg.simulation.adjustment import adjust_deflator
 from jaxesg.simulation.market import Market
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.user_sde import SDE, simulate_sde
+from jaxesg.validation.convergence import convergence
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import Validation
 
 __all__ = [
     "CIR",
+    "DSA",
     "G2",
     "SDE",
+    "ArbitrageWarning",
     "BlackScholes",
     "BondOptions",
     "Calibration",
     "Capital",
+    "Claims",
     "Correlation",
     "DeterministicRates",
     "Economy",
     "Estimate",
     "Fit",
+    "FiveFactor",
     "FlatCurve",
     "Heston",
     "HullWhite",
@@ -57,6 +68,7 @@ __all__ = [
     "ModelPoints",
     "MortalityTable",
     "Nested",
+    "PensionSaver",
     "Quotes",
     "Run",
     "ScenarioSet",
@@ -65,11 +77,15 @@ __all__ = [
     "Swaptions",
     "Validation",
     "Valuation",
+    "adjust_deflator",
     "calibrate",
+    "convergence",
     "implied_volatility",
     "monte_carlo_greeks",
     "monte_carlo_price",
     "paths_needed",
+    "pension_outcome",
+    "pension_sensitivities",
     "price",
     "price_from_volatility",
     "project",
@@ -79,5 +95,6 @@ __all__ = [
     "simulate_sde",
     "validate",
     "value",
+    "value_claims",
     "with_equilibrium_premia",
 ]

@@ -1,5 +1,6 @@
 """The errors that a user can cause, and so can put right."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -30,6 +31,16 @@ class ParameterError(InputError):
     def __str__(self) -> str:
         entry = "" if self.position is None else f" (entry {self.position + 1})"
         return f"{self.name}{entry} {self.problem}"
+
+
+class ArbitrageWarning(UserWarning):
+    """The real-world paths are right, but no deflator can price every asset on them."""
+
+
+def warn_of_arbitrage(cause: str) -> None:
+    """Say that the risk premia contradict each other, and why."""
+    message = f"the risk premia allow an arbitrage, so the deflator misprices some assets: {cause}"
+    warnings.warn(message, ArbitrageWarning, stacklevel=2)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -34,3 +34,10 @@ def books(example):
     from support import new_business
 
     return {"in force": example.insurer, "new": new_business(10_000)}
+
+
+@pytest.fixture
+def elsewhere(tmp_path, monkeypatch):
+    """An empty working folder, and no cache of compiled code in the user's home."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")

@@ -1,9 +1,13 @@
 """Builders and assertions that several test files share."""
 
+import json
+
 import numpy as np
+from typer.testing import CliRunner
 
 import jaxesg
 from jaxesg.app.bundled import example_file
+from jaxesg.app.cli import app
 from jaxesg.io.policy_data import read_mortality
 
 EXAMPLE = example_file("life-2014").parent
@@ -45,3 +49,17 @@ def finite_difference(function, values, name, step):
         a, b, c, d = (np.asarray(function(values | {name: base + n * bump})) for n in (-2, -1, 1, 2))
         slopes.append((a - 8 * b + 8 * c - d) / (12 * bump[position]))
     return np.stack(slopes, axis=-1).reshape(slopes[0].shape + base.shape)
+
+
+def invoke(*arguments, status=0):
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert result.exit_code == status, result.stderr
+    return result
+
+
+def as_json(*arguments, status=0):
+    return json.loads(invoke(*arguments, "--json", status=status).stdout)
+
+
+def sets(*changes):
+    return [word for change in changes for word in ("--set", change)]

@@ -7,32 +7,14 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from typer.testing import CliRunner
+from support import as_json, invoke, sets
 
 import jaxesg
-from jaxesg.app.cli import app
 
 EXAMPLE = ("--example", "life-2014")
 
 
-@pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
-
-
-def invoke(*arguments, status=0):
-    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result
-
-
-def as_json(*arguments, status=0):
-    return json.loads(invoke(*arguments, "--json", status=status).stdout)
-
-
-def sets(*changes):
-    return [word for change in changes for word in ("--set", change)]
+pytestmark = pytest.mark.usefixtures("elsewhere")
 
 
 def test_run_takes_the_example_from_quotes_to_scr(tmp_path):

@@ -227,10 +227,13 @@ def test_the_first_normals_are_the_brownian_increments(scheme):
 
 
 @pytest.mark.parametrize("changes", [{"rho": 1.0}, {"rho": -1.0}, {"sigma_s": 0.0}], ids=str)
-def test_an_arbitrage_is_refused_only_under_the_real_world_measure(changes):
+def test_an_arbitrage_draws_a_warning_and_leaves_the_paths_right(changes):
     model = TABLE_1.with_parameters(changes)
-    with pytest.raises(ParameterError, match=f"{next(iter(changes))} .* no deflator exists"):
-        jaxesg.simulate(model, FEW)
+    with pytest.warns(jaxesg.ArbitrageWarning, match=next(iter(changes))):
+        market, weights = one_year(model, "real-world")
+    mean, covariance = map(np.asarray, model.moments(1.0))
+    assert weights @ market.prices["equity"] == pytest.approx(np.exp(mean[0] + covariance[0, 0] / 2))
+    assert weights @ (market.deflator * market.cash) == pytest.approx(1)
     market, weights = one_year(model, "risk-neutral")
     assert weights @ (market.deflator * market.prices["equity"]) == pytest.approx(100, rel=1e-10)
 

@@ -218,15 +218,16 @@ def test_equilibrium_premia_are_proportional_to_covariance_with_the_market():
     assert economy.rates.lambda_r == pytest.approx(-expected[0] / 0.1)
 
 
-def test_premia_that_allow_an_arbitrage_are_refused_under_the_real_world_measure_only():
+def test_premia_that_allow_an_arbitrage_draw_a_warning_and_leave_the_paths_right():
     mismatched = schenk().with_parameters({"long.risk_premium": 0.03})
-    one_factor = Economy(PAPER.with_parameters({"rho": 1, "lambda_x": -0.2}))
-    for economy in (mismatched, one_factor):
-        with pytest.raises(InputError, match="allow an arbitrage"):
-            simulate(economy, REAL)
-    assert_mean(
-        simulate(mismatched, replace(REAL, measure="risk-neutral")).deflator[:, 10], np.exp(-0.2), 2
-    )
+    for economy in (Economy(PAPER.with_parameters({"rho": 1, "lambda_x": -0.2})), mismatched):
+        with pytest.warns(jaxesg.ArbitrageWarning, match="matching Sharpe ratios"):
+            paths = simulate(economy, REAL)
+        assert_mean(paths.deflator * paths.cash, 1.0, 2)
+    assert_mean(paths.total_returns["long"][:, 10] / paths.cash[:, 10], np.exp(0.3), 2)
+    assert not jaxesg.validate(mismatched, paths).passed
+    neutral = simulate(mismatched, replace(REAL, measure="risk-neutral"))
+    assert_mean(neutral.deflator[:, 10], np.exp(-0.2), 2)
 
 
 def test_an_option_on_a_correlated_index_by_formula_and_by_simulation():

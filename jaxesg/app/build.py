@@ -1,72 +1,31 @@
 """From the sections of a run file to the objects that compute."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import CapitalSection, OptionFit, ScenariosSection, SwaptionFit
 from jaxesg.capital.nested import Nested
-from jaxesg.curves.base import AbstractCurve
-from jaxesg.curves.flat import FlatCurve
-from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.insurance.contracts import ShortTableError
 from jaxesg.insurance.insurer import Insurer
-from jaxesg.io.market_data import Selection, read_curve, read_options, read_swaptions
+from jaxesg.io.market_data import Selection, read_options, read_swaptions
 from jaxesg.io.policy_data import read_model_points, read_mortality
-from jaxesg.models.base import AbstractIndex, AbstractRates
-from jaxesg.models.cir import CIR
-from jaxesg.models.deterministic import DeterministicRates
 from jaxesg.models.economy import Economy
-from jaxesg.models.heston import Heston
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
-
-_RATES: dict[str, Callable[..., AbstractRates]] = {"cir": CIR, "deterministic": DeterministicRates}
-_INDICES: dict[str, Callable[..., AbstractIndex]] = {"heston": Heston}
-
-
-def curve(file: RunFile) -> AbstractCurve:
-    """Today's curve."""
-    section = file.spec.curve
-    if section.flat is not None:
-        try:
-            return FlatCurve(section.flat)
-        except ParameterError as error:
-            raise file.error("curve.flat", error.problem) from None
-    key = "swaps" if section.swaps is not None else "zero_rates"
-    fit = SmithWilson.from_swaps if key == "swaps" else SmithWilson.from_zero_rates
-    options = section.given("ufr", "alpha", "convergence_year", "compounding")
-    path = file.locate(f"curve.{key}", getattr(section, key))
-    with file.blaming("curve"):
-        return read_curve(path, key, partial(fit, **options), section.unit, section.decimal)
-
-
-def economy(file: RunFile, today: AbstractCurve) -> Economy:
-    """The models, with the file's parameters."""
-    section = file.spec.rates
-    if section is None:
-        raise file.error("[rates]", 'is missing; for rates without risk, set model = "deterministic"')
-    with file.blaming("rates"):
-        rates = _RATES[section.model](today, **section.given())
-    indices = {}
-    for name, index in file.spec.indices.items():
-        with file.blaming(f"indices.{name}"):
-            indices[name] = _INDICES[index.model](**index.given())
-    with file.blaming("indices"):
-        return Economy(rates, indices)
 
 
 def settings(file: RunFile) -> Settings:
     """How to simulate."""
+    keys = (file.spec.scenarios or ScenariosSection()).given()
+    del keys["adjust_deflator"]  # a step after the simulation
     with file.blaming("scenarios"):
-        return Settings(seed=file.spec.seed, **(file.spec.scenarios or ScenariosSection()).given())
+        return Settings(seed=file.spec.seed, **keys)
 
 
 def capital_method(file: RunFile) -> Nested:
@@ -125,8 +84,10 @@ def quotes(file: RunFile, models: Economy) -> dict[str, Quotes]:
     return found
 
 
-def repriced(file: RunFile, models: Economy, years: int) -> list[AbstractInstruments]:
+def repriced(file: RunFile, models: AbstractEconomy, years: int) -> list[AbstractInstruments]:
     """What validation reprices: each model's quoted instruments, or else a few at the money."""
+    if not isinstance(models, Economy):
+        return []
     expiries = np.unique(np.minimum([1, 5, 10], years))
     batches: dict[str, AbstractInstruments] = {
         "rates": Swaptions(expiry=np.repeat(expiries, 2), tenor=[5, 10] * len(expiries))

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from jaxesg import __version__
 from jaxesg.app.bundled import DEFAULT_EXAMPLE, copy_example, example_file
 from jaxesg.app.display import render
-from jaxesg.errors import InputError
+from jaxesg.errors import ArbitrageWarning, InputError
 from jaxesg.io.atomic import write_atomically
 
 VALIDATION_FAILED, BAD_INPUT, INTERNAL_ERROR = 1, 2, 3
@@ -28,8 +29,12 @@ _COMMANDS = {
     "calibrate": "Fit the models, and write DIR/run.toml with the fitted parameters.",
     "simulate": "Write DIR/scenarios.parquet.",
     "validate": "Martingale and repricing tests of the scenarios.",
+    "moments": "Theoretical variances of the indices, and the paths that an accuracy needs.",
+    "pension": "A pension saver's wealth at retirement, with its tails.",
+    "claims": "Bonds, a put and a savings contract, valued with the five-factor deflator.",
     "value": "The insurer's market-consistent balance sheet.",
     "scr": "The one-year solvency capital requirement.",
+    "convergence": "Measure the schemes' orders. Without a file, on the standard models.",
 }
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -61,8 +66,17 @@ def _options(
 
 @contextmanager
 def _reporting_errors() -> Iterator[None]:
+    said: set[str] = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
     try:
-        yield
+        with warnings.catch_warnings(action="always", category=ArbitrageWarning):
+            warnings.showwarning = show_once
+            yield
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT) from None
@@ -142,6 +156,8 @@ def _add_command(command: str, summary: str) -> None:
         as_json: AsJson = False,
     ) -> None:
         with _reporting_errors():
+            if command == "convergence" and run_file is None:
+                example = example or "convergence"
             if (run_file is None) == (example is None):
                 raise InputError(f"give either a run file or an example: --example {DEFAULT_EXAMPLE}")
             path = run_file or example_file(str(example))

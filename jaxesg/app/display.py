@@ -1,29 +1,18 @@
 """Stage results as tables for the terminal. `brief` leaves out the rows of single instruments."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
-from rich import box
-from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-Result = dict[str, Any]
-Output = Iterator[RenderableType]
+from jaxesg.app.convergence_display import show_convergence
+from jaxesg.app.study_display import show_claims, show_moments, show_pension
+from jaxesg.app.text_tables import Output, Result, amounts, text_table, warnings
 
 _CURVE_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 100, 150)
 _BRIEF_CURVE_YEARS = (1, 5, 10, 20, 30, 60)
 _MOST_FAILURES_SHOWN = 10
-
-
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], labels: int = 1) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headings))
-    for position, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if position < labels else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    return table
 
 
 def _verdict(passed: bool) -> Text:
@@ -32,17 +21,6 @@ def _verdict(passed: bool) -> Text:
 
 def _rms(values: Sequence[float]) -> float:
     return math.sqrt(sum(value**2 for value in values) / len(values))
-
-
-def _amounts(result: Result, rows: dict[str, str], scale: float) -> Table:
-    """Labelled amounts with their standard errors, all to about five figures of `scale`."""
-    places = min(max(5 - int(math.log10(max(abs(scale), 1e-3))), 0), 8)
-
-    def amount(key: str) -> str:
-        return f"{result[key]:z,.{places}f}" if key in result else ""
-
-    lines = [(label, amount(key), amount(f"{key}_se")) for label, key in rows.items()]
-    return _table(("", "amount", "std. error"), lines)
 
 
 def _instruments(rows: list[Result]) -> Table:
@@ -55,12 +33,7 @@ def _instruments(rows: list[Result]) -> Table:
         + [f"{row['error'] / row['market']:+.1%}"]
         for row in rows
     ]
-    return _table((*keys, "model", "market", "error", "relative"), lines, 0 if swaptions else 2)
-
-
-def _warnings(result: Result) -> Output:
-    for warning in result["warnings"]:
-        yield Text(f"  warning: {warning}", "yellow")
+    return text_table((*keys, "model", "market", "error", "relative"), lines, 0 if swaptions else 2)
 
 
 def _curve(result: Result, brief: bool) -> Output:
@@ -70,7 +43,7 @@ def _curve(result: Result, brief: bool) -> Output:
         [str(year)] + [format(result[key][year - 1], spec) for key, spec in formats.items()]
         for year in (_BRIEF_CURVE_YEARS if brief else _CURVE_YEARS)
     ]
-    yield _table(("year", "spot (annual)", "forward (instant.)", "discount"), rows, 0)
+    yield text_table(("year", "spot (annual)", "forward (instant.)", "discount"), rows, 0)
 
 
 def _price(result: Result, brief: bool) -> Output:
@@ -84,7 +57,7 @@ def _price(result: Result, brief: bool) -> Output:
             )
             if not brief:
                 yield _instruments(rows)
-    yield from _warnings(result)
+    yield from warnings(result)
 
 
 def _calibrate(result: Result, brief: bool) -> Output:
@@ -98,18 +71,18 @@ def _calibrate(result: Result, brief: bool) -> Output:
         )
         listed = {k: v if isinstance(v, list) else [v] for k, v in fit["parameters"].items()}
         rows = [[f"  {key}", *(f"{x:.6g}" for x in values)] for key, values in listed.items()]
-        yield _table([""] * max(map(len, rows)), rows)
+        yield text_table([""] * max(map(len, rows)), rows)
         if fit["bounds"]:
             yield Text(f"  binding: {'; '.join(fit['bounds'])}", "yellow")
-        yield from _warnings(fit)
+        yield from warnings(fit)
         if not brief:
             yield _instruments(fit["instruments"])
 
 
 def _simulate(result: Result, brief: bool) -> Output:
     yield (
-        f"{result['paths']:,} {result['measure']} scenarios over {result['years']} years, "
-        f"{result['steps_per_year']} steps a year: {result['file']}"
+        f"{result['paths']:,} {result['measure']} scenarios to year {result['years']}, "
+        f"steps_per_year = {result['steps_per_year']}: {result['file']}"
     )
 
 
@@ -128,10 +101,14 @@ def _validate(result: Result, brief: bool) -> Output:
         place = f"{worst['name']}, year {worst['time']:g}"
         verdict = _verdict(all(check["passed"] for check in own))
         rows.append((family, place, str(len(own)), f"{error:+.3%}", f"{worst['score']:.3g}", verdict))
-    yield _table(("", "worst test", "tests", "its error", "its score", ""), rows, 2)
+    yield text_table(("", "worst test", "tests", "its error", "its score", ""), rows, 2)
+    yield (
+        f"Largest martingale error {result['max_error']:.3%}; "
+        f"{result['max_error_adjusted']:.3%} with the deflator adjusted to the curve"
+    )
     failures = sorted((c for c in checks if not c["passed"]), key=lambda c: -abs(c["score"]))
     if failures:
-        yield _table(
+        yield text_table(
             ("failed", "year", "simulated", "expected", "std. error"),
             [
                 [c["name"], *(f"{c[key]:.7g}" for key in ("time", "simulated", "expected", "se"))]
@@ -156,7 +133,7 @@ def _value(result: Result, brief: bool) -> Output:
         "Certainty-equivalent own funds": "certainty_equivalent",
         "Leakage": "leakage",
     }
-    yield _amounts(result | result["mcev"], rows, result["assets"])
+    yield amounts(result | result["mcev"], rows, result["assets"])
     yield Text.assemble(
         f"Leakage test on {result['paths']:,} paths: ", _verdict(result["leakage_passed"])
     )
@@ -169,7 +146,7 @@ def _scr(result: Result, brief: bool) -> Output:
         "SCR": "scr",
         "  of which bias from inner noise, about": "inner_bias",
     }
-    yield _amounts(result, rows, 10 * max(abs(result["scr"]), abs(result["own_funds"])))
+    yield amounts(result, rows, 10 * max(abs(result["scr"]), abs(result["own_funds"])))
     ratio = result["solvency_ratio"]
     yield Text(
         "No capital is required" if ratio is None else f"Solvency ratio {ratio:.1%}", "bold"
@@ -184,6 +161,10 @@ _STAGES: dict[str, tuple[str, Callable[[Result, bool], Output]]] = {
     "calibrate": ("Calibration", _calibrate),
     "simulate": ("Scenarios", _simulate),
     "validate": ("Validation", _validate),
+    "moments": ("Theoretical moments", show_moments),
+    "pension": ("Pension saver", show_pension),
+    "claims": ("Claims", show_claims),
+    "convergence": ("Convergence", show_convergence),
     "value": ("Balance sheet", _value),
     "scr": ("Solvency capital", _scr),
 }

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from jaxesg.app import build
+from jaxesg.app import build, build_economy
 from jaxesg.app.bundled import DEFAULT_EXAMPLE, example_file
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import ScenariosSection, ValidationSection
@@ -17,11 +18,15 @@ from jaxesg.capital.nested import Capital, scr
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.valuation import Valuation, value
+from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
+from jaxesg.models.five_factor import FiveFactor
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
+from jaxesg.simulation.adjustment import adjust_deflator, deflator_scale, rescaled
 from jaxesg.simulation.chunks import Progress
+from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.scenarios import ScenarioSet, simulate, simulate_chunks
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import Validation
@@ -44,6 +49,7 @@ class Run:
     def __init__(self, file: RunFile) -> None:
         self._file = file
         self.settings = build.settings(file)
+        self._scenarios = file.spec.scenarios or ScenariosSection()
         self._capital_method = build.capital_method(file)
 
     @staticmethod
@@ -67,19 +73,32 @@ class Run:
     @cached_property
     def curve(self) -> AbstractCurve:
         """Today's curve."""
-        return build.curve(self._file)
+        spec = self._file.spec
+        if spec.curve is not None:
+            return build_economy.curve(self._file, spec.curve)
+        if spec.economy is None:
+            raise self._file.error("[curve]", "is missing")
+        return cast(DSA | FiveFactor, self.economy).curve
 
     @cached_property
-    def economy(self) -> Economy:
+    def economy(self) -> AbstractEconomy:
         """The models."""
-        return build.economy(self._file, self.curve)
+        if (section := self._file.spec.economy) is not None:
+            return build_economy.whole(self._file, section)
+        return build_economy.composed(self._file, self.curve)
+
+    @property
+    def _composed(self) -> Economy:
+        if not isinstance(self.economy, Economy):
+            raise self._file.error("[economy]", "cannot do this: it needs [rates] and [indices]")
+        return self.economy
 
     @cached_property
     def quotes(self) -> dict[str, Quotes]:
         """The market quotes of each model that is calibrated."""
-        if not (quotes := build.quotes(self._file, self.economy)):
+        if not self._file.spec.fits:
             raise self._file.error("[calibration]", "is missing, so there are no quotes")
-        return quotes
+        return build.quotes(self._file, self._composed)
 
     @cached_property
     def insurer(self) -> Insurer:
@@ -88,13 +107,14 @@ class Run:
 
     def price(self) -> dict[str, Floats]:
         """The model prices of `quotes`."""
-        economy, quotes = self.economy, self.quotes
-        return {name: np.asarray(price(economy, q.instruments)) for name, q in quotes.items()}
+        quotes = self.quotes
+        with self._file.blaming("calibration"):
+            return {name: np.asarray(price(self._composed, q.instruments)) for name, q in quotes.items()}
 
     def calibrate(self) -> Calibration:
         """Fit the rates, and then each index on top of them."""
-        economy, fits, changes = self.economy, {}, {}
-        for name, quotes in self.quotes.items():
+        quoted, economy, fits, changes = self.quotes, self._composed, {}, {}
+        for name, quotes in quoted.items():
             section = self._file.spec.fits[name]
             options = section.given("objective", "stability", "feller", "starts")
             with self._file.blaming(f"calibration.{name}"):
@@ -109,24 +129,27 @@ class Run:
     def simulate(self, progress: Progress | None = None) -> ScenarioSet:
         """The scenarios, in memory."""
         with self._file.blaming("scenarios"):
-            return simulate(self.economy, self.settings, progress)
+            scenarios = simulate(self.economy, self.settings, progress)
+        return adjust_deflator(self.economy, scenarios) if self._scenarios.adjust_deflator else scenarios
 
     def write_scenarios(self, path: str | PathLike[str], progress: Progress | None = None) -> int:
         """Stream the scenarios to a Parquet file, and return their number."""
         from jaxesg.io.parquet import write_parquet  # only this stage needs pyarrow
 
         resolved = self._file.spec.model_dump(exclude_none=True)
-        resolved["scenarios"] = {
-            key: setting
-            for key in ScenariosSection.model_fields
-            if (setting := getattr(self.settings, key)) is not None
+        resolved["scenarios"] = self._scenarios.given() | {
+            "steps_per_year": self.settings.steps_per_year
         }
         with self._file.blaming("scenarios"):
             chunks = simulate_chunks(self.economy, self.settings, progress)
+            if self._scenarios.adjust_deflator:
+                # A first pass finds the means, so that no more than a chunk is ever held.
+                scale = deflator_scale(self.economy, simulate_chunks(self.economy, self.settings))
+                chunks = (rescaled(chunk, scale) for chunk in chunks)
             return write_parquet(Path(path), chunks, resolved)
 
     def validate(self, progress: Progress | None = None) -> Validation:
-        """Martingale and repricing tests of the scenarios."""
+        """Martingale and repricing tests of the scenarios, before any adjustment of the deflator."""
         economy, settings = self.economy, self.settings
         instruments = build.repriced(self._file, economy, settings.years)
         level = (self._file.spec.validation or ValidationSection()).significance

@@ -13,7 +13,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 from tomlkit.exceptions import TOMLKitError
 
-from jaxesg.app.schema import FILE_KEYS, WINDOWS_PATHS, Spec
+from jaxesg.app.schema import FILE_KEYS, Spec
+from jaxesg.app.section import WINDOWS_PATHS
 from jaxesg.errors import FileError, InputError, ParameterError, suggestion
 from jaxesg.io.atomic import write_atomically
 from jaxesg.io.text import is_file, read_bytes, read_text

@@ -1,59 +1,23 @@
 """The keys of a run file, and their types. The objects built from them check the values."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-from pydantic_core import PydanticCustomError
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from jaxesg.app.model_schema import (
+    CorrelationSection,
+    EconomySection,
+    EquilibriumSection,
+    IndexSection,
+    RatesSection,
+)
+from jaxesg.app.section import FileName, Section, Several, Whole, refusal
 from jaxesg.errors import suggestion
 from jaxesg.io.cells import DecimalMark, Unit
 
-
-def _whole(value: object) -> object:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-Whole = Annotated[int, BeforeValidator(_whole)]
-Several = Annotated[list[float], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
-
 # The keys whose values are paths of input files.
 FILE_KEYS = frozenset({"swaps", "zero_rates", "swaptions", "options", "model_points", "mortality"})
-WINDOWS_PATHS = "write Windows paths with / or in 'single quotes'"
-
-
-def _refusal(problem: str, key: str = "") -> PydanticCustomError:
-    return PydanticCustomError("refused", "{problem}", {"problem": problem, "key": key})
-
-
-def _file_name(name: str) -> str:
-    if not name.strip():
-        raise _refusal("must name a file")
-    # In double quotes, TOML turns the backslash in data\new.csv into a control character.
-    if any(character < " " for character in name):
-        raise _refusal(f"cannot be {name!r}: {WINDOWS_PATHS}")
-    return name
-
-
-FileName = Annotated[str, AfterValidator(_file_name)]
-
-
-class Section(BaseModel):
-    """A table of the run file. Nothing is coerced, and an unknown key is an error."""
-
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: object) -> object:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                raise _refusal(f"is an unknown key: {suggestion(key, cls.model_fields)}", key)
-        return data
-
-    def given(self, *keys: str) -> dict[str, Any]:
-        """The values of those keys, or of all, that are not None."""
-        return self.model_dump(include=set(keys) or None, exclude={"model"}, exclude_none=True)
 
 
 class CurveSection(Section):
@@ -70,42 +34,15 @@ class CurveSection(Section):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if len(self.given("swaps", "zero_rates", "flat")) != 1:
-            raise _refusal("needs exactly one of swaps, zero_rates and flat")
+            raise refusal("needs exactly one of swaps, zero_rates and flat")
         if self.flat is not None:
             for key in sorted(self.given().keys() - {"flat"}):
-                raise _refusal("has no meaning for a flat curve", key)
+                raise refusal("has no meaning for a flat curve", key)
         elif self.ufr is None:
-            raise _refusal("is missing", "ufr")
+            raise refusal("is missing", "ufr")
         if self.swaps is not None and self.compounding is not None:
-            raise _refusal("applies only to zero_rates", "compounding")
+            raise refusal("applies only to zero_rates", "compounding")
         return self
-
-
-class CIRSection(Section):
-    model: Literal["cir"]
-    kappa: Several
-    theta: Several
-    sigma: Several
-    x0: Several
-    lambda0: Several | None = None
-    lambda1: Several | None = None
-
-
-class DeterministicSection(Section):
-    model: Literal["deterministic"]
-
-
-class HestonSection(Section):
-    model: Literal["heston"]
-    spot: float
-    dividend_yield: float = 0.0
-    v0: float
-    kappa: float
-    theta: float
-    sigma: float
-    rho: float
-    lambda_v: list[float] = [0.0, 0.0]
-    lambda_s: list[float] = [0.0, 0.0]
 
 
 class FitSection(Section):
@@ -152,10 +89,50 @@ class ScenariosSection(Section):
     sampler: str = "antithetic"
     noise: str = "float32"
     chunk: Whole = 2048
+    adjust_deflator: bool = False
 
 
 class ValidationSection(Section):
     significance: float = Field(default=0.01, gt=0, le=0.5)
+
+
+class MomentsSection(Section):
+    accuracy: float = 0.01
+    confidence: float = 0.95
+
+
+class PensionSection(Section):
+    payment: float = 5000.0
+    savings: float = 0.0
+    stock_share: float = 0.35
+    bond_term: float = 5.0
+    years: Whole = 40
+    payments_per_year: Whole = 12
+    index: str = "equity"
+    level: float = 0.95
+    sensitivities: dict[str, Several] = {}
+    compare: str | None = None
+
+
+class ClaimsSection(Section):
+    maturity: Whole
+    put_strike: float | None = None
+    coupon: float | None = None
+    loss_given_default: float | None = None
+    portfolio: list[float] | None = None
+    savings: float | None = None
+    guaranteed_rate: float | None = None
+    participation: float | None = None
+
+
+class ConvergenceSection(Section):
+    models: list[str] | None = None
+    schemes: list[str] | None = None
+    years: Whole | None = None
+    steps_per_year: Whole | None = None
+    levels: Whole | None = None
+    paths: Whole | None = None
+    measure: Literal["risk-neutral", "real-world"] | None = None
 
 
 class InsurerSection(Section):
@@ -178,20 +155,23 @@ class CapitalSection(Section):
     confidence: float = 0.995
 
 
-RatesSection = Annotated[CIRSection | DeterministicSection, Field(discriminator="model")]
-IndexSection = Annotated[HestonSection, Field(discriminator="model")]
-
-
 class Spec(Section):
     """A whole run file."""
 
     seed: Whole = Field(default=0, ge=0, lt=2**63)
-    curve: CurveSection
+    curve: CurveSection | None = None
     rates: RatesSection | None = None
     indices: dict[str, IndexSection] = {}
+    correlation: CorrelationSection | None = None
+    equilibrium: EquilibriumSection | None = None
+    economy: EconomySection | None = None
     calibration: CalibrationSection | None = None
     scenarios: ScenariosSection | None = None
     validation: ValidationSection | None = None
+    moments: MomentsSection | None = None
+    pension: PensionSection | None = None
+    claims: ClaimsSection | None = None
+    convergence: ConvergenceSection | None = None
     insurer: InsurerSection | None = None
     capital: CapitalSection | None = None
 
@@ -201,11 +181,35 @@ class Spec(Section):
         return {name: fit for name, fit in self.calibration or () if fit is not None}
 
     @model_validator(mode="after")
+    def _one_description_of_the_market(self) -> Self:
+        if self.economy is None:
+            if self.curve is None and not (self.convergence and self.convergence.models):
+                raise refusal("is missing", "curve")
+            return self
+        for key in ("curve", "rates", "indices", "correlation", "equilibrium", "calibration"):
+            if getattr(self, key):
+                raise refusal(
+                    f"has no meaning for '{self.economy.model}', which is a whole economy", key
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _premia_come_from_one_place(self) -> Self:
+        models = {"rates": self.rates} | {
+            f"indices.{name}": index for name, index in self.indices.items()
+        }
+        for name, model in models.items():
+            if self.equilibrium is not None and model is not None:
+                for key in model.given("risk_premium", "lambda_r", "lambda_x", "lambda_y"):
+                    raise refusal("cannot be given, since [equilibrium] sets it", f"{name}.{key}")
+        return self
+
+    @model_validator(mode="after")
     def _plain_index_names(self) -> Self:
         # A name becomes part of dotted keys and of file names.
         for name in self.indices:
             if not re.fullmatch(r"[\w-]+", name):
-                raise _refusal(f"cannot be named {name!r}: use letters, digits and _", "indices")
+                raise refusal(f"cannot be named {name!r}: use letters, digits and _", "indices")
         return self
 
     @model_validator(mode="before")
@@ -220,5 +224,5 @@ class Spec(Section):
             ):
                 for name in sorted(fits.keys() - {"rates", *indices}):
                     advice = suggestion(name, ["rates", *indices])
-                    raise _refusal(f"is not a model of this run: {advice}", f"calibration.{name}")
+                    raise refusal(f"is not a model of this run: {advice}", f"calibration.{name}")
         return data

@@ -4,22 +4,22 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from jaxesg.app import studies
+from jaxesg.app.results import Result, flat
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
 from jaxesg.curves.smith_wilson import LONGEST_MATURITY, SmithWilson
+from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
-from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.engine import make_plan
-
-Result = dict[str, Any]
 
 # The section whose presence makes `run` take each stage.
 _SECTIONS = {
@@ -28,8 +28,12 @@ _SECTIONS = {
     "calibrate": "fits",
     "simulate": "scenarios",
     "validate": "scenarios",
+    "moments": "moments",
+    "pension": "pension",
+    "claims": "claims",
     "value": "insurer",
     "scr": "capital",
+    "convergence": "convergence",
 }
 
 
@@ -57,9 +61,9 @@ class Pipeline:
 
     def _read_inputs(self, stages: list[str]) -> None:
         """Meet any bad input now, not after a minute of work."""
-        if self.file.spec.rates is not None:
+        if self.file.spec.rates or self.file.spec.economy:
             _ = self.run.economy
-        if {"simulate", "validate", "value", "scr"} & set(stages):
+        if {"simulate", "validate", "pension", "claims", "value", "scr"} & set(stages):
             with self.file.blaming("scenarios"):
                 make_plan(self.run.economy, self.run.settings)
         if "calibrate" in stages:
@@ -84,7 +88,9 @@ class Pipeline:
             rows = _instrument_rows(quotes.instruments, model, np.asarray(quotes.prices))
             result["swaptions" if name == "rates" else "options"] += rows
             if isinstance(quotes.instruments, Swaptions):
-                result["warnings"] += approximation_warnings(self.run.economy, quotes.instruments)
+                result["warnings"] += approximation_warnings(
+                    cast(Economy, self.run.economy), quotes.instruments
+                )
         return result
 
     def _calibrate(self, _: Progress) -> Result:
@@ -117,24 +123,25 @@ class Pipeline:
     def _validate(self, progress: Progress) -> Result:
         return asdict(self.run.validate(progress))
 
+    def _moments(self, _: Progress) -> Result:
+        return studies.moments(self.file, self.run)
+
+    def _pension(self, progress: Progress) -> Result:
+        return studies.pension(self.file, self.run, progress)
+
+    def _claims(self, progress: Progress) -> Result:
+        return studies.claims(self.file, self.run, progress)
+
+    def _convergence(self, progress: Progress) -> Result:
+        return studies.convergence(self.file, self.run, self.folder, progress)
+
     def _value(self, progress: Progress) -> Result:
         valuation = self.run.value(progress)
-        return _flat(valuation) | {"mcev": asdict(valuation.embedded_value)}
+        return flat(vars(valuation)) | {"mcev": asdict(valuation.embedded_value)}
 
     def _scr(self, progress: Progress) -> Result:
         capital = self.run.scr(progress)
-        return _flat(capital) | {"outer": len(capital.own_funds_in_one_year)}
-
-
-def _flat(record: object) -> Result:
-    """The plain fields of a result, with each estimate as `name` and `name_se`."""
-    result: Result = {}
-    for name, value in vars(record).items():
-        if isinstance(value, Estimate):
-            result |= {name: value.value, f"{name}_se": value.se}
-        elif isinstance(value, int | float | None):
-            result[name] = value
-    return result
+        return flat(vars(capital)) | {"outer": len(capital.own_funds_in_one_year)}
 
 
 def _instrument_rows(instruments: AbstractInstruments, model: Floats, market: Floats) -> list[Result]:

@@ -13,8 +13,11 @@ from jax import Array
 
 from jaxesg.errors import InputError
 from jaxesg.models.base import AbstractModel
+from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
+from jaxesg.models.g2 import G2
 from jaxesg.models.heston import Heston
+from jaxesg.models.hull_white import HullWhite
 from jaxesg.numerics.checks import Floats
 
 
@@ -50,6 +53,15 @@ _RANGES: dict[type[AbstractModel], tuple[Range, ...]] = {
         Range("sigma", 1e-3, 10.0, (0.2, 1.2)),
         Range("rho", -0.999, 0.999, (-0.9, 0.0)),
     ),
+    HullWhite: (Range("a", 1e-4, 3.0, (0.01, 0.3)), Range("sigma", 1e-5, 0.2, (0.003, 0.02))),
+    G2: (
+        Range("a", 1e-4, 3.0, (0.1, 1.0)),
+        Range("sigma", 1e-5, 0.2, (0.003, 0.03)),
+        Range("b", 1e-4, 3.0, (0.005, 0.1)),
+        Range("eta", 1e-5, 0.2, (0.003, 0.03)),
+        Range("rho", -0.999, 0.999, (-0.95, 0.0)),
+    ),
+    BlackScholes: (Range("sigma", 1e-3, 2.0, (0.1, 0.4)),),
 }
 _FELLER_RANGE = Range("sigma", 1e-3, 1.0, (0.4, 1.0))
 # Keeps 2 kappa theta >= sigma^2 true after rounding.
@@ -70,7 +82,8 @@ class Space:
         if type(model) not in _RANGES:
             raise InputError(f"{type(model).__name__} has no parameters to calibrate")
         ranges = _RANGES[type(model)]
-        return Space(ranges, tuple(model.parameters()[r.name].shape for r in ranges), feller)
+        shapes = tuple(model.parameters()[r.name].shape for r in ranges)
+        return Space(ranges, shapes, feller and isinstance(model, CIR | Heston))
 
     def _is_feller(self, searched: Range) -> bool:
         return self.feller and searched.name == "sigma"

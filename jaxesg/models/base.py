@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.errors import InputError, require_choice
+from jaxesg.errors import require_choice, warn_of_arbitrage
 from jaxesg.numerics.checks import Numbers
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
@@ -22,12 +22,12 @@ def pair_loadings(rho: Array) -> Array:
     return jnp.array([[1.0, 0.0], [rho, safe_sqrt(1 - rho**2)]])
 
 
-def refuse_arbitrage(unexplained: Array) -> None:
-    """Refuse prices of risk that no deflator can give, as the gap to the nearest that one can."""
+def check_for_arbitrage(unexplained: Array) -> None:
+    """Warn of prices of risk that no deflator can give, by their gap to the nearest that one can."""
     if np.abs(np.asarray(unexplained)).max(initial=0.0) > 1e-6:
-        raise InputError(
-            "the risk premia allow an arbitrage: drivers that are perfectly correlated must have "
-            "matching Sharpe ratios (the same, or opposite at a correlation of -1)"
+        warn_of_arbitrage(
+            "drivers that are perfectly correlated must have matching Sharpe ratios "
+            "(the same, or opposite at a correlation of -1)"
         )
 
 

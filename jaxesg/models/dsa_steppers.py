@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxesg.errors import ParameterError
+from jaxesg.errors import warn_of_arbitrage
 from jaxesg.models.dsa_density import StepDensity
 from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
@@ -95,15 +95,6 @@ class DSAStepper(_AbstractWrapper):
         self.inner.check()
         stock, bonds = np.asarray(self.riskless_gains) > _NEGLIGIBLE_GAIN
         if stock:
-            raise ParameterError(
-                "sigma_s",
-                "must be positive under the real-world measure, unless the risk premium stays at 0: "
-                "a premium without risk is an arbitrage, and no deflator exists",
-            )
+            warn_of_arbitrage("sigma_s is 0, but the stock's premium is not")
         if bonds:
-            raise ParameterError(
-                "rho",
-                "cannot be 1 or -1 under the real-world measure, unless x / sigma_s stays equal to "
-                "rho * lambda_r: stocks and bonds would allow an arbitrage, and no deflator exists. "
-                "Any value strictly between them will do",
-            )
+            warn_of_arbitrage("rho is 1 or -1, but x / sigma_s does not stay equal to rho * lambda_r")

@@ -23,7 +23,7 @@ from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.stepper import AbstractStepper, Measure
 
 # Index names become columns and parameter prefixes, beside these.
-_RESERVED = re.compile(r"rates|scenario|time|deflator|cash|short_rate|zcb_.*|.*_tr")
+_RESERVED = re.compile(r"rates|scenario|time|deflator(_unadjusted)?|cash|short_rate|zcb_.*|.*_tr")
 
 
 @final

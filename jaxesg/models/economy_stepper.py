@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.models.base import AbstractModelStepper, refuse_arbitrage
+from jaxesg.models.base import AbstractModelStepper, check_for_arbitrage
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
 
 
@@ -74,7 +74,7 @@ class EconomyStepper(AbstractStepper):
         return EconomyState(tuple(moved), log_density)
 
     def check(self) -> None:
-        refuse_arbitrage(self.unexplained)
+        check_for_arbitrage(self.unexplained)
         for part in self.parts:
             part.check()
 

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.models.base import AbstractModelStepper, AbstractRates, RatesState, refuse_arbitrage
+from jaxesg.models.base import AbstractModelStepper, AbstractRates, RatesState, check_for_arbitrage
 from jaxesg.numerics.decay_integrals import (
     integral_of_decay,
     integral_of_decay_product,
@@ -108,5 +108,5 @@ class _Stepper(AbstractModelStepper):
         return list(self.prices)
 
     def check(self) -> None:
-        refuse_arbitrage(self.unexplained)
+        check_for_arbitrage(self.unexplained)
         self.inner.check()

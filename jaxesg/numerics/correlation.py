@@ -57,6 +57,6 @@ def _rounded(valid: Floats) -> Floats:
     identity, shrinkage = np.eye(len(valid)), 0.0
     while True:
         rounded = np.round(valid + shrinkage * (identity - valid), _SHOWN_PLACES) + 0.0
-        if np.linalg.eigvalsh(rounded)[0] >= 0:
+        if np.linalg.eigvalsh(rounded)[0] >= -_ROUNDING:
             return rounded
         shrinkage += 10.0**-_SHOWN_PLACES / 2

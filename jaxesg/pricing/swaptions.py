@@ -127,6 +127,8 @@ class Swaptions(AbstractInstruments):
 
 def approximation_warnings(economy: Economy, swaptions: Swaptions) -> tuple[str, ...]:
     """A warning, if stochastic duration misprices any of these swaptions by more than 1%."""
+    if not isinstance(economy.rates, CIR):
+        return ()
     used, accurate = (
         np.asarray(price(economy, s)) for s in (swaptions, swaptions.priced_by("boundary"))
     )
