@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import hypothesis
 import jax
@@ -41,3 +42,11 @@ def elsewhere(tmp_path, monkeypatch):
     """An empty working folder, and no cache of compiled code in the user's home."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
+
+
+@pytest.fixture(scope="session")
+def market():
+    """The folder of real third-party files, which are not part of the project."""
+    if not (folder := os.environ.get("JAXESG_TEST_MARKET")):
+        pytest.skip("set JAXESG_TEST_MARKET to a folder of real market files")
+    return Path(folder)

@@ -87,6 +87,8 @@ class ScenariosSection(Section):
     terms: Several = [1.0, 5.0, 10.0]
     scheme: str | None = None
     sampler: str = "antithetic"
+    construction: str = "pca"
+    replicate_paths: Whole = 1024
     noise: str = "float32"
     chunk: Whole = 2048
     adjust_deflator: bool = False
