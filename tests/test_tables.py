@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from jaxesg.errors import InputError
 from jaxesg.io.atomic import atomic_file, write_atomically
 from jaxesg.io.cells import heading_key, parse_number, split_period, split_unit
+from jaxesg.io.layout import Layout
 from jaxesg.io.table import read_table
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=100)
@@ -23,7 +24,7 @@ def read(tmp_path_factory):
 
     def read(content, decimal=None):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        table = read_table(path, COLUMNS, decimal)
+        table = read_table(path, COLUMNS, Layout(decimal=decimal))
         return [table.numbers(cells).tolist() for cells in table.named(COLUMNS).values()]
 
     return read

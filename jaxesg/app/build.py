@@ -1,5 +1,7 @@
 """From the sections of a run file to the objects that compute."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxesg.app.run_file import RunFile
@@ -39,11 +41,14 @@ def insurer(file: RunFile, index_names: tuple[str, ...]) -> Insurer:
     section = file.spec.insurer
     if section is None:
         raise file.error("[insurer]", "is missing")
-    table = file.locate("insurer.mortality", section.mortality)
-    points = read_model_points(
-        file.locate("insurer.model_points", section.model_points), section.decimal
-    )
-    mortality = read_mortality(table, section.mortality_column, section.decimal)
+    table, layout = file.table("insurer.mortality", section)
+    contracts, contract_layout = file.table("insurer.model_points", section)
+    # The two tables share the key `columns`, and no column's name.
+    of_mortality = {name: text for name, text in layout.columns.items() if name in ("age", "qx")}
+    of_points = {name: text for name, text in layout.columns.items() if name not in of_mortality}
+    points = read_model_points(contracts, replace(contract_layout, columns=of_points))
+    column = of_mortality.pop("qx", section.mortality_column)
+    mortality = read_mortality(table, column, replace(layout, columns=of_mortality))
     index = section.index or (index_names[0] if len(index_names) == 1 else "equity")
     rules = ("initial_equity", "participation", "stock_share", "bond_term", "gain_realisation")
     with file.blaming("insurer"):
@@ -58,16 +63,16 @@ def insurer(file: RunFile, index_names: tuple[str, ...]) -> Insurer:
 
 
 def _swaptions(file: RunFile, section: SwaptionFit) -> tuple[Swaptions, Floats]:
-    path = file.locate("calibration.rates.swaptions", section.swaptions)
+    path, layout = file.table("calibration.rates.swaptions", section)
     selection = Selection(section.expiries, section.tenors, section.min_final_year)
     with file.blaming("calibration.rates"):
-        read, quoted = read_swaptions(path, section.vol_type, selection, section.unit, section.decimal)
+        read, quoted = read_swaptions(path, section.vol_type, selection, section.unit, layout)
     return read.priced_by(section.pricer), quoted
 
 
 def _options(file: RunFile, name: str, section: OptionFit) -> Quotes:
-    path = file.locate(f"calibration.{name}.options", section.options)
-    return read_options(path, name, section.vol_type, section.decimal)
+    path, layout = file.table(f"calibration.{name}.options", section)
+    return read_options(path, name, section.vol_type, layout)
 
 
 def quotes(file: RunFile, models: Economy) -> dict[str, Quotes]:

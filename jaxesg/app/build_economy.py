@@ -44,9 +44,9 @@ def curve(file: RunFile, section: CurveSection) -> AbstractCurve:
     key = "swaps" if section.swaps is not None else "zero_rates"
     fit = SmithWilson.from_swaps if key == "swaps" else SmithWilson.from_zero_rates
     options = section.given("ufr", "alpha", "convergence_year", "compounding")
-    path = file.locate(f"curve.{key}", getattr(section, key))
+    path, layout = file.table(f"curve.{key}", section)
     with file.blaming("curve"):
-        return read_curve(path, key, partial(fit, **options), section.unit, section.decimal)
+        return read_curve(path, key, partial(fit, **options), section.unit, layout)
 
 
 def composed(file: RunFile, today: AbstractCurve) -> Economy:

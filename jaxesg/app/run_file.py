@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ from pydantic_core import ErrorDetails
 from tomlkit.exceptions import TOMLKitError
 
 from jaxesg.app.schema import FILE_KEYS, Spec
-from jaxesg.app.section import WINDOWS_PATHS
+from jaxesg.app.section import WINDOWS_PATHS, TableSection
 from jaxesg.errors import FileError, InputError, ParameterError, suggestion
 from jaxesg.io.atomic import write_atomically
+from jaxesg.io.layout import Layout
 from jaxesg.io.text import is_file, read_bytes, read_text
 
 _WRITTEN_MARK = "# Written by jaxesg, with the fitted parameters. The next calibration replaces it."
@@ -24,6 +26,7 @@ _SYNTAX_CURES = (
     (r"\\", WINDOWS_PATHS),
     (r"[\u00a0\u201c\u201d\u201e]", "use plain spaces and straight quotes"),
     (r"=\s*-?[\d.]*(\d,\d|\d\s*%)|=\s*-?\.\d", "write numbers as in 0.042 or 10_000"),
+    (r"=\s*\d+[./-]\d+[./-]\d+", "write dates as in 2024-12-31"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
     (r"=\s*[A-Za-z]", "text needs quotes"),
 )
@@ -96,6 +99,12 @@ class RunFile:
         if self._is_changed(key) and is_file(given):
             return given
         return self.path.parent / given
+
+    def table(self, key: str, section: TableSection) -> tuple[Path, Layout]:
+        """Where the table is that a dotted key of `section` names, and how to read it."""
+        name, today = key.rpartition(".")[2], self.spec.valuation_date
+        layout = section.layout(name, date.fromisoformat(today) if today else None)
+        return self.locate(key, getattr(section, name)), layout
 
     def require_writable(self, target: Path) -> None:
         """Refuse to replace a run file that a person wrote."""
@@ -182,6 +191,8 @@ def _plain(value: Any) -> Any:
 
 def _input_files(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in data.items():
+        if key in ("sheet", "columns") and prefix not in ("calibration.", "indices."):
+            continue  # these hold names within a file
         if isinstance(value, Mapping):
             yield from _input_files(value, f"{prefix}{key}.")
         elif key in FILE_KEYS:

@@ -12,15 +12,15 @@ from jaxesg.app.model_schema import (
     IndexSection,
     RatesSection,
 )
-from jaxesg.app.section import FileName, Section, Several, Whole, refusal
+from jaxesg.app.section import Day, FileName, Section, Several, TableSection, Whole, refusal
 from jaxesg.errors import suggestion
-from jaxesg.io.cells import DecimalMark, Unit
+from jaxesg.io.cells import Unit
 
 # The keys whose values are paths of input files.
 FILE_KEYS = frozenset({"swaps", "zero_rates", "swaptions", "options", "model_points", "mortality"})
 
 
-class CurveSection(Section):
+class CurveSection(TableSection):
     swaps: FileName | None = None
     zero_rates: FileName | None = None
     flat: float | None = None
@@ -29,7 +29,6 @@ class CurveSection(Section):
     alpha: float | None = None
     compounding: Literal["annual", "continuous"] | None = None
     unit: Unit | None = None
-    decimal: DecimalMark | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -45,12 +44,11 @@ class CurveSection(Section):
         return self
 
 
-class FitSection(Section):
+class FitSection(TableSection):
     objective: Literal["price", "relative", "vol"] = "price"
     stability: float = Field(default=0.0, ge=0)
     feller: bool = True
     starts: Whole | None = None
-    decimal: DecimalMark | None = None
 
 
 class SwaptionFit(FitSection):
@@ -137,11 +135,10 @@ class ConvergenceSection(Section):
     measure: Literal["risk-neutral", "real-world"] | None = None
 
 
-class InsurerSection(Section):
+class InsurerSection(TableSection):
     model_points: FileName
     mortality: FileName
     mortality_column: str = "qx"
-    decimal: DecimalMark | None = None
     initial_equity: float
     participation: float = 0.9
     stock_share: float = 0.0
@@ -161,6 +158,7 @@ class Spec(Section):
     """A whole run file."""
 
     seed: Whole = Field(default=0, ge=0, lt=2**63)
+    valuation_date: Day | None = None
     curve: CurveSection | None = None
     rates: RatesSection | None = None
     indices: dict[str, IndexSection] = {}

@@ -1,11 +1,15 @@
 """What every table of a run file has in common."""
 
-from typing import Annotated, Any
+from datetime import date
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 from pydantic_core import PydanticCustomError
 
 from jaxesg.errors import suggestion
+from jaxesg.io.cells import DecimalMark
+from jaxesg.io.dates import DateOrder
+from jaxesg.io.layout import Layout
 
 
 def _whole(value: object) -> object:
@@ -34,6 +38,24 @@ def _file_name(name: str) -> str:
 FileName = Annotated[str, AfterValidator(_file_name)]
 
 
+def _iso_day(value: object) -> str:
+    try:
+        return date.fromisoformat(str(value)).isoformat()
+    except ValueError:
+        raise refusal(f"must be a date such as 2024-12-31, but is {str(value)!r}") from None
+
+
+# TOML's own date or the same in quotes. It is kept as text, so that a run can be written as JSON.
+Day = Annotated[str, BeforeValidator(_iso_day)]
+
+
+def _sheet_names(value: object) -> object:
+    names = value.values() if isinstance(value, dict) else [value]
+    if not all(isinstance(name, str) for name in names):
+        raise refusal(f"must be a sheet's name in quotes, but is {value!r}")
+    return value
+
+
 class Section(BaseModel):
     """A table of the run file. Nothing is coerced, and an unknown key is an error."""
 
@@ -50,3 +72,29 @@ class Section(BaseModel):
     def given(self, *keys: str) -> dict[str, Any]:
         """The values of those keys, or of all, that are not None."""
         return self.model_dump(include=set(keys) or None, exclude={"model"}, exclude_none=True)
+
+
+class TableSection(Section):
+    """A section that names tables. Where it names several, `sheet` can hold one name for each key."""
+
+    decimal: DecimalMark | None = None
+    sheet: Annotated[str | dict[str, str] | None, BeforeValidator(_sheet_names)] = None
+    columns: dict[str, str] | None = None
+    date_order: DateOrder | None = None
+
+    @model_validator(mode="after")
+    def _sheets_of_known_keys(self) -> Self:
+        for key in self.sheet if isinstance(self.sheet, dict) else ():
+            if key not in type(self).model_fields:
+                raise refusal(f"is an unknown key: {suggestion(key, self.given())}", f"sheet.{key}")
+        return self
+
+    def layout(self, key: str, valuation_date: date | None = None) -> Layout:
+        """How to read the table that `key` names."""
+        return Layout(
+            decimal=self.decimal,
+            sheet=self.sheet.get(key) if isinstance(self.sheet, dict) else self.sheet,
+            columns=self.columns or {},
+            date_order=self.date_order,
+            valuation_date=valuation_date,
+        )

@@ -9,7 +9,9 @@ Unit: TypeAlias = Literal["decimal", "percent", "bp"]
 
 # A number in a unit is divided by this.
 DIVISORS = {"decimal": 1.0, "percent": 100.0, "permille": 1000.0, "bp": 10_000.0}
+STATE_UNIT = 'state the unit in the cells, or set unit = "percent", "bp" or "decimal"'
 
+_MISSING = {"", "-", ".", "na", "n/a", "n.a.", "nd", "#n/a", "#n/a n/a", "#nv", "nan", "null"}
 _UNIT_WORDS = {
     "%": "percent",
     "pct": "percent",
@@ -31,6 +33,10 @@ _PERIOD = re.compile(
 )
 
 
+class StoredNumber(str):
+    """The text of a number that a workbook holds as one, and so has no doubtful decimal mark."""
+
+
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
     plain = rf"(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
     # One separator of thousands throughout and no exponent, so that 1 000,000 has a single reading.
@@ -43,6 +49,8 @@ _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 def split_unit(text: str) -> tuple[str, str | None]:
     """A cell or a heading without the unit at its end, and that unit."""
+    if text[-1:].isdigit():
+        return text, None
     match = _UNIT_AT_END.search(text[-40:])
     if match is None:
         return text, None
@@ -75,6 +83,16 @@ def parse_number(text: str, mark: DecimalMark) -> float | None:
 def is_number(text: str) -> bool:
     """Whether `text` spells a number with either decimal mark."""
     return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def is_period(text: str) -> bool:
+    """Whether a heading is a length of time, such as 5 or 6M, perhaps with a unit after it."""
+    return is_number(split_period(split_unit(text)[0])[0])
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
+    return text.lower() in _MISSING
 
 
 def tidy(text: str) -> str:

@@ -9,7 +9,18 @@ import numpy as np
 
 from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.errors import FileError, ParameterError
-from jaxesg.io.cells import DecimalMark, Unit, heading_key, is_number, shown, split_period, split_unit
+from jaxesg.io.cells import (
+    STATE_UNIT,
+    Unit,
+    heading_key,
+    is_missing,
+    is_number,
+    is_period,
+    shown,
+    split_period,
+    split_unit,
+)
+from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.table import Cell, Table, has_columns, read_table
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.pricing.index_options import IndexOptions
@@ -17,7 +28,6 @@ from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.pricing.volatility import VolType
 
-_STATE_UNIT = 'state the unit in the cells, or set unit = "percent", "bp" or "decimal"'
 # A column of one kind of rate must not pass for the other.
 _RATE_HEADINGS = {"swaps": ("swap_rate", "par_rate"), "zero_rates": ("zero_rate", "spot_rate", "yield")}
 _SWAPTIONS = {
@@ -28,7 +38,6 @@ _SWAPTIONS = {
 _STRIKE = {"strike": ("moneyness", "strike_offset", "strike_spread")}
 _OPTIONS = {"type": ("option_type",), "strike": (), "maturity": ("expiry",), "price": ()}
 _IS_CALL = {"call": True, "c": True, "put": False, "p": False}
-_NO_QUOTE = {"", "-", "na", "n/a", "#n/a", "#nv", "nan"}
 _AXIS_WORD = re.compile(r"(?P<expiry>expir|option)|tenor|swap(?!tion)|underlying", re.IGNORECASE)
 _LAYOUT = "a grid has a row for each expiry and a column for each tenor"
 
@@ -38,14 +47,14 @@ def read_curve(
     kind: str,
     fit: Callable[[Floats, Floats], SmithWilson],
     unit: Unit | None = None,
-    decimal: DecimalMark | None = None,
+    layout: Layout = AS_FOUND,
 ) -> SmithWilson:
     """The curve that `fit` makes of a table of maturities and rates: `swaps` or `zero_rates`."""
     columns = {"maturity": ("tenor", "term"), "rate": _RATE_HEADINGS[kind]}
-    table = read_table(path, columns, decimal)
+    table = read_table(path, columns, layout)
     cells = table.named(columns)
-    maturities = table.years(cells["maturity"])
-    rates = table.rates(cells["rate"], unit, 0.15, _STATE_UNIT, tiny=0.0005)
+    maturities = table.times(cells["maturity"])
+    rates = table.rates(cells["rate"], unit, 0.15, STATE_UNIT, tiny=0.0005)
     with table.blaming({"maturities": cells["maturity"], "rates": cells["rate"]}):
         return fit(maturities, concrete("rates", rates, low=-0.5, high=1.0))
 
@@ -77,11 +86,11 @@ def read_swaptions(
     vol_type: VolType,
     selection: Selection,
     unit: Unit | None = None,
-    decimal: DecimalMark | None = None,
+    layout: Layout = AS_FOUND,
 ) -> tuple[Swaptions, Floats]:
     """At-the-money swaptions and their volatilities, from an expiry-by-tenor grid or a long table."""
-    table = read_table(path, _SWAPTIONS, decimal, grid=_grid_columns)
-    if has_columns(table.header.cells, _SWAPTIONS):
+    table = read_table(path, _SWAPTIONS, layout, optional=_STRIKE, grid=_grid_columns)
+    if has_columns(table.header.cells, _SWAPTIONS, layout):
         for cell in table.named(_STRIKE).get("strike", ()):
             if cell.text.lower() not in ("", "0", "atm"):
                 raise table.error(
@@ -91,10 +100,11 @@ def read_swaptions(
         quotes = list(zip(*(columns[name] for name in _SWAPTIONS), strict=True))
     else:
         quotes = _grid_quotes(table)
-    quotes = [quote for quote in quotes if quote[2].text.lower() not in _NO_QUOTE]
+    quotes = [quote for quote in quotes if not is_missing(quote[2].text)]
     if not quotes:
         raise FileError(path, "there are no quotes under the header")
-    expiries, tenors = (table.years([quote[n] for quote in quotes]) for n in (0, 1))
+    expiries = table.times([quote[0] for quote in quotes])
+    tenors = table.years([quote[1] for quote in quotes])
     seen = set()
     for quote, key in zip(quotes, zip(expiries, tenors, strict=True), strict=True):
         if key in seen:
@@ -104,7 +114,7 @@ def read_swaptions(
     chosen = np.flatnonzero(selection.choose(path, expiries, tenors))
     expiry_cells, tenor_cells, cells = zip(*(quotes[n] for n in chosen), strict=True)
     normal = vol_type == "normal"
-    remedy = f"{_STATE_UNIT}; and check that vol_type is '{vol_type}'"
+    remedy = f"{STATE_UNIT}; and check that vol_type is '{vol_type}'"
     volatilities = table.rates(cells, unit, 0.05 if normal else 5.0, remedy, tiny=0.0005)
     with table.blaming({"expiry": expiry_cells, "tenor": tenor_cells, "volatility": cells}):
         concrete("volatility", volatilities, above=0.0, high=0.1 if normal else 20.0)
@@ -118,10 +128,6 @@ def read_swaptions(
     return swaptions, volatilities
 
 
-def _is_period(text: str) -> bool:
-    return is_number(split_period(split_unit(text)[0])[0])
-
-
 def _grid_columns(header: list[str], below: list[str]) -> list[int]:
     """The positions of a grid's expiries and then of its tenors, or none if this is not its header."""
     keys = [heading_key(text) for text in header]
@@ -131,11 +137,11 @@ def _grid_columns(header: list[str], below: list[str]) -> list[int]:
         corner = next((n for n, text in enumerate(below) if text), 0)
     # A heading with a digit is meant as a tenor, so a mistyped one is refused and not skipped.
     tenors = [n for n, text in enumerate(header) if n != corner and re.search(r"\d", text)]
-    if not any(_is_period(header[n]) for n in tenors) or {"expiry", "tenor"} <= set(keys):
+    if not any(is_period(header[n]) for n in tenors) or {"expiry", "tenor"} <= set(keys):
         return []
     if "expiry" in keys:
         return [corner, *tenors]
-    if not below or corner >= len(header) or _is_period(header[corner]):
+    if not below or corner >= len(header) or is_period(header[corner]):
         return []
     # A title such as `Shift,2` has neither several tenors like 5Y nor an expiry right under it.
     labelled = sum(split_period(header[n])[0] != header[n] for n in tenors) > 1
@@ -171,10 +177,10 @@ def _grid_quotes(table: Table) -> list[tuple[Cell, ...]]:
 
 
 def read_options(
-    path: Path, index: str, vol_type: VolType = "black", decimal: DecimalMark | None = None
+    path: Path, index: str, vol_type: VolType = "black", layout: Layout = AS_FOUND
 ) -> Quotes:
     """The prices of calls and puts on an index."""
-    table = read_table(path, _OPTIONS, decimal)
+    table = read_table(path, _OPTIONS, layout)
     cells = table.named(_OPTIONS)
     for cell in cells["type"]:
         if cell.text.lower() not in _IS_CALL:
@@ -182,7 +188,7 @@ def read_options(
     with table.blaming(cells | {"expiry": cells["maturity"], "prices": cells["price"]}):
         options = IndexOptions(
             index,
-            expiry=table.years(cells["maturity"]),
+            expiry=table.times(cells["maturity"]),
             strike=table.numbers(cells["strike"]),
             call=[_IS_CALL[cell.text.lower()] for cell in cells["type"]],
         )

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxesg.insurance.contracts import ModelPoints, MortalityTable
-from jaxesg.io.cells import DecimalMark, heading_key, shown
+from jaxesg.io.cells import heading_key, shown
+from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.table import read_table
 
 _MODEL_POINTS: dict[str, tuple[str, ...]] = dict.fromkeys(
@@ -18,9 +19,9 @@ _IN_YEARS = ("entry_age", "term", "elapsed")
 _STATE_UNIT = "state the unit in the heading or the cells, as in % or \u2030"
 
 
-def read_model_points(path: Path, decimal: DecimalMark | None = None) -> ModelPoints:
+def read_model_points(path: Path, layout: Layout = AS_FOUND) -> ModelPoints:
     """Endowment model points, one a row. Further columns, such as an identifier, are ignored."""
-    table = read_table(path, _MODEL_POINTS, decimal, optional={_OPTIONAL: ()})
+    table = read_table(path, _MODEL_POINTS, layout, optional={_OPTIONAL: ()})
     cells = table.named(_MODEL_POINTS | {_OPTIONAL: ()})
     # An ignored column that was meant as the optional one would silently count as zero.
     for heading in () if _OPTIONAL in cells else table.header.cells:
@@ -39,10 +40,10 @@ def read_model_points(path: Path, decimal: DecimalMark | None = None) -> ModelPo
         return ModelPoints(**columns)
 
 
-def read_mortality(path: Path, column: str = "qx", decimal: DecimalMark | None = None) -> MortalityTable:
+def read_mortality(path: Path, column: str = "qx", layout: Layout = AS_FOUND) -> MortalityTable:
     """A table of ages, with the probabilities of death under the heading `column`."""
     wanted = {"age": ("x", "alter"), column: ()}
-    table = read_table(path, wanted, decimal)
+    table = read_table(path, wanted, layout)
     cells = table.named(wanted)
     ages = table.years(cells["age"])
     # At working ages, rates in percent or per mille are below 1 too, but far above any real mortality.

@@ -3,21 +3,23 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxesg.errors import FileError, ParameterError
+from jaxesg.errors import FileError, ParameterError, suggestion
 from jaxesg.io.cells import (
     DIVISORS,
     DecimalMark,
+    StoredNumber,
     Unit,
     heading_key,
     is_number,
@@ -28,16 +30,26 @@ from jaxesg.io.cells import (
     split_unit,
     tidy,
 )
-from jaxesg.io.text import read_text
+from jaxesg.io.dates import DateOrder, is_date, parse_date
+from jaxesg.io.layout import AS_FOUND, Layout
+from jaxesg.io.text import decode, read_bytes
+from jaxesg.io.workbook import Workbook, is_workbook
 from jaxesg.numerics.checks import Floats
+
+MOST_LINES = 2_000_000
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_SEARCH = 50
 _SPREADSHEET_ERROR = re.compile(r"#(N/A\b.*|NV|[A-Z][A-Z/0]+[!?]|#{3,})")
 _SET_MARK = 'set decimal = "." or decimal = "," in the file\'s section'
+_SET_ORDER = 'set date_order = "day-first" or "month-first" in the file\'s section'
 
 # A column's name, and the other headings that mean the same.
 Columns = Mapping[str, Sequence[str]]
+
+
+class NoHeaderError(FileError):
+    """No row of a file has the headings that were looked for."""
 
 
 class Cell(NamedTuple):
@@ -65,17 +77,17 @@ class Row(NamedTuple):
 class Table:
     """A header and the rows under it, still as text. `used` holds the positions that are read."""
 
-    path: Path
+    place: str
     header: Row
     rows: list[Row]
     used: Sequence[int]
     delimiter: str
-    decimal: DecimalMark | None
+    layout: Layout
 
     def error(self, place: Cell | Row, problem: str) -> FileError:
         """An error about one cell or line."""
         column = f", column {shown(place.heading)}" if isinstance(place, Cell) and place.heading else ""
-        return FileError(f"{self.path}, line {place.line}{column}", problem)
+        return FileError(f"{self.place}, line {place.line}{column}", problem)
 
     def column(self, position: int) -> list[Cell]:
         """The cells under the heading at a position."""
@@ -95,7 +107,7 @@ class Table:
     def named(self, columns: Columns) -> dict[str, list[Cell]]:
         """The cells of each of these columns that the table has."""
         found = {}
-        for name, positions in match_headings(self.header.cells, columns).items():
+        for name, positions in match_headings(self.header.cells, columns, self.layout).items():
             if len(positions) > 1:
                 twins = " and ".join(f"'{self.header.cells[n]}'" for n in positions)
                 raise self.error(self.header, f"{twins} both mean {name}")
@@ -120,6 +132,43 @@ class Table:
             return self._number(cell, text) / periods
 
         return _each(cells, length)
+
+    def dates(self, cells: Sequence[Cell]) -> NDArray[np.datetime64]:
+        """Calendar days."""
+        order = self.layout.date_order or self._date_order(cells)
+        days = {text: parse_date(text, order) for text in {cell.text for cell in cells}}
+        for cell in cells:
+            if days[cell.text] is None:
+                problem = f"is not a {order} date" if is_date(cell.text) else "is not a date"
+                raise self.error(cell, f"{shown(cell.text)} {problem}; write it as in 2024-12-31")
+        return np.array([days[cell.text] for cell in cells], "datetime64[D]")
+
+    def times(self, cells: Sequence[Cell]) -> Floats:
+        """Years from today: lengths of time, or dates, counted as actual days over 365."""
+        dated = np.array([is_date(cell.text) for cell in cells])
+        times = np.zeros(len(cells))
+        times[~dated] = self.years([cells[n] for n in np.flatnonzero(~dated)])
+        if dates := [cells[n] for n in np.flatnonzero(dated)]:
+            if self.layout.valuation_date is None:
+                raise self.error(
+                    dates[0], f"{dates[0].text} is a date: set valuation_date at the top of the run file"
+                )
+            days = self.dates(dates) - np.datetime64(self.layout.valuation_date)
+            times[dated] = days.astype(float) / 365
+        return times
+
+    def _date_order(self, cells: Sequence[Cell]) -> DateOrder:
+        """The order that the first date with only one reading shows."""
+        doubt = None
+        for cell in cells:
+            day, month = parse_date(cell.text, "day-first"), parse_date(cell.text, "month-first")
+            if (day is None) != (month is None):
+                return "day-first" if day else "month-first"
+            if day != month and doubt is None:
+                doubt = self.error(cell, f"'{cell.text}' could be {day} or {month}: {_SET_ORDER}")
+        if doubt:
+            raise doubt
+        return "day-first"
 
     def rates(
         self,
@@ -169,6 +218,8 @@ class Table:
     def _number(self, cell: Cell, text: str) -> float:
         if not cell.text:
             raise self.error(cell, "the cell is empty")
+        if isinstance(cell.text, StoredNumber) and not text.endswith("%"):
+            return float(text)
         if text.isascii() and text.isdigit() and len(text) < 20:
             return float(text)
         point, comma = parse_number(text, "."), parse_number(text, ",")
@@ -186,12 +237,12 @@ class Table:
     @cached_property
     def _mark(self) -> DecimalMark | None:
         """The decimal mark: as set, or as the first number that can be read in only one way shows."""
-        if self.decimal is not None:
-            return self.decimal
+        if self.layout.decimal is not None:
+            return self.layout.decimal
         commas = False
         # Other columns are no evidence: a product code such as 1.1 is not a number.
         for text in (row.cells[n] for row in self.rows for n in self.used if n < len(row.cells)):
-            if "." in text or "," in text:
+            if ("." in text or "," in text) and not isinstance(text, StoredNumber):
                 bare = split_period(split_unit(text)[0])[0]
                 point, comma = parse_number(bare, "."), parse_number(bare, ",")
                 if (point is None) != (comma is None):
@@ -203,10 +254,10 @@ class Table:
 
 def _each(cells: Sequence[Cell], convert: Callable[[Cell], float]) -> Floats:
     """Convert each distinct text once: a long table repeats most of its values."""
-    known: dict[tuple[str, str], float] = {}
+    known: dict[tuple[str, type, str], float] = {}
     values = []
     for cell in cells:
-        if (key := (cell.text, cell.heading)) not in known:
+        if (key := (cell.text, type(cell.text), cell.heading)) not in known:
             known[key] = convert(cell)
         values.append(known[key])
     return np.array(values)
@@ -216,7 +267,9 @@ def _divisor(unit: str | None) -> float:
     return DIVISORS[unit] if unit else 0.0
 
 
-def match_headings(headings: Sequence[str], columns: Columns) -> dict[str, list[int]]:
+def match_headings(
+    headings: Sequence[str], columns: Columns, layout: Layout = AS_FOUND
+) -> dict[str, list[int]]:
     """The positions of the headings that mean each column. Its own name outranks the others."""
     keys = [heading_key(heading) for heading in headings]
 
@@ -224,45 +277,113 @@ def match_headings(headings: Sequence[str], columns: Columns) -> dict[str, list[
         wanted = {heading_key(name) for name in names}
         return [n for n, key in enumerate(keys) if key in wanted]
 
-    return {name: positions([name]) or positions(others) for name, others in columns.items()}
+    def chosen(name: str) -> list[int]:
+        # The exact heading tells `rate (%)` from `rate (bp)`.
+        exact = [n for n, heading in enumerate(headings) if heading.casefold() == name.casefold()]
+        return exact or positions([name])
+
+    return {
+        name: chosen(layout.columns[name])
+        if name in layout.columns
+        else positions([name]) or positions(others)
+        for name, others in columns.items()
+    }
 
 
-def has_columns(headings: Sequence[str], columns: Columns) -> bool:
+def has_columns(headings: Sequence[str], columns: Columns, layout: Layout = AS_FOUND) -> bool:
     """Whether every column has a heading."""
-    return all(match_headings(headings, columns).values())
+    return all(match_headings(headings, columns, layout).values())
 
 
 def read_table(
     path: Path,
     columns: Columns,
-    decimal: DecimalMark | None = None,
+    layout: Layout = AS_FOUND,
     *,
     optional: Columns | None = None,
     grid: Callable[[list[str], list[str]], Sequence[int]] | None = None,
+    only_grid: bool = False,
 ) -> Table:
     """The table under the first row that has all `columns`, or that `grid` takes for a header.
 
     `grid` gets the cells of a row and of the next, and returns the positions to read, if any.
     """
-    text = read_text(path)
-    candidates: list[Row] = []
+    known = {**columns, **(optional or {})}
+    for name in sorted(layout.columns.keys() - known.keys()):
+        raise FileError(path, f"columns.{name} is not read from this table: {suggestion(name, known)}")
+    # An optional column that the user has named must be there.
+    needed = {name: known[name] for name in known if name in columns or name in layout.columns}
+    candidates: list[tuple[str, Row]] = []
+
+    def search(reading: _Reading, commented: bool) -> Table | None:
+        rows = (row for row in reading.rows() if commented or not row.is_comment)
+        top = list(islice(rows, _HEADER_SEARCH))
+        for n, row in enumerate(top):
+            used: Sequence[int] = ()
+            if not only_grid and has_columns(row.cells, needed, layout):
+                used = sorted(
+                    n for each in match_headings(row.cells, known, layout).values() for n in each
+                )
+            elif grid:
+                used = grid(row.cells, top[n + 1].cells if n + 1 < len(top) else [])
+            if used:
+                body = [below for below in reading.rows() if below.line > row.line]
+                return Table(reading.place, row, body, used, reading.delimiter, layout)
+        candidates.extend((reading.place, row) for row in top)
+        return None
+
+    sheets = _readings(path, layout.sheet)
     # A header may be written as a comment, but any other header outranks it.
     for commented in (False, True):
-        for delimiter in _DELIMITERS:
-            rows = _rows(path, text, delimiter)
-            top = list(islice((row for row in rows if commented or not row.is_comment), _HEADER_SEARCH))
-            for n, row in enumerate(top):
-                used: Sequence[int] = ()
-                if has_columns(row.cells, columns):
-                    found = match_headings(row.cells, {**columns, **(optional or {})})
-                    used = sorted(position for each in found.values() for position in each)
-                elif grid:
-                    used = grid(row.cells, top[n + 1].cells if n + 1 < len(top) else [])
-                if used:
-                    body = [r for r in _rows(path, text, delimiter) if r.line > row.line]
-                    return _checked(Table(path, row, body, used, delimiter, decimal))
-            candidates += top
-    raise _missing_header(path, candidates, columns, grid is not None)
+        found = {}
+        for sheet, readings in sheets.items():
+            if table := next(filter(None, (search(each, commented) for each in readings)), None):
+                found[sheet] = table
+        if len(found) > 1:
+            names = " and ".join(map(repr, found))
+            raise FileError(path, f"the sheets {names} each have such a table: set sheet to one of them")
+        if found:
+            return _checked(found.popitem()[1])
+    raise _missing_header(path, candidates, needed, layout, grid is not None)
+
+
+class _Reading(NamedTuple):
+    """One way to divide a file into cells."""
+
+    place: str
+    delimiter: str
+    rows: Callable[[], Iterable[Row]]
+
+
+def _readings(path: Path, sheet: str | None) -> dict[str, list[_Reading]]:
+    """The readings to try for each sheet. A text file is one sheet, with one for each delimiter."""
+    raw = read_bytes(path)
+    if is_workbook(raw):
+        book = Workbook(path, raw)
+        return {
+            name: [_Reading(f"{path}, sheet '{name}'", "\t", cache(partial(_sheet_rows, book, name)))]
+            for name in book.sheets(sheet)
+        }
+    text = decode(path, raw)
+    if text.count("\n") > MOST_LINES:
+        raise FileError(path, f"has more than the limit of {MOST_LINES:,} lines")
+    return {"": [_Reading(str(path), each, partial(_rows, path, text, each)) for each in _DELIMITERS]}
+
+
+def _sheet_rows(book: Workbook, sheet: str) -> list[Row]:
+    rows = book.cells(sheet)
+    margin = next((n for n, column in enumerate(zip(*rows, strict=True)) if any(column)), 0)
+    return [
+        Row(line, _trimmed(cells[margin:]), len(cells) - margin)
+        for line, cells in enumerate(rows, 1)
+        if any(cells)
+    ]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
@@ -271,9 +392,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for raw in reader:
-            cells = list(map(clean, raw))
-            while cells and not cells[-1]:
-                cells.pop()
+            cells = _trimmed(list(map(clean, raw)))
             if cells and not cells[0].startswith("```"):
                 yield Row(line, cells, len(cells if delimiter == " " else raw))
             line = reader.line_num + 1
@@ -299,23 +418,31 @@ def _checked(table: Table) -> Table:
         else:
             rows.append(row)
     if not rows:
-        raise FileError(table.path, "there are no rows under the header")
+        raise FileError(table.place, "there are no rows under the header")
     table = replace(table, rows=rows)
     if table.delimiter == " ":
         table.require_full_rows("spaces cannot show which cell is empty")
     return table
 
 
-def _missing_header(path: Path, candidates: Sequence[Row], columns: Columns, or_grid: bool) -> FileError:
+def _missing_header(
+    path: Path, candidates: Sequence[tuple[str, Row]], columns: Columns, layout: Layout, or_grid: bool
+) -> NoHeaderError:
     if not candidates:
-        return FileError(path, "the file is empty")
-    best = max(candidates, key=lambda r: sum(map(bool, match_headings(r.cells, columns).values())))
-    missing = [name for name, found in match_headings(best.cells, columns).items() if not found]
-    needed = f"the table needs the columns {', '.join(columns)}"
+        return NoHeaderError(path, "the file is empty")
+
+    def lacking(row: Row) -> list[str]:
+        return [name for name, found in match_headings(row.cells, columns, layout).items() if not found]
+
+    place, best = min(candidates, key=lambda candidate: len(lacking(candidate[1])))
+    missing = lacking(best)
+    needed = f"the table needs the columns {', '.join(layout.columns.get(c, c) for c in columns)}"
     if or_grid:
-        needed += ", or must be a grid with a header such as expiry,1Y,2Y"
-    if len(missing) == len(columns):
-        return FileError(path, f"found no header row; {needed}")
-    near = get_close_matches(missing[0], headings := {c.lower(): c for c in best.cells}, n=1)
+        needed += f", or must be a grid with a header such as {next(iter(columns))},1Y,2Y"
+    needed += f'; name another heading as in columns.{missing[0] if missing else "rate"} = "..."'
+    if len(missing) in (0, len(columns)):
+        return NoHeaderError(path, f"found no header row; {needed}")
+    wanted = layout.columns.get(missing[0], missing[0])
+    near = get_close_matches(wanted.lower(), headings := {c.lower(): c for c in best.cells}, n=1)
     hint = f" (the nearest is {shown(headings[near[0]])})" if near else ""
-    return FileError(f"{path}, line {best.line}", f"there is no column '{missing[0]}'{hint}; {needed}")
+    return NoHeaderError(f"{place}, line {best.line}", f"there is no column '{wanted}'{hint}; {needed}")

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 def read_bytes(path: Path) -> bytes:
@@ -33,9 +33,13 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The file's text, with every line ending as a newline."""
-    raw = read_bytes(path)
-    if raw.startswith(_WORKBOOKS):
-        raise FileError(path, "is a workbook or an archive; save the table as CSV")
+    return decode(path, read_bytes(path))
+
+
+def decode(path: Path, raw: bytes) -> str:
+    """The text in a file's content."""
+    if raw.startswith(_OLD_WORKBOOK):
+        raise FileError(path, "is an xls or a password-protected workbook; save it as xlsx or CSV")
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
