@@ -4,6 +4,8 @@ Under CIR++ the default is Munk's (1999) stochastic duration (Zheng 2018, (4.15)
 bond is replaced by the zero-coupon bond of the same value and the same volatility today. It is fast,
 but can be far too low when a slow factor starts near zero, since today's volatility then hides it.
 The pricer `boundary` has no such weakness, at about ten times the cost.
+
+Hull-White and G2++ have exact prices, whichever pricer is named.
 """
 
 from typing import Literal, Self, TypeAlias, final, get_args
@@ -18,9 +20,11 @@ from numpy.typing import NDArray
 from jaxesg.errors import require_choice
 from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
+from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Floats, Numbers, concrete, parameter
 from jaxesg.pricing.bond_options import bond_option_price
 from jaxesg.pricing.exercise_boundary import coupon_bond_call
+from jaxesg.pricing.gaussian_swaptions import gaussian_leg_call
 from jaxesg.pricing.instrument import (
     AbstractInstruments,
     Underlyings,
@@ -107,6 +111,8 @@ class Swaptions(AbstractInstruments):
         rates, terms = economy.rates, jnp.asarray(self.terms)
 
         def receiver(expiry: Array, values: Array, strike: Array) -> Array:
+            if isinstance(rates, AbstractGaussianRates):
+                return gaussian_leg_call(rates, expiry, terms, values, strike)
             if self.pricer == "boundary" or not isinstance(rates, CIR):
                 return coupon_bond_call(rates, expiry, terms, values, strike)
             # The floor is for a strike so negative that the leg is worthless.
