@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxesg.errors import InputError
-from jaxesg.io.market_data import Selection, read_curve, read_options, read_swaptions
+from jaxesg.io.curve_quotes import read_curve
+from jaxesg.io.market_data import Selection, read_options, read_swaptions
 from jaxesg.io.policy_data import read_model_points, read_mortality
 
 POINTS = "entry_age,term,elapsed,count,sum_assured,guaranteed_rate"

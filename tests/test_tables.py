@@ -146,7 +146,7 @@ def test_ordinary_forms(read, content):
         ("a;b\n1;1.234\n", "line 2, column 'b': '1.234' could be 1.234 or 1234: set decimal"),
         ("a;b\n0,5;0.5\n", "'0.5' does not use the file's decimal mark ','"),
         ("a,b (%)\n1,2\n", "line 1: .* must hold plain numbers"),
-        (b"PK\x03\x04", "save the table as CSV"),
+        (b"PK\x03\x04", "save the table as xlsx or CSV"),
         (b"a,b\n1,2\0\n", "is not a text file"),
     ],
 )

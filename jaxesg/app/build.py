@@ -1,5 +1,6 @@
 """From the sections of a run file to the objects that compute."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,19 +22,34 @@ from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
 
+LARGEST_RUN = 10**11
+
 
 def settings(file: RunFile) -> Settings:
     """How to simulate."""
     keys = (file.spec.scenarios or ScenariosSection()).given()
     del keys["adjust_deflator"]  # a step after the simulation
     with file.blaming("scenarios"):
-        return Settings(seed=file.spec.seed, **keys)
+        chosen = Settings(seed=file.spec.seed, **keys)
+    dates = chosen.years * chosen.outputs_per_year + 1
+    # The deflator, cash and the short rate; the bonds; and each index with its total return.
+    series = 3 + len(chosen.terms) + 2 * len(file.spec.indices)
+    _require_within_limit(file, "scenarios", paths=chosen.paths, dates=dates, series=series)
+    return chosen
 
 
 def capital_method(file: RunFile) -> Nested:
     """How to compute the SCR."""
     with file.blaming("capital"):
-        return Nested(**(file.spec.capital or CapitalSection()).given("outer", "inner", "confidence"))
+        method = Nested(**(file.spec.capital or CapitalSection()).given("outer", "inner", "confidence"))
+    _require_within_limit(file, "capital", outer=method.outer, inner=method.inner)
+    return method
+
+
+def _require_within_limit(file: RunFile, section: str, **sizes: int) -> None:
+    if math.prod(sizes.values()) > LARGEST_RUN:
+        asked = " x ".join(f"{size:,} {name}" for name, size in sizes.items())
+        raise file.error(section, f"asks for {asked}, which is over the limit of {LARGEST_RUN:,}")
 
 
 def insurer(file: RunFile, index_names: tuple[str, ...]) -> Insurer:

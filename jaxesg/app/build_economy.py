@@ -1,16 +1,11 @@
 """From the sections of a run file to its curve and its economy."""
 
 from collections.abc import Callable
-from functools import partial
 
+from jaxesg.app.build_curve import curve
 from jaxesg.app.model_schema import EconomySection
 from jaxesg.app.run_file import RunFile
-from jaxesg.app.schema import CurveSection
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.curves.flat import FlatCurve
-from jaxesg.curves.smith_wilson import SmithWilson
-from jaxesg.errors import ParameterError
-from jaxesg.io.market_data import read_curve
 from jaxesg.models.base import AbstractIndex, AbstractRates
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
@@ -24,6 +19,8 @@ from jaxesg.models.heston import Heston
 from jaxesg.models.hull_white import HullWhite
 from jaxesg.models.lognormal import with_equilibrium_premia
 
+__all__ = ["composed", "curve", "whole"]
+
 _RATES: dict[str, Callable[..., AbstractRates]] = {
     "cir": CIR,
     "g2": G2,
@@ -32,21 +29,6 @@ _RATES: dict[str, Callable[..., AbstractRates]] = {
 }
 _INDICES: dict[str, Callable[..., AbstractIndex]] = {"heston": Heston, "black-scholes": BlackScholes}
 _WHOLE: dict[str, Callable[..., DSA | FiveFactor]] = {"dsa": DSA, "five-factor": FiveFactor}
-
-
-def curve(file: RunFile, section: CurveSection) -> AbstractCurve:
-    """Today's curve."""
-    if section.flat is not None:
-        try:
-            return FlatCurve(section.flat)
-        except ParameterError as error:
-            raise file.error("curve.flat", error.problem) from None
-    key = "swaps" if section.swaps is not None else "zero_rates"
-    fit = SmithWilson.from_swaps if key == "swaps" else SmithWilson.from_zero_rates
-    options = section.given("ufr", "alpha", "convergence_year", "compounding")
-    path, layout = file.table(f"curve.{key}", section)
-    with file.blaming("curve"):
-        return read_curve(path, key, partial(fit, **options), section.unit, layout)
 
 
 def composed(file: RunFile, today: AbstractCurve) -> Economy:

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from jaxesg.app.curve_schema import CurveSection
 from jaxesg.app.model_schema import (
     CorrelationSection,
     EconomySection,
@@ -17,31 +18,9 @@ from jaxesg.errors import suggestion
 from jaxesg.io.cells import Unit
 
 # The keys whose values are paths of input files.
-FILE_KEYS = frozenset({"swaps", "zero_rates", "swaptions", "options", "model_points", "mortality"})
-
-
-class CurveSection(TableSection):
-    swaps: FileName | None = None
-    zero_rates: FileName | None = None
-    flat: float | None = None
-    ufr: float | None = None
-    convergence_year: float | None = None
-    alpha: float | None = None
-    compounding: Literal["annual", "continuous"] | None = None
-    unit: Unit | None = None
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if len(self.given("swaps", "zero_rates", "flat")) != 1:
-            raise refusal("needs exactly one of swaps, zero_rates and flat")
-        if self.flat is not None:
-            for key in sorted(self.given().keys() - {"flat"}):
-                raise refusal("has no meaning for a flat curve", key)
-        elif self.ufr is None:
-            raise refusal("is missing", "ufr")
-        if self.swaps is not None and self.compounding is not None:
-            raise refusal("applies only to zero_rates", "compounding")
-        return self
+FILE_KEYS = frozenset(
+    {"swaps", "par_yields", "zero_rates", "eiopa", "swaptions", "options", "model_points", "mortality"}
+)
 
 
 class FitSection(TableSection):

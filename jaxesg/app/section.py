@@ -85,8 +85,8 @@ class TableSection(Section):
     @model_validator(mode="after")
     def _sheets_of_known_keys(self) -> Self:
         for key in self.sheet if isinstance(self.sheet, dict) else ():
-            if key not in type(self).model_fields:
-                raise refusal(f"is an unknown key: {suggestion(key, self.given())}", f"sheet.{key}")
+            if not isinstance(self.given().get(key), str):
+                raise refusal("names no file of this section", f"sheet.{key}")
         return self
 
     def layout(self, key: str, valuation_date: date | None = None) -> Layout:

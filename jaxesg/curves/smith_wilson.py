@@ -6,7 +6,7 @@
 The u_j are the instruments' payment dates, and the weights w_j reprice the instruments exactly.
 """
 
-from typing import Literal, final
+from typing import final
 
 import equinox as eqx
 import jax
@@ -15,11 +15,19 @@ import numpy as np
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.errors import InputError, ParameterError, require_choice
-from jaxesg.numerics.checks import Floats, Numbers, concrete, is_traced, parameter, require
+from jaxesg.curves.quotes import (
+    LONGEST_MATURITY,
+    Compounding,
+    checked_quotes,
+    continuous_rates,
+    coupon_schedules,
+)
+from jaxesg.errors import InputError
+from jaxesg.numerics.checks import Numbers, concrete, is_traced, parameter
 from jaxesg.numerics.roots import increasing_root
 
-LONGEST_MATURITY = 150
+__all__ = ["LONGEST_MATURITY", "SmithWilson"]
+
 _CONVERGENCE_TOLERANCE = 1e-4
 _ALPHA_GRID = np.linspace(0.05, 2.0, 196)
 
@@ -54,12 +62,11 @@ class SmithWilson(AbstractCurve):
         ufr: Numbers,
         alpha: Numbers | None = None,
         convergence_year: float | None = None,
+        frequency: int = 1,
     ) -> "SmithWilson":
-        """Fit simple-interest deposits (under a year) and par swaps with an annual fixed leg."""
-        ends, quotes = _quotes(maturities, rates)
-        # Coupon dates run back from the maturity, so an odd period comes first.
-        schedules = [np.round(np.arange(end, 1e-9, -1.0)[::-1], 9) for end in ends]
-        dates = np.unique(np.concatenate(schedules))
+        """Fit par swaps with `frequency` fixed payments a year. Shorter ones earn simple interest."""
+        ends, quotes = checked_quotes(maturities, rates)
+        schedules, dates = coupon_schedules(ends, frequency)
         accruals, principal = np.zeros((2, len(ends), len(dates)))
         for row, schedule in enumerate(schedules):
             columns = np.searchsorted(dates, schedule)
@@ -76,12 +83,11 @@ class SmithWilson(AbstractCurve):
         ufr: Numbers,
         alpha: Numbers | None = None,
         convergence_year: float | None = None,
-        compounding: Literal["annual", "continuous"] = "annual",
+        compounding: Compounding = "annual",
     ) -> "SmithWilson":
         """Fit zero-coupon rates."""
-        require_choice("compounding", compounding, ("annual", "continuous"))
-        ends, quotes = _quotes(maturities, rates)
-        continuous = jnp.log1p(quotes) if compounding == "annual" else quotes
+        ends, quotes = checked_quotes(maturities, rates)
+        continuous = continuous_rates(quotes, compounding)
         instruments = _Instruments(jnp.asarray(ends), jnp.diag(jnp.exp(continuous * ends)))
         return _calibrate(instruments, ends.max(), ufr, alpha, convergence_year)
 
@@ -94,16 +100,6 @@ def _wilson(time: Array, dates: Array, alpha: Array) -> Array:
     t, u = jnp.broadcast_arrays(jnp.expand_dims(time, -1), dates)
     early, late = alpha * jnp.where(t < u, t, u), alpha * jnp.where(t < u, u, t)
     return early + jnp.exp(early - late) * jnp.expm1(-2 * early) / 2
-
-
-def _quotes(maturities: Numbers, rates: Numbers) -> tuple[Floats, Array]:
-    ends = np.ravel(concrete("maturities", maturities, above=1e-4, high=LONGEST_MATURITY))
-    if not ends.size:
-        raise ParameterError("maturities", "must not be empty")
-    first = np.zeros(ends.size, dtype=bool)
-    first[np.unique(np.round(ends, 6), return_index=True)[1]] = True
-    require("maturities", ends, first, "must not repeat an earlier one")
-    return ends, parameter("rates", rates, shape=ends.shape, above=-1.0)
 
 
 def _calibrate(

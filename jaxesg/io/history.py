@@ -13,8 +13,8 @@ from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.table import Cell, NoHeaderError, Table, match_headings, read_table
 from jaxesg.numerics.checks import Floats
 
-_DATE = {"date": ("time_period", "observation_date", "datum", "day")}
-_LONG = _DATE | {"maturity": ("tenor", "term"), "rate": ("yield", "value", "obs_value")}
+DATE_COLUMN = {"date": ("time_period", "observation_date", "datum", "day")}
+_LONG = DATE_COLUMN | {"maturity": ("tenor", "term"), "rate": ("yield", "value", "obs_value")}
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def read_history(
     if names is None:
         return _curves(path, unit, layout)
     wanted: dict[str, tuple[str, ...]] = dict.fromkeys(names, ())
-    table = read_table(path, wanted, layout, optional=_DATE)
+    table = read_table(path, wanted, layout, optional=DATE_COLUMN)
     columns = table.named(wanted)
     values = [_values(table, columns[name], unit, np.inf) for name in names]
     return _by_date(table, tuple(names), np.column_stack(values), None)
@@ -51,11 +51,12 @@ def read_history(
 
 def _curves(path: Path, unit: Unit | None, layout: Layout) -> History:
     try:
-        table = read_table(path, _LONG, layout, grid=_tenor_columns, only_grid=True)
+        table = read_table(path, _LONG, layout, grid=tenor_columns, only_grid=True)
     except NoHeaderError:
-        return _long_curves(read_table(path, _LONG, layout, grid=_tenor_columns), unit)
+        # `grid` finds nothing here either, but makes the refusal name both layouts.
+        return _long_curves(read_table(path, _LONG, layout, grid=tenor_columns), unit)
     headings = [table.header.cells[n] for n in table.used]
-    years = table.years([Cell(split_unit(text)[0], table.header.line, "") for text in headings])
+    years = table.years(tenor_headings(table))
     order = np.argsort(years, kind="stable")
     for n in np.flatnonzero(np.diff(years[order]) == 0):
         twins = f"'{headings[order[n]]}' and '{headings[order[n + 1]]}'"
@@ -77,15 +78,34 @@ def _long_curves(table: Table, unit: Unit | None) -> History:
     return History(dates, tuple(cells["maturity"][n].text for n in first), values, years)
 
 
-def _tenor_columns(header: list[str], below: list[str]) -> list[int]:
+def tenor_columns(header: list[str], below: list[str]) -> list[int]:
     """The positions of the tenors, if this is the header of a table with a curve in each row."""
-    dated = match_headings(header, _DATE)["date"]
+    dated = match_headings(header, DATE_COLUMN)["date"]
     if dated or (any(map(is_date, below)) and not any(map(is_date, header))):
         tenors = [n for n, text in enumerate(header) if is_period(text)]
+        labelled = any(split_period(header[n])[0] != header[n] for n in tenors)
         # Without a date heading, a title such as `Year,2024` must not pass for the header.
-        if dated or any(split_period(header[n])[0] != header[n] for n in tenors) or len(tenors) > 1:
-            return tenors
+        if labelled or len(tenors) > (0 if dated else 1):
+            # A heading that starts with a digit is meant as a tenor, so a mistyped one is refused.
+            return [n for n, text in enumerate(header) if n in tenors or text[:1].isdigit()]
     return []
+
+
+def tenor_headings(table: Table) -> list[Cell]:
+    """The tenors that `tenor_columns` found, once each is known to have a cell in every row."""
+    table.require_full_rows("leave an empty cell for each missing rate")
+    headings = (table.header.cells[n] for n in table.used)
+    return [Cell(split_unit(text)[0], table.header.line, text) for text in headings]
+
+
+def date_cells(table: Table) -> list[Cell]:
+    """The column of dates: by its heading, or else the first."""
+    if dated := table.named(DATE_COLUMN):
+        return dated["date"]
+    if "date" in table.layout.columns:
+        raise table.error(table.header, f"there is no column '{table.layout.columns['date']}'")
+    # Under a header of several rows, the dates often have no heading in the last.
+    return table.column(0)
 
 
 def _values(
@@ -100,8 +120,7 @@ def _values(
 
 
 def _by_date(table: Table, labels: tuple[str, ...], values: Floats, years: Floats | None) -> History:
-    # Under a header of several rows, the dates often have no heading in the last.
-    cells = table.named(_DATE).get("date") or table.column(0)
+    cells = date_cells(table)
     dates = table.dates(cells)
     _refuse_repeats(table, cells, dates)
     order = np.argsort(dates)

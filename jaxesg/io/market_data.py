@@ -1,13 +1,13 @@
-"""Readers of curve quotes, swaption volatilities and option prices."""
+"""Readers of swaption volatilities and option prices."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.errors import FileError, ParameterError
 from jaxesg.io.cells import (
     STATE_UNIT,
@@ -28,35 +28,21 @@ from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.pricing.volatility import VolType
 
-# A column of one kind of rate must not pass for the other.
-_RATE_HEADINGS = {"swaps": ("swap_rate", "par_rate"), "zero_rates": ("zero_rate", "spot_rate", "yield")}
 _SWAPTIONS = {
     "expiry": ("option_expiry", "option_tenor"),
     "tenor": ("swap_tenor",),
     "volatility": ("vol", "atm_vol", "implied_vol", "implied_volatility"),
 }
 _STRIKE = {"strike": ("moneyness", "strike_offset", "strike_spread")}
-_OPTIONS = {"type": ("option_type",), "strike": (), "maturity": ("expiry",), "price": ()}
+_OPTIONS = {
+    "type": ("option_type", "call_put", "put_call"),
+    "strike": ("strike_price",),
+    "maturity": ("expiry", "expiry_date", "expiration", "expiration_date", "maturity_date"),
+    "price": (),
+}
 _IS_CALL = {"call": True, "c": True, "put": False, "p": False}
 _AXIS_WORD = re.compile(r"(?P<expiry>expir|option)|tenor|swap(?!tion)|underlying", re.IGNORECASE)
 _LAYOUT = "a grid has a row for each expiry and a column for each tenor"
-
-
-def read_curve(
-    path: Path,
-    kind: str,
-    fit: Callable[[Floats, Floats], SmithWilson],
-    unit: Unit | None = None,
-    layout: Layout = AS_FOUND,
-) -> SmithWilson:
-    """The curve that `fit` makes of a table of maturities and rates: `swaps` or `zero_rates`."""
-    columns = {"maturity": ("tenor", "term"), "rate": _RATE_HEADINGS[kind]}
-    table = read_table(path, columns, layout)
-    cells = table.named(columns)
-    maturities = table.times(cells["maturity"])
-    rates = table.rates(cells["rate"], unit, 0.15, STATE_UNIT, tiny=0.0005)
-    with table.blaming({"maturities": cells["maturity"], "rates": cells["rate"]}):
-        return fit(maturities, concrete("rates", rates, low=-0.5, high=1.0))
 
 
 @dataclass(frozen=True)
@@ -176,20 +162,42 @@ def _grid_quotes(table: Table) -> list[tuple[Cell, ...]]:
     return quotes
 
 
+def read_option_chain(path: Path, layout: Layout = AS_FOUND) -> dict[str, Any]:
+    """Every row of a table of calls and puts, as the arguments of `screen_options`.
+
+    Worthless and expired quotes are kept, and a missing price is NaN, so that each can be accounted for.
+    """
+    table, cells, chain = _option_terms(path, layout)
+    given = [n for n, cell in enumerate(cells["price"]) if not is_missing(cell.text)]
+    if not given:
+        raise FileError(table.place, "there are no prices under the header")
+    prices = np.full(len(table.rows), np.nan)
+    prices[given] = table.numbers([cells["price"][n] for n in given])
+    return chain | {"price": prices}
+
+
 def read_options(
     path: Path, index: str, vol_type: VolType = "black", layout: Layout = AS_FOUND
 ) -> Quotes:
-    """The prices of calls and puts on an index."""
+    """The prices of calls and puts on an index, all of which must be usable."""
+    table, cells, chain = _option_terms(path, layout)
+    with table.blaming({"expiry": cells["maturity"], "prices": cells["price"]}):
+        options = IndexOptions(
+            index, expiry=chain["maturity"], strike=chain["strike"], call=chain["call"]
+        )
+        return Quotes(options, table.numbers(cells["price"]), vol_type)
+
+
+def _option_terms(path: Path, layout: Layout) -> tuple[Table, dict[str, list[Cell]], dict[str, Any]]:
     table = read_table(path, _OPTIONS, layout)
     cells = table.named(_OPTIONS)
     for cell in cells["type"]:
         if cell.text.lower() not in _IS_CALL:
             raise table.error(cell, f"{shown(cell.text)} is neither call nor put")
-    with table.blaming(cells | {"expiry": cells["maturity"], "prices": cells["price"]}):
-        options = IndexOptions(
-            index,
-            expiry=table.times(cells["maturity"]),
-            strike=table.numbers(cells["strike"]),
-            call=[_IS_CALL[cell.text.lower()] for cell in cells["type"]],
-        )
-        return Quotes(options, table.numbers(cells["price"]), vol_type)
+    with table.blaming(cells):
+        chain = {
+            "call": np.array([_IS_CALL[cell.text.lower()] for cell in cells["type"]]),
+            "strike": concrete("strike", table.numbers(cells["strike"]), above=0.0),
+            "maturity": concrete("maturity", table.times(cells["maturity"]), high=100.0),
+        }
+    return table, cells, chain

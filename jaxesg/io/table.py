@@ -147,8 +147,8 @@ class Table:
         """Years from today: lengths of time, or dates, counted as actual days over 365."""
         dated = np.array([is_date(cell.text) for cell in cells])
         times = np.zeros(len(cells))
-        times[~dated] = self.years([cells[n] for n in np.flatnonzero(~dated)])
-        if dates := [cells[n] for n in np.flatnonzero(dated)]:
+        times[~dated] = self.years([cells[n] for n in np.flatnonzero(~dated).tolist()])
+        if dates := [cells[n] for n in np.flatnonzero(dated).tolist()]:
             if self.layout.valuation_date is None:
                 raise self.error(
                     dates[0], f"{dates[0].text} is a date: set valuation_date at the top of the run file"

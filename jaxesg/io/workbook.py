@@ -23,6 +23,7 @@ _CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*[^/>])>")
 _PLACE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d{1,9})["']""")
 _STYLE = re.compile(rb"""\bs=["'](\d{1,9})["']""")
 _ERROR = re.compile(rb"""\bt=["']e["']""")
+_VALUE = re.compile(rb"v>(#[^<]*)<")
 _BUILT_IN_PERCENT = {"9", "10"}
 _DAMAGE = (BadZipFile, zlib.error, CalamineError, SyntaxError, LookupError, ValueError, RuntimeError)
 
@@ -65,15 +66,15 @@ class Workbook:
             values = self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
             return [
                 [
-                    "#N/A" if (row, n) in errors else _text(value, (row, n) in percent)
+                    errors.get((row, n)) or _text(value, (row, n) in percent)
                     for n, value in enumerate(line, 1)
                 ]
                 for row, line in enumerate(values, 1)
             ]
 
-    def _survey(self, sheet: str) -> tuple[set[tuple[int, int]], set[tuple[int, int]]]:
+    def _survey(self, sheet: str) -> tuple[set[tuple[int, int]], dict[tuple[int, int], str]]:
         """The cells that are shown in percent, and those in error: calamine tells neither."""
-        percent, errors, height, width = set(), set(), 0, 0
+        percent, errors, height, width = set(), {}, 0, 0
         for cell in _CELL.finditer(self._archive.read(self._parts[sheet])):
             if place := _PLACE.search(attributes := cell[1]):
                 row, column = int(place[2]), 0
@@ -88,7 +89,8 @@ class Workbook:
                         f"{(place[1] + place[2]).decode()}",
                     )
                 if _ERROR.search(attributes):
-                    errors.add((row, column))
+                    code = _VALUE.search(cell.string, cell.end(), cell.end() + 10_000)
+                    errors[row, column] = code[1].decode() if code else "#VALUE!"
                 elif (style := _STYLE.search(attributes)) and int(style[1]) in self._percent_styles:
                     percent.add((row, column))
         return percent, errors

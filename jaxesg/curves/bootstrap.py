@@ -1,0 +1,121 @@
+"""Bootstrapping: discount factors from par yields, one payment date after another.
+
+    P(t) = (1 - y(t) A(s)) / (1 + y(t) (t - s)),      A(t) = A(s) + (t - s) P(t)
+
+Here s is the coupon date before t, or 0, and the par yield y is linear between the quotes.
+"""
+
+from typing import final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.curves.quotes import (
+    Compounding,
+    checked_maturities,
+    checked_quotes,
+    continuous_rates,
+    coupon_schedules,
+)
+from jaxesg.errors import InputError, ParameterError
+from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete, is_traced
+
+
+@final
+class BootstrappedCurve(AbstractCurve):
+    """A curve whose forward rate is constant between its dates, and after the last.
+
+    Build it with `from_par_yields` or `from_zero_rates`. Both are differentiable in the quotes.
+    """
+
+    dates: Array
+    log_discounts: Array
+
+    @staticmethod
+    def from_par_yields(
+        maturities: Numbers, rates: Numbers, *, frequency: int = 1
+    ) -> "BootstrappedCurve":
+        """Reprice par bonds with `frequency` coupons a year. Shorter ones earn simple interest."""
+        ends, quotes = checked_quotes(maturities, rates)
+        dates, earlier = _payment_dates(ends, frequency)
+        order = np.argsort(ends)
+        discounts = _strip(jnp.interp(dates, ends[order], quotes[order]), dates, earlier)
+        if not is_traced(discounts):
+            _require_positive(np.asarray(discounts)[None], dates)
+        return _through(dates, jnp.log(discounts))
+
+    @staticmethod
+    def from_zero_rates(
+        maturities: Numbers, rates: Numbers, *, compounding: Compounding = "annual"
+    ) -> "BootstrappedCurve":
+        """Pass through zero-coupon rates."""
+        ends, quotes = checked_quotes(maturities, rates)
+        order = np.argsort(ends)
+        return _through(ends[order], -(continuous_rates(quotes, compounding) * ends)[order])
+
+    def log_discount(self, time: Array) -> Array:
+        start = jnp.clip(jnp.searchsorted(self.dates, time, side="right") - 1, 0, len(self.dates) - 2)
+        slopes = jnp.diff(self.log_discounts) / jnp.diff(self.dates)
+        return self.log_discounts[start] + slopes[start] * (time - self.dates[start])
+
+
+def zero_rates_from_par_yields(maturities: Numbers, yields: Matrix, *, frequency: int = 1) -> Floats:
+    """Continuously compounded zero rates for a history of par yields, with a row for each day.
+
+    NaN marks a missing yield, and stays in its place. Each day is bootstrapped from the yields it has.
+    """
+    ends, quotes = checked_maturities(maturities), np.asarray(yields, dtype=float)
+    if quotes.ndim != 2 or quotes.shape[1] != ends.size:
+        raise ParameterError(
+            "yields", f"must have {ends.size} columns, but has the shape {quotes.shape}"
+        )
+    missing = np.isnan(quotes)
+    concrete("yields", np.where(missing, 0.0, quotes), above=-1.0)
+    dates, earlier = _payment_dates(ends, frequency)
+    order = np.argsort(ends)
+    filled = np.zeros((len(quotes), len(dates)))
+    for row, day in zip(filled, quotes[:, order], strict=True):
+        if (known := ~np.isnan(day)).any():
+            row[:] = np.interp(dates, ends[order][known], day[known])
+    discounts = np.asarray(jax.vmap(_strip, (0, None, None))(filled, dates, earlier))
+    quoted = np.where(missing, 1.0, discounts[:, np.abs(dates[:, None] - ends).argmin(axis=0)])
+    _require_positive(quoted, ends)
+    return np.where(missing, np.nan, -np.log(quoted) / ends)
+
+
+def _payment_dates(ends: Floats, frequency: int) -> tuple[Floats, np.ndarray]:
+    """All the dates, and the number, from 1, of the coupon date before each. 0 is today."""
+    schedules, dates = coupon_schedules(ends, frequency)
+    earlier = np.zeros(len(dates), dtype=int)
+    for schedule in schedules:
+        positions = np.searchsorted(dates, schedule)
+        earlier[positions[1:]] = positions[:-1] + 1
+    return dates, earlier
+
+
+@jax.jit
+def _strip(yields: Array, dates: Array, earlier: Array) -> Array:
+    accruals = dates - jnp.pad(dates, (1, 0))[earlier]
+
+    def step(annuities: Array, n: Array) -> tuple[Array, Array]:
+        before = annuities[earlier[n]]
+        discount = (1 - yields[n] * before) / (1 + yields[n] * accruals[n])
+        return annuities.at[n + 1].set(before + accruals[n] * discount), discount
+
+    return jax.lax.scan(step, jnp.zeros(len(dates) + 1), jnp.arange(len(dates)))[1]
+
+
+def _through(dates: Floats, log_discounts: Array) -> BootstrappedCurve:
+    return BootstrappedCurve(jnp.asarray(np.pad(dates, (1, 0))), jnp.pad(log_discounts, (1, 0)))
+
+
+def _require_positive(discounts: Floats, dates: Floats) -> None:
+    for day, n in np.argwhere(~(discounts > 0)):
+        which = f" in row {day + 1}" if len(discounts) > 1 else ""
+        raise InputError(
+            f"the par yields{which} give a discount factor that is not positive at {dates[n]:g} years: "
+            "check the quotes and their unit"
+        )

@@ -1,0 +1,51 @@
+"""The interest rate shocks of the standard formula (Regulation (EU) 2015/35, articles 166 and 167).
+
+    up:   r + max(s r, 0.01)          down:   r - s max(r, 0)
+
+r is the annually compounded basic risk-free rate, and s the relative shock for its maturity.
+"""
+
+from typing import Literal, TypeAlias, final, get_args
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import require_choice
+
+Shock: TypeAlias = Literal["up", "down"]
+
+_YEARS = np.array([*range(1, 21), 90.0])
+_UP = (
+    np.array([70, 70, 64, 59, 55, 52, 49, 47, 44, 42, 39, 37, 35, 34, 33, 31, 30, 29, 27, 26, 20]) / 100
+)
+_DOWN = (
+    np.array([75, 65, 56, 50, 46, 42, 39, 36, 33, 31, 30, 29, 28, 28, 27, 28, 28, 28, 29, 29, 20]) / 100
+)
+_LEAST_RISE = 0.01
+
+
+@final
+class ShockedCurve(AbstractCurve):
+    """`curve` after a shock. If it has a volatility adjustment, `basic` is the curve without it.
+
+    The size of the shock comes from the basic curve, so the adjustment itself is not shocked.
+    """
+
+    curve: AbstractCurve
+    shock: Shock = eqx.field(static=True)
+    basic: AbstractCurve | None = None
+
+    def __check_init__(self) -> None:
+        require_choice("shock", self.shock, get_args(Shock))
+
+    def log_discount(self, time: Array) -> Array:
+        rate = self.curve.spot(time)
+        basic = rate if self.basic is None else self.basic.spot(time)
+        if self.shock == "up":
+            change = jnp.maximum(jnp.interp(time, _YEARS, _UP) * basic, _LEAST_RISE)
+        else:
+            change = -jnp.interp(time, _YEARS, _DOWN) * jnp.maximum(basic, 0.0)
+        return -time * jnp.log1p(rate + change)
