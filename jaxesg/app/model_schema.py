@@ -2,9 +2,18 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, TypeAdapter
 
 from jaxesg.app.section import Section, Several
+
+
+def _one_or_several(value: object) -> object:
+    # Left to itself, a union would complain once for each of its members.
+    kind = list[float] if isinstance(value, list) else float
+    return TypeAdapter(kind, config=Section.model_config).validate_python(value)
+
+
+OneOrSeveral = Annotated[float | list[float], BeforeValidator(_one_or_several)]
 
 
 class CIRSection(Section):
@@ -24,7 +33,8 @@ class DeterministicSection(Section):
 class HestonSection(Section):
     model: Literal["heston"]
     spot: float
-    dividend_yield: float = 0.0
+    dividend_yield: OneOrSeveral = 0.0
+    dividend_terms: Several | None = None
     v0: float
     kappa: float
     theta: float
@@ -55,7 +65,8 @@ class G2Section(Section):
 class BlackScholesSection(Section):
     model: Literal["black-scholes"]
     spot: float = 1.0
-    dividend_yield: float = 0.0
+    dividend_yield: OneOrSeveral = 0.0
+    dividend_terms: Several | None = None
     sigma: float
     risk_premium: float | None = None
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import require_choice, warn_of_arbitrage
+from jaxesg.models.dividends import integrated_yield
 from jaxesg.numerics.checks import Numbers
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
@@ -68,7 +69,7 @@ class AbstractModel(eqx.Module):
 
     def parameters(self) -> dict[str, Array]:
         """The parameters by name."""
-        return {name: value for name, value in vars(self).items() if name != "curve"}
+        return {name: v for name, v in vars(self).items() if name != "curve" and v is not None}
 
     def with_parameters(self, values: Mapping[str, Numbers]) -> Self:
         """A copy with some parameters changed."""
@@ -153,13 +154,14 @@ class AbstractRates(AbstractModel):
 
 
 class AbstractIndex(AbstractModel):
-    """An index with a constant dividend yield, modelled through its total return in excess of cash.
+    """An index with known dividend yields, modelled through its total return in excess of cash.
 
     That excess is a risk-neutral martingale whatever the rates do, so any rates model can lie under it.
     """
 
     spot: eqx.AbstractVar[Array]
     dividend_yield: eqx.AbstractVar[Array]
+    dividend_terms: eqx.AbstractVar[Array | None]
 
     @abstractmethod
     def excess_return(self, state: State) -> Array:
@@ -171,4 +173,9 @@ class AbstractIndex(AbstractModel):
 
     def prepaid_forward(self, time: Array) -> Array:
         """The price today of one unit of the index delivered at `time`."""
-        return self.spot * jnp.exp(-self.dividend_yield * time)
+        return self.spot * jnp.exp(-integrated_yield(self.dividend_yield, self.dividend_terms, time))
+
+    def with_dividends(self, yields: Numbers, terms: Numbers | None = None) -> Self:
+        """A copy with a constant dividend yield, or with the average yield up to each of `terms`."""
+        dividends: dict[str, Any] = {"dividend_yield": yields, "dividend_terms": terms}
+        return type(self)(**(vars(self) | dividends))

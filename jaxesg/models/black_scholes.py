@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.models.base import AbstractIndex, AbstractModelStepper
+from jaxesg.models.dividends import checked_dividends
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.numerics.special import safe_divide
 from jaxesg.simulation.stepper import Measure, Normals
@@ -24,6 +25,7 @@ class BlackScholes(AbstractIndex):
 
     spot: Array
     dividend_yield: Array
+    dividend_terms: Array | None
     sigma: Array
     risk_premium: Array
 
@@ -33,10 +35,11 @@ class BlackScholes(AbstractIndex):
         sigma: Numbers,
         spot: Numbers = 1.0,
         dividend_yield: Numbers = 0.0,
+        dividend_terms: Numbers | None = None,
         risk_premium: Numbers = 0.0,
     ) -> None:
         self.spot = parameter("spot", spot, above=0.0)
-        self.dividend_yield = parameter("dividend_yield", dividend_yield, low=-0.2, high=0.3)
+        self.dividend_yield, self.dividend_terms = checked_dividends(dividend_yield, dividend_terms)
         self.sigma = parameter("sigma", sigma, low=0.0, high=2.0)
         self.risk_premium = parameter("risk_premium", risk_premium, low=-0.5, high=0.5)
 

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.models.base import AbstractIndex, AbstractModelStepper, pair_loadings
+from jaxesg.models.dividends import checked_dividends
 from jaxesg.models.heston_steppers import HestonState, Premium, make_stepper
 from jaxesg.models.square_root import SquareRoot, require_real_world_level
 from jaxesg.numerics.checks import Numbers, parameter
@@ -27,6 +28,7 @@ class Heston(AbstractIndex):
 
     spot: Array
     dividend_yield: Array
+    dividend_terms: Array | None
     v0: Array
     kappa: Array
     theta: Array
@@ -45,11 +47,12 @@ class Heston(AbstractIndex):
         sigma: Numbers,
         rho: Numbers,
         dividend_yield: Numbers = 0.0,
+        dividend_terms: Numbers | None = None,
         lambda_v: Numbers = (0.0, 0.0),
         lambda_s: Numbers = (0.0, 0.0),
     ) -> None:
         self.spot = parameter("spot", spot, above=0.0)
-        self.dividend_yield = parameter("dividend_yield", dividend_yield, low=-0.2, high=0.3)
+        self.dividend_yield, self.dividend_terms = checked_dividends(dividend_yield, dividend_terms)
         self.v0 = parameter("v0", v0, low=0.0, high=2.0)
         self.kappa = parameter("kappa", kappa, above=0.0, high=100.0)
         self.theta = parameter("theta", theta, low=0.0, high=2.0)
