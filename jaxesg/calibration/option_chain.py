@@ -1,0 +1,232 @@
+"""From a raw option chain to quotes that are fit to calibrate to."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxesg.calibration.parity import Parity, put_call_parity
+from jaxesg.errors import InputError, ParameterError, require_choice
+from jaxesg.models.dividends import is_plausible
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats, Numbers, concrete
+from jaxesg.pricing.index_options import IndexOptions
+from jaxesg.pricing.instrument import batch_size
+from jaxesg.pricing.quotes import Quotes
+from jaxesg.pricing.volatility import VolType
+
+Forwards: TypeAlias = Literal["model", "parity"]
+
+# The relative gaps that deserve a warning. The basis between curves alone can move a discount by 1%.
+_FORWARD_GAP = 0.01
+_DISCOUNT_GAP = 0.02
+
+
+class DroppedQuote(NamedTuple):
+    """A quote that was left out. `row` is its place in the chain, from 0; a blank `price` is None."""
+
+    row: int
+    type: str
+    strike: float
+    maturity: float
+    price: float | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class OptionChain:
+    """A screened chain: the economy with the dividends to use, and the quotes in their first order."""
+
+    economy: Economy
+    quotes: Quotes
+    dropped: tuple[DroppedQuote, ...]
+    warnings: tuple[str, ...]
+
+
+def screen_options(
+    economy: Economy,
+    index: str,
+    *,
+    call: Numbers,
+    strike: Numbers,
+    maturity: Numbers,
+    price: Numbers,
+    forwards: Forwards = "model",
+    min_maturity: float = 0.019,
+    max_maturity: float | None = None,
+    min_moneyness: float | None = None,
+    max_moneyness: float | None = None,
+    min_time_value: float = 1e-4,
+    in_the_money: bool = True,
+    vol_type: VolType = "black",
+) -> OptionChain:
+    """Keep the usable quotes on an index, and give the first reason against each of the others.
+
+    Args:
+        price: NaN stands for a blank.
+        forwards: `model` keeps the index's dividends; `parity` takes them from the calls and puts.
+        min_maturity: in years. The default keeps a week.
+        min_moneyness, max_moneyness: limits on the strike over the forward.
+        min_time_value: the least price above the intrinsic value, as a share of the spot.
+        in_the_money: whether to keep such options. They serve for parity either way.
+    """
+    require_choice("index", index, economy.indices)
+    require_choice("forwards", forwards, get_args(Forwards))
+    nearest, furthest = _limits("maturity", min_maturity, max_maturity)
+    lowest, highest = _limits("moneyness", min_moneyness, max_moneyness)
+    share = float(concrete("min_time_value", min_time_value, low=0.0, high=0.1))
+    calls, strikes, years, prices = _columns(call, strike, maturity, price)
+    reasons = np.full(len(prices), "", dtype=object)
+
+    def drop(faulty: NDArray[np.bool_], reason: str) -> None:
+        reasons[faulty & (reasons == "")] = reason
+
+    drop(years <= 0, "expired")
+    drop(~(prices > 0), "no positive price")
+    drop(years < nearest, "expires before min_maturity")
+    drop(years > furthest, "expires after max_maturity")
+    repeated, conflicting = _duplicates(calls, strikes, years, prices, reasons == "")
+    drop(conflicting, "quoted again at another price")
+    drop(repeated, "duplicate")
+
+    times, usable = np.maximum(years, 0.0), reasons == ""
+    discount, prepaid = map(np.asarray, _discounts_and_prepaid_forwards(economy, index, times))
+    parity = put_call_parity(
+        calls[usable], strikes[usable], years[usable], prices[usable], discount[usable]
+    )
+    broken = np.zeros_like(usable)
+    broken[usable] = parity.broken
+    places = [int(np.argmax(years == term)) for term in parity.terms]
+    spot = float(economy.indices[index].spot)
+    warnings = _discount_warnings(parity, discount[places])
+    if forwards == "parity":
+        economy = _with_parity_dividends(economy, index, parity)
+        prepaid = np.asarray(_discounts_and_prepaid_forwards(economy, index, times)[1])
+    else:
+        warnings += _forward_warnings(parity, prepaid[places], spot)
+
+    exercise = np.where(calls, 1, -1) * (prepaid - strikes * discount)
+    time_value = prices - np.maximum(exercise, 0.0)
+    moneyness = strikes * discount / prepaid
+    drop(moneyness < lowest, "strike below min_moneyness")
+    drop(moneyness > highest, "strike above max_moneyness")
+    if not in_the_money:
+        drop(exercise > 0, "in the money")
+    drop(time_value <= 0, "not above its intrinsic value")
+    drop(prices >= np.where(calls, prepaid, strikes * discount), "above its no-arbitrage bound")
+    drop(broken, "its call and put break parity")
+    drop(time_value < share * spot, "time value below min_time_value")
+
+    kept = reasons == ""
+    if not kept.any():
+        counts = zip(*np.unique(reasons, return_counts=True), strict=True)
+        listed = "; ".join(f"{reason}: {number}" for reason, number in counts)
+        raise InputError(f"no option on '{index}' is left after screening ({listed})")
+    options = IndexOptions(index, expiry=years[kept], strike=strikes[kept], call=calls[kept])
+    dropped = tuple(
+        DroppedQuote(
+            n,
+            "call" if calls[n] else "put",
+            float(strikes[n]),
+            float(years[n]),
+            None if np.isnan(prices[n]) else float(prices[n]),
+            reasons[n],
+        )
+        for n in np.flatnonzero(~kept).tolist()
+    )
+    return OptionChain(economy, Quotes(options, prices[kept], vol_type), dropped, warnings)
+
+
+def _limits(what: str, least: float | None, most: float | None) -> tuple[float, float]:
+    low = 0.0 if least is None else float(concrete(f"min_{what}", least, low=0.0))
+    return low, np.inf if most is None else float(concrete(f"max_{what}", most, low=low))
+
+
+def _columns(
+    call: Numbers, strike: Numbers, maturity: Numbers, price: Numbers
+) -> tuple[NDArray[np.bool_], Floats, Floats, Floats]:
+    try:
+        prices = np.asarray(price, dtype=float)
+    except (TypeError, ValueError):
+        raise ParameterError("price", "must be numeric") from None
+    concrete("price", np.where(np.isnan(prices), 0.0, prices))
+    columns = {
+        "call": concrete("call", call, low=0.0, high=1.0, whole=True),
+        "strike": concrete("strike", strike, above=0.0),
+        "maturity": concrete("maturity", maturity, high=100.0),
+        "price": prices,
+    }
+    size = batch_size(**columns)
+    calls, strikes, years, prices = (np.broadcast_to(np.ravel(c), size) for c in columns.values())
+    return calls == 1, strikes, years, prices
+
+
+def _duplicates(
+    calls: NDArray[np.bool_], strikes: Floats, years: Floats, prices: Floats, usable: NDArray[np.bool_]
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """The later quotes of one option, and all of them if their prices differ."""
+    rows = defaultdict(list)
+    for n in np.flatnonzero(usable):
+        rows[calls[n], strikes[n], years[n]].append(n)
+    repeated, conflicting = np.zeros_like(usable), np.zeros_like(usable)
+    for same in rows.values():
+        if len(same) > 1:
+            repeated[same[1:]] = True
+            conflicting[same] = np.ptp(prices[same]) > 0
+    return repeated, conflicting
+
+
+@partial(jax.jit, static_argnums=1)
+def _discounts_and_prepaid_forwards(economy: Economy, index: str, times: Array) -> tuple[Array, Array]:
+    return economy.rates.curve.discount(times), economy.indices[index].prepaid_forward(times)
+
+
+def _with_parity_dividends(economy: Economy, name: str, parity: Parity) -> Economy:
+    if not parity.terms.size:
+        raise ParameterError(
+            "forwards", "cannot be 'parity': no usable call and put share a strike and an expiry"
+        )
+    index = economy.indices[name]
+    yields = _yields(parity.prepaid_forwards, float(index.spot), parity.terms)
+    for n in np.flatnonzero(~is_plausible(yields, parity.terms)):
+        raise InputError(
+            f"parity at {parity.terms[n]:.3g} years values '{name}' at {parity.prepaid_forwards[n]:.6g}"
+            f", too far from its spot of {float(index.spot):g} for dividends to explain: "
+            "check the spot, and the units of the strikes and prices"
+        )
+    indices = economy.indices | {name: index.with_dividends(yields, parity.terms)}
+    return Economy(economy.rates, indices, economy.correlation)
+
+
+def _yields(prepaid_forwards: Floats, spot: float, terms: Floats) -> Floats:
+    return np.log(spot / np.maximum(prepaid_forwards, 1e-100)) / terms
+
+
+def _forward_warnings(parity: Parity, own: Floats, spot: float) -> tuple[str, ...]:
+    gaps = np.abs(parity.prepaid_forwards / own - 1)
+    if gaps.max(initial=0.0) <= _FORWARD_GAP:
+        return ()
+    n = gaps.argmax()
+    theirs, ours = (_yields(f, spot, parity.terms)[n] for f in (parity.prepaid_forwards, own))
+    return (
+        f"put-call parity implies a dividend yield of {theirs:.2%} to {parity.terms[n]:.3g} years, "
+        f"not {ours:.2%}, so the forward is {gaps[n]:.1%} off: "
+        'check the spot, or set forwards = "parity"',
+    )
+
+
+def _discount_warnings(parity: Parity, own: Floats) -> tuple[str, ...]:
+    gaps = np.abs(parity.discount_gaps / own)
+    if gaps.max(initial=0.0) <= _DISCOUNT_GAP:
+        return ()
+    n = gaps.argmax()
+    return (
+        f"put-call parity implies a discount factor of {own[n] + parity.discount_gaps[n]:.4f} at "
+        f"{parity.terms[n]:.3g} years, not the curve's {own[n]:.4f}, so no model fits both calls and "
+        "puts: check the curve, or set in_the_money = false",
+    )
