@@ -1,18 +1,31 @@
+import jax
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import optimize
 from support import assert_mean, heston_economy
 
 from jaxesg import (
+    G2,
+    BlackScholes,
+    Correlation,
     DeterministicRates,
     Economy,
+    FlatCurve,
+    HullWhite,
     IndexOptions,
     InputError,
     Quotes,
     Settings,
+    SmithWilson,
+    Swaptions,
     calibrate,
     price,
     simulate,
 )
+from jaxesg.calibration.adoption import adopt
+from jaxesg.calibration.sensitivity import linearise, quote_sensitivities
+from jaxesg.calibration.space import Space
 
 DISTANT_RATES = {
     "rates.kappa": [1.5, 0.5, 0.9],
@@ -108,3 +121,128 @@ def test_the_examples_fitted_parameters_are_usable_under_both_measures(example):
 def test_a_model_without_parameters_is_refused(example):
     with pytest.raises(InputError, match="no parameters to calibrate"):
         calibrate(Economy(DeterministicRates(example.curve)), example.quotes["rates"])
+
+
+@pytest.mark.parametrize("fixed", [["kappa"], ["sigma"], ["sigma", "theta"]])
+def test_a_free_parameter_keeps_the_feller_condition_for_the_fixed_ones(fixed):
+    model = heston_economy(0.03, 2.0, 0.06, 0.4, -0.6).indices["equity"]
+    space, held = Space.of(model, True, fixed), model.parameters()
+    back = space.decode(space.encode(space.clipped(held), held), held)
+    assert set(back) == {"v0", "kappa", "theta", "sigma", "rho"} - set(fixed)
+    assert all(value == pytest.approx(float(held[name])) for name, value in back.items())
+    ratios = [feller_ratio(held | space.decode(corner, held)) for corner in space.bounds()]
+    assert 1 <= min(ratios) < 1 + 1e-9
+    assert f"{space.feller} on the Feller limit" in space.binding(space.bounds()[np.argmin(ratios)])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"fixed": ["kapa"]}, "fixed cannot be 'kapa': did you mean 'kappa'"),
+        ({"fixed": ["v0", "kappa", "theta", "sigma", "rho"]}, "leaves no parameter"),
+        ({"fixed": ["kappa", "theta", "sigma"]}, "break the Feller condition"),
+        ({"weights": [1, 2]}, "one for each quote"),
+        ({"weights": [1, -1]}, r"weights \(entry 2\) must not be negative"),
+    ],
+)
+def test_bad_weights_and_fixed_names_are_refused(example, options, message):
+    with pytest.raises(InputError, match=message):
+        calibrate(example.economy.with_parameters(DISTANT_EQUITY), example.quotes["equity"], **options)
+
+
+YEARS = [1, 2, 3, 5, 7, 10, 15, 20]
+GRID = Swaptions(expiry=np.repeat(YEARS, 8), tenor=YEARS * 8)
+QUANTLIB_START = {"a": 0.1, "sigma": 0.01, "b": 0.1, "eta": 0.01, "rho": -0.75}
+
+
+@pytest.mark.parametrize(("date", "most_bp"), [("2016-02-05", 3.0), ("2024-06-10", 4.8)])
+def test_g2_keeps_both_factors_on_real_grids(market, date, most_bp):
+    swaps, years = pd.read_csv(market / f"swaptions/EUR_{date}_swaps.csv"), np.arange(1, 41)
+    par_rates = np.interp(years, swaps["maturity"], swaps["rate"])
+    economy = Economy(
+        G2(SmithWilson.from_swaps(years, par_rates, ufr=0.033, alpha=0.1), **QUANTLIB_START)
+    )
+    table = pd.read_csv(market / f"swaptions/EUR_{date}_atm_normal_vol.csv", index_col=0)
+    labels = [f"{n}Y" for n in YEARS]
+    quotes = Quotes.from_volatilities(economy, GRID, np.ravel(table.loc[labels, labels]), "normal")
+    fit = calibrate(economy, quotes, objective="vol")
+    assert fit.converged and fit.rmse_bp <= most_bp
+
+
+def with_listed_rho(x, y):
+    matrix = [[1, -0.75, x], [-0.75, 1, y], [x, y, 1]]
+    return Economy(
+        G2(FlatCurve(0.02), **QUANTLIB_START),
+        {"equity": BlackScholes(spot=1, sigma=0.2)},
+        Correlation(["rates.x", "rates.y", "equity"], matrix),
+    )
+
+
+def test_a_fitted_rho_replaces_the_one_in_the_correlation_matrix():
+    fitted, warnings = adopt(with_listed_rho(0.3, -0.3), "rates", {"rho": -0.9})
+    np.testing.assert_allclose(fitted.correlation.matrix[0], [1, -0.9, 0.3])
+    assert not warnings
+    # With opposite correlations c the matrix is valid while 2 c^2 <= 1 - rho.
+    fitted, warnings = adopt(with_listed_rho(0.3, -0.3), "rates", {"rho": 0.9})
+    np.testing.assert_allclose(fitted.correlation.matrix[0], [1, 0.9, 0.05**0.5], atol=0.003)
+    assert "multiplied by 0.74" in warnings[0]
+
+
+# Hull-White cannot match these, so the residuals are large.
+FEW = Swaptions(expiry=[1, 2, 5, 10], tenor=[2, 5, 3, 5], strike=[0.02, 0.01, 0.03, 0.02])
+HUMPED = np.array([0.007, 0.011, 0.008, 0.005])
+
+
+def hull_white_fit(volatilities=HUMPED, rate=0.02, weights=(1, 2, 1, 3), **options):
+    economy = Economy(HullWhite(FlatCurve(rate), a=0.2, sigma=0.01))
+    quotes = Quotes.from_volatilities(economy, FEW, volatilities, "normal")
+    return calibrate(economy, quotes, weights=weights, starts=1, **options)
+
+
+def test_weights_and_fixed_parameters_give_the_least_weighted_error():
+    fit = hull_white_fit(fixed=["a"])
+    assert fit.parameters["a"] == 0.2
+
+    def cost(sigma):
+        model = price(fit.economy.with_parameters({"rates.sigma": sigma}), FEW)
+        return np.dot([1, 2, 1, 3], (np.asarray(model) - fit.market) ** 2)
+
+    best = optimize.minimize_scalar(cost, bounds=(0.001, 0.05), options={"xatol": 1e-10})
+    assert fit.parameters["sigma"] == pytest.approx(best.x, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("volatilities", "stability", "bounds"), [(HUMPED, 0, 0), (HUMPED, 0.1, 0), (np.sort(HUMPED), 0, 1)]
+)
+def test_derivatives_in_the_quotes_match_refitting(volatilities, stability, bounds):
+    fit = hull_white_fit(volatilities, stability=stability)
+    assert len(fit.bounds) == bounds
+    slopes, by_price = quote_sensitivities(fit), quote_sensitivities(fit, "prices")
+    for n, bump in enumerate(5e-5 * np.eye(4)):
+        up, down = (hull_white_fit(volatilities + s * bump, stability=stability) for s in (1, -1))
+        for name in ("a", "sigma"):
+            change = up.parameters[name] - down.parameters[name]
+            tolerance = 2e-3 * 1e-4 * np.abs(slopes[name]).max()
+            assert slopes[name][n] * 1e-4 == pytest.approx(change, abs=tolerance)
+            assert by_price[name] @ (up.market - down.market) == pytest.approx(change, abs=tolerance)
+
+
+def test_a_linearised_fit_can_be_differentiated_in_the_curve():
+    fit = hull_white_fit()
+    refit, quotes = linearise(fit), fit.optimum.problem.quotes
+
+    def sigma(rate):
+        economy = Economy(HullWhite(FlatCurve(rate), a=0.2, sigma=0.01))
+        return refit(Quotes.from_volatilities(economy, FEW, HUMPED, "normal"), economy)["rates.sigma"]
+
+    value, slope = jax.jit(jax.value_and_grad(sigma))(0.02)
+    up, down = (hull_white_fit(rate=0.02 + bump).parameters["sigma"] for bump in (1e-4, -1e-4))
+    assert value == pytest.approx(fit.parameters["sigma"], rel=1e-10)
+    assert slope == pytest.approx((up - down) / 2e-4, rel=2e-3)
+    with pytest.raises(InputError, match="instruments that were fitted"):
+        refit(Quotes(GRID, np.resize(quotes.prices, 64)))
+
+
+def test_a_degenerate_fit_has_no_derivatives():
+    with pytest.raises(InputError, match=r"degenerate.*do not determine a, sigma"):
+        linearise(hull_white_fit(weights=[0, 1, 0, 0]))

@@ -1,37 +1,37 @@
-"""Calibration of one model of an economy to option quotes. The fit minimises
+"""Calibration of one model of an economy to option quotes, from several starts."""
 
-    mean(error^2) + stability x mean(move^2)
-
-`error` is each instrument's error as a share of a typical quote, and `move` each parameter's change
-from its starting value: in logarithms for a positive parameter, and plain for a correlation.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from operator import itemgetter
+from typing import NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxesg.calibration.adoption import adopt
+from jaxesg.calibration.problem import Objective, Optimum, Problem
 from jaxesg.calibration.space import Space
-from jaxesg.errors import InputError, ParameterError, require_choice
+from jaxesg.errors import ParameterError, require_choice
 from jaxesg.models.base import AbstractModel
 from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
+from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.models.heston import Heston
-from jaxesg.numerics.checks import Floats, concrete, count
+from jaxesg.numerics.checks import Floats, Numbers, concrete, count
 from jaxesg.numerics.least_squares import Solution, least_squares
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
 
-Objective: TypeAlias = Literal["price", "relative", "vol"]
+__all__ = ["Fit", "Objective", "calibrate"]
 
 _MOST_STEPS = 1000
 _SCREENING_STEPS = 40
+_STEPS_ABREAST = 120
 _STARTS_OF_A_FREE_FIT = 8
 
 
@@ -46,6 +46,7 @@ class Fit:
         rmse_bp: for swaptions, the error in basis points of normal volatility.
         bounds: those that bind, in words.
         warnings: what makes the parameters doubtful for simulation.
+        optimum: what `linearise` needs to differentiate the fit.
     """
 
     economy: Economy
@@ -59,6 +60,7 @@ class Fit:
     steps: int
     bounds: tuple[str, ...]
     warnings: tuple[str, ...]
+    optimum: Optimum | None = field(default=None, repr=False)
 
 
 class _Found(NamedTuple):
@@ -74,52 +76,47 @@ def calibrate(
     stability: float = 0.0,
     feller: bool = True,
     starts: int | None = None,
+    weights: Numbers | None = None,
+    fixed: Sequence[str] = (),
 ) -> Fit:
     """Fit the rates model to swaptions or bond options, or an index to options on it.
 
-    The economy's parameters are the starting point. Risk premia, the spot and the dividend yield are
-    held. With `feller`, each square-root process keeps 2 kappa theta >= sigma^2.
+    The economy's parameters are the starting point. Risk premia, the spot, dividends and the
+    parameters named in `fixed` are held. With `feller`, each square-root process keeps
+    2 kappa theta >= sigma^2. `weights` multiply the quotes' squared errors; only their ratios matter.
 
     With more than one of `starts`, the others are spread over usual values, each is followed for a
     while, and the best of them is finished too. A free fit has local minima, so it takes 8 by
     default; with `stability` the default is 1.
     """
     require_choice("objective", objective, get_args(Objective))
-    weight = concrete("stability", stability, low=0.0)
+    penalty = concrete("stability", stability, low=0.0)
     instruments = quotes.instruments
     name = instruments.index if isinstance(instruments, IndexOptions) else "rates"
     require_choice("index", name, economy.models)
     if objective == "vol":
         quotes.require_time_value(economy)
-    space = Space.of(economy.models[name], feller)
+    space = Space.of(economy.models[name], feller, fixed)
     if starts is None:
-        starts = 1 if weight > 0 else _STARTS_OF_A_FREE_FIT
+        starts = 1 if penalty > 0 else _STARTS_OF_A_FREE_FIT
+    start, first = _starting_point(economy.models[name], space)
+    shares = _shares(weights, len(instruments))
+    problem = Problem(economy, quotes, start, shares, penalty, name, space, objective)
 
-    spent = []
-
-    def solve(point: Floats | Array, steps: int) -> _Found:
-        found: _Found = jax.device_get(
-            _solve(economy, quotes, weight, np.asarray(point), steps, name, space, objective)
-        )
-        spent.append(int(found.solution.steps))
-        return found
-
-    best = own = solve(_starting_point(economy.models[name], space), _MOST_STEPS)
+    points = [np.asarray(first)]
     if count("starts", starts, high=1000) > 1:
-        others = [solve(point, _SCREENING_STEPS) for point in space.scattered(starts - 1)]
-        leader = min(others, key=lambda found: float(found.solution.cost))
-        rival = solve(leader.solution.point, _MOST_STEPS)
-        # On a tie the user's start wins: its factors are in the order that their risk premia assume.
-        if rival.solution.cost < (1 - 1e-3) * own.solution.cost - 1e-20:
-            best = rival
-    solution, values = best
+        points += list(space.scattered(starts - 1))
+    # One start of a Fourier pricer fills a CPU, so a batch of them would only add a compilation.
+    abreast = starts > 1 and isinstance(economy.models[name], AbstractGaussianRates)
+    own, rival, steps = (_search_abreast if abreast else _search_in_turn)(problem, points)
+    # On a tie the user's start wins: its factors are in the order that their risk premia assume.
+    restarted = bool(rival.solution.cost < (1 - 1e-3) * own.solution.cost - 1e-20)
+    solution, values = rival if restarted else own
 
-    try:
-        fitted = economy.with_parameters({f"{name}.{key}": value for key, value in values.items()})
-    except ParameterError as error:
-        raise InputError(f"the fitted parameters are unusable ({error}): raise stability") from None
+    fitted, warnings = adopt(economy, name, values)
     model, market = np.asarray(price(fitted, instruments)), np.asarray(quotes.prices)
-    rmse_bp, warnings = None, _warnings(fitted.models[name], restarted=best is not own)
+    warnings += _warnings(fitted.models[name], restarted)
+    rmse_bp = None
     if isinstance(instruments, Swaptions):
         normal = Quotes(instruments, market, "normal")
         ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
@@ -134,10 +131,51 @@ def calibrate(
         rmse_relative=_rms(model / market - 1),
         rmse_bp=rmse_bp,
         converged=bool(solution.converged),
-        steps=sum(spent),
+        steps=steps,
         bounds=space.binding(np.asarray(solution.point)),
         warnings=warnings,
+        optimum=Optimum(problem, np.asarray(solution.point)),
     )
+
+
+def _shares(weights: Numbers | None, size: int) -> Floats:
+    given = np.ones(size) if weights is None else concrete("weights", weights, low=0.0)
+    if given.shape != (size,):
+        raise ParameterError("weights", f"must be a list of {size} values, one for each quote")
+    if not given.any():
+        raise ParameterError("weights", "must not all be 0")
+    scaled = given / given.max()
+    return scaled / scaled.sum()
+
+
+def _search_in_turn(problem: Problem, points: list[Floats]) -> tuple[_Found, _Found, int]:
+    """The fit from the first point, that from the most promising other, and the steps spent."""
+
+    def solve(point: Floats | Array, steps: int) -> _Found:
+        return jax.device_get(_solve(problem, np.asarray(point), steps))
+
+    own = solve(points[0], _MOST_STEPS)
+    others = [solve(point, _SCREENING_STEPS) for point in points[1:]]
+    if not others:
+        return own, own, int(own.solution.steps)
+    rival = solve(min(others, key=lambda found: float(found.solution.cost)).solution.point, _MOST_STEPS)
+    return own, rival, sum(int(found.solution.steps) for found in (own, *others, rival))
+
+
+def _search_abreast(problem: Problem, points: list[Floats]) -> tuple[_Found, _Found, int]:
+    """The same, with all the points in one batch."""
+    found = jax.device_get(_solve_each(problem, np.stack(points), np.full(len(points), _STEPS_ABREAST)))
+    solutions, steps = found.solution, int(found.solution.steps.sum())
+    finalists = []
+    for n in (0, 1 + int(np.argmin(solutions.cost[1:]))):
+        chosen = found
+        if solutions.steps[n] == _STEPS_ABREAST and not solutions.converged[n]:
+            # The rest of the batch idles, which is cheaper than compiling another shape.
+            limits = _MOST_STEPS * (np.arange(len(points)) == n)
+            chosen = jax.device_get(_solve_each(problem, solutions.point, limits))
+            steps += int(chosen.solution.steps[n])
+        finalists.append(jax.tree.map(itemgetter(n), chosen))
+    return finalists[0], finalists[1], steps
 
 
 def _rms(errors: Floats) -> float:
@@ -160,35 +198,16 @@ def _warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
 
 
 @partial(jax.jit, static_argnums=1)
-def _starting_point(model: AbstractModel, space: Space) -> Array:
-    return space.encode(space.clipped(model.parameters()))
+def _starting_point(model: AbstractModel, space: Space) -> tuple[dict[str, Array], Array]:
+    start = space.clipped(model.parameters())
+    return start, space.encode(start, model.parameters())
 
 
-@partial(jax.jit, static_argnums=(5, 6, 7))
-def _solve(
-    economy: Economy,
-    quotes: Quotes,
-    stability: Array,
-    first: Array,
-    most_steps: Array,
-    name: str,
-    space: Space,
-    objective: Objective,
-) -> _Found:
-    def quoted(prices: Array) -> Array:
-        return quotes.volatilities(economy, prices) if objective == "vol" else prices
+@jax.jit
+def _solve(problem: Problem, first: Array, most_steps: Array) -> _Found:
+    lower, upper = map(jnp.asarray, problem.space.bounds())
+    solution = least_squares(problem.residuals, first, lower, upper, most_steps)
+    return _Found(solution, problem.values(solution.point))
 
-    market = quoted(quotes.prices)
-    scale = market if objective == "relative" else jnp.sqrt(jnp.mean(market**2))
-    start = space.clipped(economy.models[name].parameters())
 
-    def residuals(point: Array) -> Array:
-        values = space.decode(point)
-        trial = economy.with_parameters({f"{name}.{key}": value for key, value in values.items()})
-        errors = (quoted(quotes.instruments.model_prices(trial)) - market) / scale
-        moves = space.natural(values) - space.natural(start)
-        return jnp.concatenate([errors / len(errors) ** 0.5, moves * jnp.sqrt(stability / len(moves))])
-
-    lower, upper = map(jnp.asarray, space.bounds())
-    solution = least_squares(residuals, first, lower, upper, most_steps)
-    return _Found(solution, space.decode(solution.point))
+_solve_each = jax.jit(jax.vmap(_solve, (None, 0, 0)))

@@ -2,16 +2,19 @@
 
 Positive parameters are searched in logarithms, so that all coordinates have a like scale. With the
 Feller condition, sigma's coordinate is ln(sigma / sqrt(2 kappa theta)): the condition is then a bound.
+If sigma is fixed, theta takes the coordinate ln(2 kappa theta / sigma^2), or kappa if theta is too.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
-from jaxesg.errors import InputError
+from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.models.base import AbstractModel
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
@@ -63,30 +66,42 @@ _RANGES: dict[type[AbstractModel], tuple[Range, ...]] = {
     ),
     BlackScholes: (Range("sigma", 1e-3, 2.0, (0.1, 0.4)),),
 }
-_FELLER_RANGE = Range("sigma", 1e-3, 1.0, (0.4, 1.0))
+# Multiples of the Feller limit. The first of these parameters that is free bears the condition.
+_FELLER_RANGES = {
+    "sigma": Range("sigma", 1e-3, 1.0, (0.4, 1.0)),
+    "theta": Range("theta", 1.0, 1e12, (1.0, 6.0)),
+    "kappa": Range("kappa", 1.0, 1e12, (1.0, 6.0)),
+}
 # Keeps 2 kappa theta >= sigma^2 true after rounding.
 _FELLER_MARGIN = 1 - 1e-12
+_ON_BOUND = 1e-6
 
 
 @dataclass(frozen=True)
 class Space:
-    """A map between a model's fitted parameters and one vector of coordinates."""
+    """A map between a model's fitted parameters and one vector of coordinates.
+
+    With fixed parameters the Feller limit depends on `held`: the model's own parameters.
+    """
 
     ranges: tuple[Range, ...]
     shapes: tuple[tuple[int, ...], ...]
-    feller: bool
+    # The parameter that is searched as a multiple of its Feller limit.
+    feller: str | None
 
     @staticmethod
-    def of(model: AbstractModel, feller: bool) -> "Space":
-        """The space of a model."""
+    def of(model: AbstractModel, feller: bool, fixed: Sequence[str] = ()) -> "Space":
+        """The space of a model's parameters, less those named in `fixed`."""
         if type(model) not in _RANGES:
             raise InputError(f"{type(model).__name__} has no parameters to calibrate")
-        ranges = _RANGES[type(model)]
-        shapes = tuple(model.parameters()[r.name].shape for r in ranges)
-        return Space(ranges, shapes, feller and isinstance(model, CIR | Heston))
-
-    def _is_feller(self, searched: Range) -> bool:
-        return self.feller and searched.name == "sigma"
+        names, values = [fixed] if isinstance(fixed, str) else list(fixed), model.parameters()
+        for name in names:
+            require_choice("fixed", name, values)
+        ranges = tuple(r for r in _RANGES[type(model)] if r.name not in names)
+        if not ranges:
+            raise ParameterError("fixed", "leaves no parameter to calibrate")
+        bearer = _feller_bearer(values, names) if feller and isinstance(model, CIR | Heston) else None
+        return Space(ranges, tuple(values[r.name].shape for r in ranges), bearer)
 
     def _each_coordinate(self) -> list[tuple[Range, str]]:
         return [
@@ -96,7 +111,13 @@ class Space:
         ]
 
     def _searched(self) -> list[Range]:
-        return [_FELLER_RANGE if self._is_feller(r) else r for r, _ in self._each_coordinate()]
+        ranges = [searched for searched, _ in self._each_coordinate()]
+        return [_FELLER_RANGES[r.name] if r.name == self.feller else r for r in ranges]
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each coordinate, with factors counted from 1."""
+        return [label for _, label in self._each_coordinate()]
 
     def bounds(self) -> tuple[Floats, Floats]:
         """The lower and the upper bound of each coordinate."""
@@ -120,37 +141,61 @@ class Space:
         parts = [jnp.log(values[r.name]) if r.logarithmic else values[r.name] for r in self.ranges]
         return jnp.concatenate([jnp.ravel(part) for part in parts])
 
-    def encode(self, values: dict[str, Array]) -> Array:
+    def encode(self, values: dict[str, Array], held: Mapping[str, Array] | None = None) -> Array:
         """The coordinates of parameters that lie in their ranges."""
-        if self.feller:
-            values = values | {"sigma": values["sigma"] / _feller_limit(values)}
+        if name := self.feller:
+            values = values | {name: values[name] / _feller_limit(name, {**(held or {}), **values})}
         return self.natural(values)
 
-    def decode(self, point: Array) -> dict[str, Array]:
-        """The parameters at a point."""
+    def decode(self, point: Array, held: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        """The fitted parameters at a point."""
         parts = jnp.split(point, np.cumsum([int(np.prod(shape)) for shape in self.shapes])[:-1])
         values = {
             r.name: (jnp.exp(part) if r.logarithmic else part).reshape(shape)
             for r, shape, part in zip(self.ranges, self.shapes, parts, strict=True)
         }
-        if self.feller:
-            values["sigma"] *= _feller_limit(values)
+        if name := self.feller:
+            values[name] *= _feller_limit(name, {**(held or {}), **values})
         return values
+
+    def free(self, point: Floats) -> NDArray[np.bool_]:
+        """Which coordinates of a point lie on no bound."""
+        lower, upper = self.bounds()
+        return (point >= lower + _ON_BOUND) & (point <= upper - _ON_BOUND)
 
     def binding(self, point: Floats) -> tuple[str, ...]:
         """The bounds that a point lies on, in words."""
-        found = []
-        for (searched, label), value, lower, upper in zip(
-            self._each_coordinate(), point, *self.bounds(), strict=True
-        ):
-            at_lower, at_upper = value < lower + 1e-6, value > upper - 1e-6
-            if self._is_feller(searched) and (at_lower or at_upper):
-                found.append(f"{label} {'on the Feller limit' if at_upper else 'has vanished'}")
-            elif at_lower or at_upper:
-                side, bound = ("lower", searched.lower) if at_lower else ("upper", searched.upper)
+        found, ranges = [], self._searched()
+        at_lower = point < self.bounds()[0] + _ON_BOUND
+        for n in np.flatnonzero(~self.free(point)):
+            searched, label = ranges[n], self.labels[n]
+            side, bound = ("lower", searched.lower) if at_lower[n] else ("upper", searched.upper)
+            if searched.name != self.feller:
                 found.append(f"{label} at its {side} bound {bound:g}")
+            elif bound == 1:
+                found.append(f"{label} on the Feller limit")
+            else:
+                found.append(f"{label} has {'vanished' if at_lower[n] else 'run away'}")
         return tuple(found)
 
 
-def _feller_limit(values: dict[str, Array]) -> Array:
-    return _FELLER_MARGIN * jnp.sqrt(2 * values["kappa"] * values["theta"])
+def _feller_bearer(values: Mapping[str, Array], fixed: Sequence[str]) -> str | None:
+    """The free parameter that keeps the Feller condition, if the fixed ones leave that to do."""
+    kappa, theta, sigma = (np.asarray(values[name]) for name in ("kappa", "theta", "sigma"))
+    if "sigma" in fixed and not sigma.any():
+        return None
+    free = [name for name in _FELLER_RANGES if name not in fixed]
+    if not free and np.any(2 * kappa * theta < _FELLER_MARGIN * sigma**2):
+        raise ParameterError("fixed", "values break the Feller condition: free one, or turn feller off")
+    for name in _FELLER_RANGES:
+        if free and name in fixed and np.min(np.asarray(values[name])) <= 0:
+            raise ParameterError("fixed", f"holds {name} at 0 or less: free it, or turn feller off")
+    return free[0] if free else None
+
+
+def _feller_limit(name: str, values: Mapping[str, Array]) -> Array:
+    if name == "sigma":
+        return _FELLER_MARGIN * jnp.sqrt(2 * values["kappa"] * values["theta"])
+    return (values["sigma"] / _FELLER_MARGIN) ** 2 / (
+        2 * values["theta" if name == "kappa" else "kappa"]
+    )

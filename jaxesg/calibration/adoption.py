@@ -1,0 +1,48 @@
+"""Putting fitted parameters into an economy whose correlation matrix may repeat one of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from jax import Array
+
+from jaxesg.errors import InputError, ParameterError
+from jaxesg.models.base import AbstractModel
+from jaxesg.models.correlation import Correlation
+from jaxesg.models.economy import Economy
+
+# The shares of a model's correlations with the others that are tried. The last is always valid.
+_SHARES = np.linspace(1.0, 0.0, 101)
+
+
+def adopt(economy: Economy, name: str, values: Mapping[str, Array]) -> tuple[Economy, tuple[str, ...]]:
+    """The economy with these parameters of one model, and a warning if anything else had to change."""
+    changes = {f"{name}.{key}": value for key, value in values.items()}
+    try:
+        fitted = Economy(economy.rates, economy.indices).with_parameters(changes)
+    except ParameterError as error:
+        raise InputError(f"the fitted parameters are unusable ({error}): raise stability") from None
+    if economy.correlation is None:
+        return fitted, ()
+    correlation, share = _repeating(economy.correlation, name, fitted.models[name])
+    warning = (
+        f"the fitted rho contradicts the correlations of '{name}' with the other models, so those "
+        f"were multiplied by {share:.2f}: estimate them again, or hold rho fixed"
+    )
+    return Economy(fitted.rates, fitted.indices, correlation), (warning,) if share < 1 else ()
+
+
+def _repeating(correlation: Correlation, name: str, model: AbstractModel) -> tuple[Correlation, float]:
+    """The matrix with the model's own correlation, and the share of its others that could be kept."""
+    labels, drivers = model.driver_labels(name), correlation.drivers
+    own = np.isin(drivers, labels)
+    if own.sum() < 2:
+        return correlation, 1.0
+    loadings = np.asarray(model.driver_loadings())[[labels.index(d) for d in drivers if d in labels]]
+    matrix = np.array(correlation.matrix)
+    matrix[np.ix_(own, own)] = loadings @ loadings.T
+    np.fill_diagonal(matrix, 1.0)
+    for share in _SHARES:
+        shrunk = np.where(np.not_equal.outer(own, own), share * matrix, matrix)
+        if np.linalg.eigvalsh(shrunk)[0] >= -1e-12:
+            break
+    return Correlation(drivers, shrunk), float(share)

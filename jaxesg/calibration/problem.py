@@ -1,0 +1,59 @@
+"""What a calibration minimises:
+
+    weighted mean(error^2) + stability x mean(move^2)
+
+`error` is each instrument's error as a share of a typical quote, and `move` each parameter's change
+from its starting value: in logarithms for a positive parameter, and plain for a correlation.
+"""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.calibration.space import Space
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats
+from jaxesg.pricing.quotes import Quotes
+
+Objective: TypeAlias = Literal["price", "relative", "vol"]
+
+
+class Problem(eqx.Module):
+    """The fit of the model `name`. `economy` gives all that is held, and `weights` sum to 1."""
+
+    economy: Economy
+    quotes: Quotes
+    start: dict[str, Array]
+    weights: Floats
+    stability: Floats
+    name: str = eqx.field(static=True)
+    space: Space = eqx.field(static=True)
+    objective: Objective = eqx.field(static=True)
+
+    def values(self, point: Array) -> dict[str, Array]:
+        """The fitted parameters at a point of the space."""
+        return self.space.decode(point, self.economy.models[self.name].parameters())
+
+    def residuals(self, point: Array) -> Array:
+        """The terms whose squares sum to the objective."""
+
+        def quoted(prices: Array) -> Array:
+            return self.quotes.volatilities(self.economy, prices) if self.objective == "vol" else prices
+
+        market, values = quoted(self.quotes.prices), self.values(point)
+        scale = market if self.objective == "relative" else jnp.sqrt(self.weights @ market**2)
+        trial = self.economy.with_parameters({f"{self.name}.{k}": v for k, v in values.items()})
+        errors = (quoted(self.quotes.instruments.model_prices(trial)) - market) / scale
+        moves = self.space.natural(values) - self.space.natural(self.start)
+        return jnp.concatenate(
+            [errors * jnp.sqrt(self.weights), moves * jnp.sqrt(self.stability / len(moves))]
+        )
+
+
+class Optimum(NamedTuple):
+    """A problem, and the point of its space at which the search ended."""
+
+    problem: Problem
+    point: Floats
