@@ -129,6 +129,8 @@ def test_expiries_as_dates(book, file):
     )
     with refused("2025-01-01 is a date: set valuation_date"):
         read_option_chain(book(data=rows))
+    with refused("45093 looks like a spreadsheet's day number"):
+        read_option_chain(book(data=[rows[0], ["C", 100, 45093, 1]]))
     grid = file("expiry,1Y,2Y\n01/02/2024,0.005,0.006")
     with refused("'01/02/2024' could be 2024-02-01 or 2024-01-02: set date_order"):
         read_swaptions(grid, "normal", Selection(), None, Layout(valuation_date=TODAY))

@@ -148,6 +148,10 @@ class Table:
         dated = np.array([is_date(cell.text) for cell in cells])
         times = np.zeros(len(cells))
         times[~dated] = self.years([cells[n] for n in np.flatnonzero(~dated).tolist()])
+        for n in np.flatnonzero((times > 30_000) & (times < 80_000)).tolist():
+            raise self.error(
+                cells[n], f"{cells[n].text} looks like a spreadsheet's day number: format it as a date"
+            )
         if dates := [cells[n] for n in np.flatnonzero(dated).tolist()]:
             if self.layout.valuation_date is None:
                 raise self.error(
