@@ -20,7 +20,7 @@ MOST_STEPS_PER_YEAR = 10_000
 SMALLEST_REPLICATE = 32
 LARGEST_REPLICATE = 2**16
 # Larger draws are more accurate, but a standard error needs this many.
-DRAWS_WANTED = 20
+DRAWS_WANTED = 30
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -68,11 +68,11 @@ def validate(
         terms = scenarios.terms
         settings = replace(scenarios, terms=terms_for_tests(scenarios, instruments))
         chunks = simulate_chunks(economy, settings, progress)
-        per_draw = settings.paths_per_draw
+        per_draw = _paths_per_observation(settings)
     else:
         settings = replace(scenarios.settings, paths=scenarios.paths)
         terms, chunks = settings.terms, [scenarios]
-        per_draw = scenarios.settings.paths_per_draw  # as made, even if the set has been cut since
+        per_draw = _paths_per_observation(scenarios.settings)  # as made, even if cut since
     # The mean of many paths is closer to normal than one path, so fewer such means will do.
     if settings.paths < (least := max(FEWEST_OBSERVATIONS * min(per_draw, 2), DRAWS_WANTED * per_draw)):
         raise ParameterError("paths", f"must be at least {least} for the tests to mean anything")
@@ -122,6 +122,13 @@ def validate(
     )
 
 
+def _paths_per_observation(settings: Settings) -> int:
+    """A draw, or a quarter of a Sobol one: a few dozen of those are too skewed for a far tail's test."""
+    return (
+        max(settings.paths_per_draw // 4, 2) if settings.sampler == "sobol" else settings.paths_per_draw
+    )
+
+
 def _within_reach(
     economy: AbstractEconomy, instruments: Sequence[AbstractInstruments], settings: Settings
 ) -> tuple[list[AbstractInstruments], list[str]]:
@@ -154,9 +161,9 @@ def _tally(
 ) -> tuple[list[tuple[str, str]], _Tally]:
     total: list[Moments] = []
     for chunk in chunks:
-        per_draw = chunk.settings.paths_per_draw
+        per_draw = _paths_per_observation(chunk.settings)
         if chunk.paths < per_draw:
-            continue  # the last paths do not make a whole draw
+            continue  # the last paths do not make a whole observation
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(chunk)):
             raise InputError("the scenarios hold values that are not finite")
         series = martingales(chunk, forward, terms)
