@@ -113,7 +113,8 @@ def test_each_outer_scenario_has_inner_noise_of_its_own(name):
     @jax.jit
     def inner(draws, parents):
         noise = plan.noise(draws, Stream.INNER, parents)
-        return noise.in_path_order(noise.stacked(jnp.asarray(20), 2)).reshape(len(draws), -1)
+        drawn = noise.unpack(noise.draw(jnp.asarray(20), 2), 2)
+        return noise.in_path_order(jnp.stack(drawn)).reshape(len(draws), -1)
 
     drawn = inner(np.array([0, 1, 0, 0]), np.array([7, 7, 8, 7]))
     np.testing.assert_allclose(drawn[0], drawn[3], atol=1e-12)
@@ -146,12 +147,12 @@ def test_g2_martingale_error_with_a_thousand_sobol_paths():
 def test_a_thousand_sobol_paths_pass_validation_unless_they_drift():
     settings = replace(G2_SETTINGS, seed=1)
     validation = validate(G2, settings)
-    assert validation.passed and validation.paths == 992
+    assert validation.passed and validation.paths == 1000
     scenarios = simulate(G2, settings)
     for drift in (-1e-4, 1e-4):
         drifting = scenarios.deflator * np.exp(drift * np.array(settings.times))
         assert not validate(G2, eqx.tree_at(lambda s: s.deflator, scenarios, drifting)).passed
-    with pytest.raises(InputError, match="paths must be at least 640"):
+    with pytest.raises(InputError, match="paths must be at least 960"):
         validate(G2, replace(settings, sampler="lhs", paths=500))
 
 
@@ -177,7 +178,7 @@ def test_a_model_without_noise_gives_the_curve(sampler):
 
 def test_sobol_prices_and_greeks_match_black_and_scholes():
     call = jaxesg.IndexOptions("stock", expiry=1, strike=np.exp(0.02), call=True)
-    settings = Settings(paths=20 * 1024, sampler="sobol")
+    settings = Settings(paths=30 * 1024, sampler="sobol")
     price = jaxesg.monte_carlo_price(STOCK, call, settings)
     assert_estimate(price, 2 * ndtr(0.1) - 1)
     assert price.se[0] < 0.13 / np.sqrt(settings.paths) / 10  # the payoff's deviation is 0.13

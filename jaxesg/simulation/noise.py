@@ -8,7 +8,7 @@ import math
 from abc import abstractmethod
 from dataclasses import replace
 from enum import IntEnum
-from typing import final
+from typing import Any, TypeAlias, final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -22,6 +22,9 @@ from jaxesg.simulation.philox import (
     precise_normal_pair,
     unpack_normal,
 )
+
+# One step's noise as any pytree of arrays.
+Drawn: TypeAlias = Any
 
 _FIRST_KEY_ROW = 2**23
 
@@ -44,20 +47,16 @@ class AbstractNoise(eqx.Module):
         """The size of the batch."""
 
     @abstractmethod
-    def draw(self, step: Array, normals: int) -> Array:
+    def draw(self, step: Array, normals: int) -> Drawn:
         """One step's noise, in a compact form for `unpack`."""
 
     @abstractmethod
-    def unpack(self, drawn: Array, normals: int) -> tuple[Array, ...]:
+    def unpack(self, drawn: Drawn, normals: int) -> tuple[Array, ...]:
         """One float64 array over the paths for each normal."""
 
     @abstractmethod
     def in_path_order(self, batch: Array) -> Array:
         """Move the paths from the last axis to the first, with those of each draw together."""
-
-    def stacked(self, step: Array, normals: int) -> Array:
-        """One step's noise, indexed by normal and path."""
-        return jnp.array(self.unpack(self.draw(step, normals), normals)).reshape(normals, self.paths)
 
 
 def regroup(batch: Array, *copies: int) -> Array:

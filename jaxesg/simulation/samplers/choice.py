@@ -20,7 +20,8 @@ def make_sampler(
     """A sampler whose draws have `settings.paths_per_draw` paths, which start at `first_date`."""
     if settings.sampler == "lhs":
         return LatinHypercube(settings.paths_per_draw)
-    if settings.sampler == "moment-matching":
+    # A model without noise has no directions, and needs only draws of the right size.
+    if settings.sampler == "moment-matching" or (settings.sampler == "sobol" and not stepper.normals):
         return MomentMatching(settings.paths_per_draw)
     if settings.sampler != "sobol":
         return Plain(mirrored=settings.sampler == "antithetic")
@@ -28,7 +29,7 @@ def make_sampler(
     steps = settings.steps_per_year
     first = first_date * steps // settings.outputs_per_year
     intervals = Intervals.covering(first, settings.years * steps, stepper.normals)
-    if settings.construction == "pca" and stepper.normals:
+    if settings.construction == "pca":
         directions = principal_components(dynamics, stepper, intervals, 1 / steps)
     else:
         directions = jnp.asarray(brownian_bridge(intervals, stepper.normals, stepper.drivers))

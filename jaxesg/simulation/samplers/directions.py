@@ -122,8 +122,9 @@ def _slopes(
             numbers, bump, observer = interval
 
             def take_step(now: State, number: Array) -> tuple[State, None]:
-                normals = noise.stacked(number, stepper.normals)[:, 0] + bump
-                return stepper.step(now, tuple(normals), number * length), None
+                drawn = noise.unpack(noise.draw(number, stepper.normals), stepper.normals)
+                normals = [normal[0] + shift for normal, shift in zip(drawn, bump, strict=True)]
+                return stepper.step(now, normals, number * length), None
 
             state, _ = jax.lax.scan(take_step, state, numbers)
             return state, _outputs(observer(state))

@@ -4,10 +4,9 @@ from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import ndtri
+from jax import Array, lax
 
-from jaxesg.simulation.noise import AbstractNoise, Noise, regroup
+from jaxesg.simulation.noise import AbstractNoise, Drawn, Noise, regroup
 from jaxesg.simulation.philox import Words
 from jaxesg.simulation.samplers.base import AbstractSampler
 
@@ -38,7 +37,8 @@ def shuffled(size: int, keys: Words) -> Array:
 
 def stratified_normal(stratum: Array, word: Array, size: int) -> Array:
     """The normal that a random 32-bit word places strictly inside a stratum."""
-    return ndtri((stratum.astype(float) + (word.astype(float) + 0.5) * 2.0**-32) / size)
+    uniform = (stratum.astype(float) + (word.astype(float) + 0.5) * 2.0**-32) / size
+    return 2**0.5 * lax.erf_inv(2 * uniform - 1)
 
 
 @final
@@ -50,12 +50,13 @@ class _StratifiedNoise(AbstractNoise):
     def paths(self) -> int:
         return self.source.paths * self.size
 
-    def draw(self, step: Array, normals: int) -> Array:
-        strata = shuffled(self.size, self.source.keys(step, normals)).reshape(normals, self.paths)
-        return stratified_normal(strata, self.source.split(self.size).words(step, normals)[0], self.size)
+    def draw(self, step: Array, normals: int) -> Drawn:
+        return self.source.keys(step, normals), self.source.split(self.size).words(step, normals)[0]
 
-    def unpack(self, drawn: Array, normals: int) -> tuple[Array, ...]:
-        return tuple(drawn)
+    def unpack(self, drawn: Drawn, normals: int) -> tuple[Array, ...]:
+        keys, words = drawn
+        strata = shuffled(self.size, keys).reshape(normals, self.paths)
+        return tuple(stratified_normal(strata, words, self.size))
 
     def in_path_order(self, batch: Array) -> Array:
         return regroup(batch, self.size)

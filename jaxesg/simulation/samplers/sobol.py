@@ -8,14 +8,14 @@ normals s. So z is standard normal, and any number of steps needs only a few Sob
 
 import math
 from dataclasses import replace
-from typing import final
+from typing import Any, final
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.simulation.noise import AbstractNoise, Noise, regroup
+from jaxesg.simulation.noise import AbstractNoise, Drawn, Noise, regroup
 from jaxesg.simulation.samplers.base import AbstractSampler
 from jaxesg.simulation.samplers.directions import Intervals
 from jaxesg.simulation.samplers.sobol_points import scrambled_normals
@@ -38,24 +38,29 @@ class Sobol(AbstractSampler):
         wanted = scrambled_normals(self.digits[:, pair], keys)
         found = jnp.tensordot(self.directions, self._interval_normals(padding), ((0, 1), (0, 1)))
         shifts = jnp.tensordot(self.directions, wanted - found, 1) / math.sqrt(self.intervals.span)
-        return _SobolNoise(padding, shifts, self.intervals, self.pairs)
+        mirrored = replace(padding, mirrored=True)
+        return _SobolNoise(mirrored, jnp.concatenate([shifts, -shifts], -1), self.intervals, self.pairs)
 
     def _interval_normals(self, padding: Noise) -> Array:
         """The padding summed over each interval, and scaled to a variance of 1."""
         normals = self.directions.shape[1]
 
-        def total(steps: Array) -> Array:
-            def add(so_far: Array, step: Array) -> tuple[Array, None]:
-                return so_far + padding.stacked(step, normals), None
+        # As in the engine, drawing a step ahead stops XLA from repeating the generator for each reader.
+        def add(loop: tuple[Drawn, Any], step: Array) -> tuple[tuple[Drawn, Any], None]:
+            totals = tuple(map(jnp.add, loop[1], padding.unpack(loop[0], normals)))
+            return (padding.draw(step + 1, normals), totals), None
 
-            return jax.lax.scan(add, jnp.zeros((normals, padding.paths)), steps)[0]
+        def cross(drawn: Drawn, steps: Array) -> tuple[Drawn, Any]:
+            return jax.lax.scan(add, (drawn, (jnp.zeros(padding.paths),) * normals), steps)[0]
 
-        return jax.lax.map(total, self.intervals.steps()) / math.sqrt(self.intervals.span)
+        steps = self.intervals.steps()
+        _, totals = jax.lax.scan(cross, padding.draw(steps[0, 0], normals), steps)
+        return jnp.stack(totals, axis=1) / math.sqrt(self.intervals.span)
 
 
 @final
 class _SobolNoise(AbstractNoise):
-    """`shifts` is indexed by interval, normal and pair."""
+    """`shifts` is indexed by interval, normal and path."""
 
     padding: Noise
     shifts: Array
@@ -64,16 +69,15 @@ class _SobolNoise(AbstractNoise):
 
     @property
     def paths(self) -> int:
-        return 2 * self.padding.paths
+        return self.padding.paths
 
-    def draw(self, step: Array, normals: int) -> Array:
+    def draw(self, step: Array, normals: int) -> Drawn:
         interval = (step - self.intervals.first) // self.intervals.span
         shift = self.shifts.at[interval].get(mode="fill", fill_value=0.0, wrap_negative_indices=False)
-        originals = self.padding.stacked(step, normals) + shift
-        return jnp.concatenate([originals, -originals], axis=-1)
+        return self.padding.draw(step, normals), shift
 
-    def unpack(self, drawn: Array, normals: int) -> tuple[Array, ...]:
-        return tuple(drawn)
+    def unpack(self, drawn: Drawn, normals: int) -> tuple[Array, ...]:
+        return tuple(map(jnp.add, self.padding.unpack(drawn[0], normals), drawn[1]))
 
     def in_path_order(self, batch: Array) -> Array:
         return regroup(batch, 2, self.pairs)

@@ -9,8 +9,7 @@ from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.scipy.special import ndtri
+from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxesg.simulation.philox import Words
@@ -53,4 +52,4 @@ def tail_normal(digits: Array) -> Array:
     for width, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F), (8, 0x00FF00FF)):
         digits = ((digits & mask) << width) | ((digits >> width) & mask)
     share = ((digits << 16) | (digits >> 16)) >> 1
-    return -ndtri((share.astype(float) + 0.5) * 2.0**-32)
+    return 2**0.5 * lax.erf_inv(1 - (share.astype(float) + 0.5) * 2.0**-31)
