@@ -1,6 +1,7 @@
 """The largest martingale error of G2++ under each sampler, and how true its standard errors are.
 
-Strati and Trussoni's test: 1,000 paths, 40 years, and bonds of 1 to 30 years.
+Strati and Trussoni's test: 1,000 paths, 40 years, and bonds of 1 to 30 years. With --insurer, the
+spread over seeds of the bundled insurer's valuation instead, beside the standard errors reported.
 """
 
 import argparse
@@ -44,16 +45,37 @@ def spread(errors):
     return "{:.4f} ({:.3f} to {:.3f})".format(*np.quantile(errors, [0.5, 0.05, 0.95]))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=400)
-    seeds = range(parser.parse_args().seeds)
+def martingale_table(seeds):
     print("| sampler | unadjusted | adjusted | standard error / spread |\n| --- | --- | --- | --- |")
     for name, options in SAMPLERS.items():
         sets = [one_set(replace(SETTINGS, seed=seed, **options)) for seed in seeds]
         unadjusted, adjusted, means, errors = np.transpose(sets)
         ratio = np.sqrt(np.mean(errors**2)) / means.std(ddof=1)
         print(f"| {name} | {spread(unadjusted)} | {spread(adjusted)} | {ratio:.2f} |", flush=True)
+
+
+def insurer_table(seeds, paths):
+    example = jaxesg.Run.example("life-2014")
+    print("| sampler | own funds: mean | spread | reported | best estimate: spread | reported |")
+    print("| --- " * 6 + "|")
+    for name, options in SAMPLERS.items():
+        runs = (jaxesg.Settings(paths=paths, seed=seed, **options) for seed in seeds)
+        sheets = (jaxesg.value(example.economy, example.insurer, settings) for settings in runs)
+        values, errors = np.transpose([[sheet.own_funds, sheet.best_estimate] for sheet in sheets])
+        pairs = zip(values.std(axis=1, ddof=1), np.sqrt(np.mean(errors**2, axis=1)), strict=True)
+        cells = " | ".join(f"{actual:.1f} | {reported:.1f}" for actual, reported in pairs)
+        print(f"| {name} | {values[0].mean():.0f} | {cells} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--insurer", type=int, metavar="PATHS")
+    arguments = parser.parse_args()
+    if arguments.insurer:
+        insurer_table(range(arguments.seeds), arguments.insurer)
+    else:
+        martingale_table(range(arguments.seeds))
 
 
 if __name__ == "__main__":
