@@ -23,6 +23,7 @@ from jaxesg import (
     simulate,
 )
 from jaxesg.models.base import RatesState
+from jaxesg.numerics.cholesky import lower_root, thin_root
 from jaxesg.numerics.correlation import nearest_correlation
 
 CURVE = jaxesg.FlatCurve(0.02)
@@ -228,6 +229,29 @@ def test_premia_that_allow_an_arbitrage_draw_a_warning_and_leave_the_paths_right
     assert not jaxesg.validate(mismatched, paths).passed
     neutral = simulate(mismatched, replace(REAL, measure="risk-neutral"))
     assert_mean(neutral.deflator[:, 10], np.exp(-0.2), 2)
+
+
+@pytest.mark.parametrize(
+    ("rates", "sigma"),
+    [({"eta": 0, "rho": -1, "lambda_x": -0.2}, 0.2), ({"lambda_x": -0.2}, 0.0), ({"sigma": 0}, 0.2)],
+)
+def test_a_driver_without_volatility_leaves_the_prices_of_risk_free(rates, sigma):
+    index = {"equity": BlackScholes(sigma=sigma, risk_premium=sigma * rates.get("lambda_x", 0.2))}
+    economy = Economy(
+        PAPER.with_parameters(rates), index, Correlation(["rates.x", "equity"], np.ones((2, 2)))
+    )
+    paths = simulate(economy, REAL)
+    deflated = paths.deflator[:, 10] * paths.total_returns["equity"][:, 10]
+    assert_mean(paths.deflator[:, 10] * paths.bonds[:, 10, 0], np.exp(-0.3), 2)
+    assert_mean(deflated, 1.0, 2)
+    assert_mean((deflated - 1) ** 2, jaxesg.return_moments(economy, "equity", 10).deflated_variance, 2)
+
+
+def test_roots_of_a_nearly_singular_matrix_keep_every_variance():
+    matrix = jnp.array([[1, 1 - 1e-13, 0], [1 - 1e-13, 1, 2e-6], [0, 2e-6, 1]])
+    pivoted, ordered = thin_root(matrix, jnp.ones(3), 3), lower_root(matrix)
+    np.testing.assert_allclose(pivoted @ pivoted.T, matrix, rtol=0, atol=1e-11)
+    np.testing.assert_allclose(ordered @ ordered.T, matrix, rtol=0, atol=2e-6)
 
 
 def test_an_option_on_a_correlated_index_by_formula_and_by_simulation():

@@ -37,7 +37,8 @@ def _instruments(rows: list[Result]) -> Table:
 
 
 def _curve(result: Result, brief: bool) -> Output:
-    yield "Flat curve" if result["alpha"] is None else f"Smith-Wilson, alpha {result['alpha']:.6f}"
+    if result["alpha"] is not None:
+        yield f"Smith-Wilson, alpha {result['alpha']:.6f}"
     formats = {"spot": ".4%", "forward": ".4%", "discount": ".6f"}
     rows = [
         [str(year)] + [format(result[key][year - 1], spec) for key, spec in formats.items()]
@@ -115,7 +116,7 @@ def _validate(result: Result, brief: bool) -> Output:
                 for c in failures[:_MOST_FAILURES_SHOWN]
             ],
         )
-        yield "If the errors are small but significant, they are the scheme's: raise steps_per_year."
+        yield "Small errors may be the bias of an inexact scheme, which more steps_per_year would cure."
     for note in result["skipped"]:
         yield Text(f"not tested: {note}", "yellow")
 

@@ -6,6 +6,7 @@ from typing import Self, final, get_args
 
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.linalg import block_diag
 
 from jaxesg.errors import InputError, require_choice
 from jaxesg.models.base import (
@@ -14,10 +15,12 @@ from jaxesg.models.base import (
     AbstractRates,
     RatesObserver,
 )
+from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.correlation import Correlation
 from jaxesg.models.economy_stepper import EconomyState, EconomyStepper
+from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Numbers, is_traced
-from jaxesg.numerics.cholesky import lower_root
+from jaxesg.numerics.cholesky import thin_root
 from jaxesg.simulation.dynamics import AbstractObserver
 from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.stepper import AbstractStepper, Measure
@@ -83,6 +86,17 @@ class Economy(AbstractEconomy):
             return jnp.eye(sum(len(model.driver_names) for model in self.models.values()))
         return self.correlation.of_normals(self.models)
 
+    def risky_directions(self) -> Array:
+        """The projection of those normals on the ones that move anything. Only they carry a price."""
+
+        def of(model: AbstractModel) -> Array:
+            if isinstance(model, AbstractGaussianRates):
+                return jnp.linalg.pinv(model.risky_loadings()) @ model.risky_loadings()
+            identity = jnp.eye(len(model.driver_names))
+            return identity * (model.sigma > 0) if isinstance(model, BlackScholes) else identity
+
+        return block_diag(*map(of, self.models.values()))
+
     def driver_slice(self, name: str) -> slice:
         """Where a model's normals lie in that matrix."""
         counts = [len(model.driver_names) for model in self.models.values()]
@@ -107,8 +121,11 @@ class Economy(AbstractEconomy):
             model.stepper(scheme if scheme in model.schemes else model.schemes[0], length, measure)
             for model in models
         )
-        root = None if self.correlation is None else lower_root(self.driver_correlation())
-        stepper = EconomyStepper(parts, root, measure, self.initial_state())
+        root = None
+        if self.correlation is not None:
+            correlation = self.driver_correlation()
+            root = thin_root(correlation, jnp.diag(correlation), len(correlation))
+        stepper = EconomyStepper(parts, root, self.risky_directions(), measure, self.initial_state())
         if not is_traced(stepper):
             stepper.check()
         return stepper

@@ -21,7 +21,8 @@ class EconomyState(NamedTuple):
 class EconomyStepper(AbstractStepper):
     """Its normals are every model's drivers, and then any further noise of each.
 
-    `root` is the lower Cholesky factor of the drivers' correlation, or None if they are independent.
+    `root` is a square root of the drivers' correlation, or None if they are independent. `risky`
+    projects them on those whose price of risk is fixed.
     """
 
     parts: tuple[AbstractModelStepper, ...]
@@ -34,15 +35,16 @@ class EconomyStepper(AbstractStepper):
         self,
         parts: tuple[AbstractModelStepper, ...],
         root: Array | None,
+        risky: Array,
         measure: Measure,
         start: EconomyState,
     ) -> None:
         self.parts, self.root, self.real_world = parts, root, measure == "real-world"
         self.inverse_root, self.unexplained = None, jnp.zeros(())
         if root is not None and self.real_world:
-            self.inverse_root = jnp.linalg.pinv(root)
+            self.inverse_root = jnp.linalg.pinv(risky @ root)
             prices = jnp.stack(self._risk_prices(start))
-            self.unexplained = root @ self.inverse_root @ prices - prices
+            self.unexplained = risky @ root @ self.inverse_root @ prices - prices
 
     @property
     def drivers(self) -> int:
@@ -59,7 +61,7 @@ class EconomyStepper(AbstractStepper):
     def step(self, state: EconomyState, normals: Normals, time: Array) -> EconomyState:
         independent = normals[: self.drivers]
         drivers, further = (
-            iter(_mixed(self.root, independent, lower=True)),
+            iter(_mixed(self.root, independent)),
             iter(normals[self.drivers :]),
         )
         moved = []
@@ -79,13 +81,13 @@ class EconomyStepper(AbstractStepper):
             part.check()
 
 
-def _mixed(matrix: Array | None, values: Normals, lower: bool = False) -> Normals:
+def _mixed(matrix: Array | None, values: Normals) -> Normals:
     """A matrix times scalars, written out so that each stays one array over the paths."""
     if matrix is None:
         return values
     return [
         sum(
-            (matrix[i, j] * value for j, value in enumerate(values) if j <= i or not lower),
+            (matrix[i, j] * value for j, value in enumerate(values)),
             jnp.zeros(()),
         )
         for i in range(len(values))

@@ -38,6 +38,17 @@ class AbstractGaussianRates(AbstractRates):
         """Each factor's volatility on each independent normal."""
         return self.factors()[1][:, None] * self.driver_loadings()
 
+    def risky_loadings(self) -> Array:
+        """`driver_loadings`, without the drivers of factors that have no volatility."""
+        return (self.factors()[1] > 0)[:, None] * self.driver_loadings()
+
+    def normal_risk_prices(self, measure: Measure) -> tuple[Array, Array]:
+        """The price of risk of each independent normal, and what no such prices can explain."""
+        _, volatilities, prices = self.factors()
+        wanted = prices * (volatilities > 0) * (measure == "real-world")
+        solution = jnp.linalg.pinv(self.risky_loadings()) @ wanted
+        return solution, self.risky_loadings() @ solution - wanted
+
     def _pairwise(self, integral: Callable[[Array, Array], Array]) -> Array:
         """An integral over each pair of speeds, times that pair's instantaneous covariance."""
         speeds, exposures = self.factors()[0], self._exposures()
@@ -80,10 +91,8 @@ class AbstractGaussianRates(AbstractRates):
         return LinearGaussian(slope, constant, jnp.vstack([self._exposures(), jnp.zeros(size)]), size)
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
-        loadings, wanted = self.driver_loadings(), self.factors()[2] * (measure == "real-world")
-        prices = jnp.linalg.pinv(loadings) @ wanted
-        inner = self.sde(measure).stepper(scheme, length)
-        return _Stepper(inner, prices * length**0.5, loadings @ prices - wanted)
+        prices, unexplained = self.normal_risk_prices(measure)
+        return _Stepper(self.sde(measure).stepper(scheme, length), prices * length**0.5, unexplained)
 
 
 @final

@@ -76,13 +76,16 @@ def return_moments(
             rates.integral_variance(years),
             real * rates.integral_premium(years),
         )
-        prices = jnp.append(jnp.linalg.pinv(rates.driver_loadings()) @ rates.factors()[2] * real, prices)
+        prices = jnp.append(rates.normal_risk_prices(measure)[0], prices)
     sigma = indices[index].sigma
     premium = sigma * indices[index].risk_price(measure)
     shared = covariance_with_cash(economy, index, years)
     log_variance = cash_variance + 2 * shared + sigma**2 * years
     log_mean = cash_variance + cash_premium + shared + premium * years - rates.curve.log_discount(years)
-    kernel_variance = prices @ jnp.linalg.pinv(economy.driver_correlation(), rtol=1e-12) @ prices
+    risky = economy.risky_directions()
+    kernel_variance = (
+        prices @ jnp.linalg.pinv(risky @ economy.driver_correlation() @ risky, rtol=1e-12) @ prices
+    )
     return ReturnMoments(
         mean=jnp.exp(log_mean),
         variance=jnp.exp(2 * log_mean) * jnp.expm1(log_variance),

@@ -9,19 +9,23 @@ from jaxesg.numerics.special import safe_divide, safe_sqrt
 _NEGLIGIBLE = 1e-13
 
 
-def _eliminate(remaining: Array, pivot: int | Array, scale: Array) -> tuple[Array, Array]:
+def _column(remaining: Array, pivot: int | Array, scale: Array) -> Array:
     variance = remaining[pivot, pivot]
     deviation = safe_sqrt(jnp.where(variance > _NEGLIGIBLE * scale[pivot], variance, 0.0))
-    column = safe_divide(remaining[:, pivot], deviation)
-    return remaining - jnp.outer(column, column), column
+    return safe_divide(remaining[:, pivot], deviation)
 
 
 def lower_root(covariance: Array) -> Array:
-    """Cholesky's lower triangle. A variable that earlier ones determine gets a column of zeros."""
-    remaining, columns = covariance, []
+    """Cholesky's lower triangle. A variable that earlier ones determine gets a column of zeros.
+
+    Near a singular matrix its covariances can be far off. Where order does not matter, use `thin_root`.
+    """
+    remaining, scale, columns = covariance, jnp.diag(covariance), []
     for pivot in range(len(covariance)):
-        remaining, column = _eliminate(remaining, pivot, jnp.diag(covariance))
-        columns.append(column)
+        # A tiny pivot magnifies rounding, which must not give a variable more variance than it has.
+        most = safe_sqrt(jnp.diag(remaining) + _NEGLIGIBLE * scale)
+        columns.append(jnp.clip(_column(remaining, pivot, scale), -most, most))
+        remaining = remaining - jnp.outer(columns[-1], columns[-1])
     return jnp.tril(jnp.stack(columns, axis=1))
 
 
@@ -30,6 +34,6 @@ def thin_root(covariance: Array, scale: Array, rank: int) -> Array:
     remaining, columns = covariance, []
     for _ in range(rank):
         pivot = jnp.argmax(safe_divide(jnp.diag(remaining), scale))
-        remaining, column = _eliminate(remaining, pivot, scale)
-        columns.append(column)
+        columns.append(_column(remaining, pivot, scale))
+        remaining = remaining - jnp.outer(columns[-1], columns[-1])
     return jnp.stack(columns, axis=1) if columns else covariance[:, :0]
