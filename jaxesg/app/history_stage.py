@@ -1,0 +1,205 @@
+"""The stage `estimate`: parameters from the histories that `[history]` names."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import cast
+
+import numpy as np
+
+from jaxesg.app.history_schema import HistorySection, IndexHistory, RatesHistory
+from jaxesg.app.history_series import Curves, Dates, IndexSeries, read_curves, read_index, years
+from jaxesg.app.results import Result
+from jaxesg.app.run import Run
+from jaxesg.app.run_file import RunFile
+from jaxesg.calibration.history.components import principal_components
+from jaxesg.calibration.history.correlations import estimate_correlation
+from jaxesg.calibration.history.indices import (
+    estimate_black_scholes,
+    estimate_heston_premia,
+    excess_returns,
+)
+from jaxesg.calibration.history.rates import estimate_rates
+from jaxesg.calibration.history.series import FEWEST_DATES, Estimates
+from jaxesg.errors import InputError, ParameterError, suggestion
+from jaxesg.models.economy import Economy
+from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.models.heston import Heston
+from jaxesg.numerics.checks import Floats
+
+_COMPONENTS = 3
+_SET_BY_EQUILIBRIUM = ("risk_premium", "lambda_r", "lambda_x", "lambda_y")
+
+
+def estimate(
+    file: RunFile, run: Run, section: HistorySection, calibrated: Collection[str] = ()
+) -> tuple[dict[str, object], Result]:
+    """The estimates as changes to the run file, by dotted key, and the object that --json prints.
+
+    The models named in `calibrated` have been fitted to quotes, so only their risk premia change.
+    """
+    if not isinstance(run.economy, Economy):
+        raise file.error("[history]", "needs [rates] and [indices], not a whole [economy]")
+    stage = _Stage(file, run, run.economy, calibrated)
+    for name in sorted(section.indices.keys() - run.economy.indices.keys()):
+        advice = suggestion(name, run.economy.models)
+        raise file.error(f"history.{name}", f"is not a model of this run: {advice}")
+    # Every file is read before the filter starts, so that bad input is met at once.
+    with file.blaming("history.rates"):
+        curves = read_curves(file, section.rates) if section.rates else None
+    indices = {}
+    for name, table in section.indices.items():
+        with file.blaming(f"history.{name}"):
+            indices[name] = stage.index(name, table, read_index(file, name, table, curves))
+    models = {}
+    if section.rates and curves:
+        with file.blaming("history.rates"):
+            models["rates"] = stage.rates(section.rates, curves)
+    correlation = None
+    if section.correlate and len(stage.paths) > 1:
+        refitted = "rates" in file.spec.fits and not ("rates" in calibrated or section.fits_swaptions)
+        with file.blaming("history"):
+            correlation = stage.correlation(refitted)
+    else:
+        stage.repeat_rho()
+    result = {"models": models | indices, "correlation": correlation, "warnings": stage.warnings}
+    return stage.changes, result
+
+
+@dataclass
+class _Stage:
+    file: RunFile
+    run: Run
+    economy: Economy
+    calibrated: Collection[str]
+    changes: dict[str, object] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    # For each Gaussian model: dates, the running sums of its drivers' shocks, and their correlation.
+    paths: dict[str, tuple[Dates, Floats, Floats]] = field(default_factory=dict)
+
+    def rates(self, section: RatesHistory, curves: Curves) -> Result:
+        """The principal components, and the filter's estimates."""
+        quotes = None
+        if section.swaption_weight is not None:
+            if "rates" not in self.file.spec.fits:
+                raise ParameterError("swaption_weight", "needs the swaptions of [calibration.rates]")
+            quotes = self.run.quotes["rates"]
+        history = years(curves.dates), curves.maturities, curves.yields
+        components = principal_components(*history, levels=section.components == "levels")
+        fit = estimate_rates(
+            self.economy.rates,
+            *history,
+            premia_only=section.premia_only or "rates" in self.calibrated,
+            swaptions=quotes,
+            **section.given("shift", "least_noise", "feller", "swaption_weight"),
+        )
+        model = self.economy.rates.with_parameters(fit.parameters)
+        if isinstance(model, AbstractGaussianRates):
+            loadings = np.asarray(model.driver_loadings())
+            self.paths["rates"] = curves.dates, fit.shocks.cumsum(axis=0), loadings @ loadings.T
+        if not fit.converged:
+            self.warnings.append("the search for the rates' parameters did not converge")
+        in_bp = {"noise": fit.measurement.parameters["noise"], "rmse": fit.rmse, "bias": fit.bias}
+        in_bp |= {"noise_se": fit.measurement.standard_errors["noise"], "forecast": fit.forecast_rmse}
+        errors = components.share_errors
+        return self._recorded("rates", curves.dates, fit) | {
+            "shift": fit.measurement.parameters["shift"].item(),
+            "shift_se": fit.measurement.standard_errors["shift"].item(),
+            "log_likelihood": fit.log_likelihood,
+            "swaption_rmse": fit.swaption_rmse,
+            "converged": fit.converged,
+            "bounds": list(fit.bounds),
+            "maturities": [
+                {"maturity": float(term)} | {f"{key}_bp": 1e4 * float(v[n]) for key, v in in_bp.items()}
+                for n, term in enumerate(curves.maturities)
+            ],
+            "components": {
+                "of": section.components,
+                "maturities": components.maturities.tolist(),
+                "shares": components.shares[:_COMPONENTS].tolist(),
+                "shares_se": None if errors is None else errors[:_COMPONENTS].tolist(),
+                "volatilities": components.volatilities[:_COMPONENTS].tolist(),
+                "loadings": components.loadings[:_COMPONENTS].tolist(),
+            },
+        }
+
+    def index(self, name: str, section: IndexHistory, series: IndexSeries) -> Result:
+        """Heston's prices of risk, or Black-Scholes's volatility and risk premium."""
+        model, times = self.economy.indices[name], years(series.dates)
+        returns = excess_returns(
+            times, series.levels, cash_rate=series.cash_rates, dividend_yield=section.dividend_yield
+        )
+        if isinstance(model, Heston):
+            if series.variances is None:
+                raise ParameterError("volatilities", "is missing: heston needs a volatility index")
+            premia = estimate_heston_premia(model, times, returns, series.variances)
+            return self._recorded(name, series.dates, premia) | {"real_world": _plain(premia.real_world)}
+        if series.variances is not None:
+            raise ParameterError("volatilities", "applies only to a heston index")
+        fit = estimate_black_scholes(times, returns)
+        try:
+            model.with_parameters(fit.parameters)
+        except ParameterError as error:
+            raise InputError(f"the estimates are unusable ({error}): check the levels") from None
+        if section.premia_only or name in self.calibrated:
+            del fit.parameters["sigma"], fit.standard_errors["sigma"]
+        self.paths[name] = series.dates, np.append(0.0, returns.cumsum())[:, None], np.eye(1)
+        return self._recorded(name, series.dates, fit)
+
+    def correlation(self, rates_to_be_refitted: bool) -> Result:
+        """The correlations of the Gaussian models' drivers, on the dates that they share."""
+        names = [name for name in self.economy.models if name in self.paths]
+        drivers = [label for name in names for label in self.economy.models[name].driver_labels(name)]
+        for lost in self.file.spec.correlation.drivers if self.file.spec.correlation else ():
+            if lost not in drivers:
+                problem = f"would drop '{lost}' from [correlation]: give it a history, or set false"
+                raise ParameterError("correlate", problem)
+        dates, sums, own = zip(*(self.paths[name] for name in names), strict=True)
+        shared = cast(Dates, reduce(np.intersect1d, dates))
+        if len(shared) < FEWEST_DATES:
+            problem = f"needs {FEWEST_DATES} dates that all histories share, not {len(shared)}"
+            raise ParameterError("correlate", f"{problem}: sample them alike, or set false")
+        path = np.hstack([s[np.isin(d, shared)] for d, s in zip(dates, sums, strict=True)])
+        fit = estimate_correlation(years(shared), np.diff(path, axis=0), own)
+        matrix = fit.parameters["matrix"]
+        # A matrix that names both of G2++'s drivers repeats its rho, which the coming fit will change.
+        kept = [
+            n for n, driver in enumerate(drivers) if not (rates_to_be_refitted and driver == "rates.y")
+        ]
+        self.changes["correlation.drivers"] = [drivers[n] for n in kept]
+        self.changes["correlation.matrix"] = matrix[np.ix_(kept, kept)].tolist()
+        return _window(shared) | {
+            "drivers": drivers,
+            "matrix": matrix.tolist(),
+            "matrix_se": fit.standard_errors["matrix"].tolist(),
+        }
+
+    def repeat_rho(self) -> None:
+        """Keep the file's own correlation matrix in step with a new rho of G2++."""
+        given = self.file.spec.correlation
+        if given and "rates.rho" in self.changes and {"rates.x", "rates.y"} <= set(given.drivers):
+            x, y = given.drivers.index("rates.x"), given.drivers.index("rates.y")
+            matrix = np.array(given.matrix)
+            matrix[x, y] = matrix[y, x] = self.changes["rates.rho"]
+            self.changes["correlation.matrix"] = matrix.tolist()
+
+    def _recorded(self, name: str, dates: Dates, fit: Estimates) -> Result:
+        """Note a model's changes, and begin its result."""
+        prefix = name if name == "rates" else f"indices.{name}"
+        for key, value in fit.parameters.items():
+            if self.file.spec.equilibrium is not None and key in _SET_BY_EQUILIBRIUM:
+                self.warnings.append(f"{prefix}.{key} is only reported, since [equilibrium] sets it")
+            else:
+                self.changes[f"{prefix}.{key}"] = value.tolist()
+        return _window(dates) | _plain(fit)
+
+
+def _window(dates: Dates) -> Result:
+    return {"start": str(dates[0]), "end": str(dates[-1]), "dates": len(dates)}
+
+
+def _plain(fit: Estimates) -> Result:
+    return {
+        "parameters": {key: value.tolist() for key, value in fit.parameters.items()},
+        "standard_errors": {key: value.tolist() for key, value in fit.standard_errors.items()},
+    }

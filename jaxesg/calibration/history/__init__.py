@@ -1,0 +1,1 @@
+"""Estimators from history: principal components, the Kalman filter, risk premia and correlations."""

@@ -1,0 +1,109 @@
+"""The Kalman filter for the yields of an affine rates model (Zheng 2018, 4.1.2 and appendix C).
+
+    yield(t, term) = shift + (A(term) + B(term) X(t)) / term + noise(term) e(t, term)
+
+The errors e are independent standard normals, and the factors X follow their real-world law. For
+square-root factors that law is replaced by the normal one with the same mean and variance, and a
+filtered factor below zero is set to zero.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.models.cir import CIR
+from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.numerics.special import decay
+
+AffineRates: TypeAlias = CIR | AbstractGaussianRates
+
+# Gaussian factors need not revert, so they start from a wide law instead of a stationary one.
+_WIDE_VARIANCE = 0.1**2
+
+
+class Transition(NamedTuple):
+    """From X, a step has mean `drift` + `memory` X and covariance `base` + diag(`slope` X)."""
+
+    drift: Array
+    memory: Array
+    base: Array
+    slope: Array
+
+
+class Filtered(NamedTuple):
+    """The filter's output. All but `loadings` have a row for each date.
+
+    `surprises` and `residuals` are the yields less the model's before and after the date's update,
+    and 0 at gaps. `covariances` are the factors' before it, and `shocks` are what it adds to them.
+    """
+
+    log_likelihoods: Array
+    factors: Array
+    shocks: Array
+    covariances: Array
+    surprises: Array
+    residuals: Array
+    loadings: Array
+
+
+def transition(model: AffineRates, length: Array) -> Transition:
+    """The exact real-world moments of the factors over a step."""
+    if isinstance(model, CIR):
+        process = model.process("real-world")
+        span, memory = decay(process.kappa, length), jnp.exp(-process.kappa * length)
+        spread = process.sigma**2 * span
+        drift = process.level * span
+        return Transition(drift, memory, jnp.diag(spread * drift / 2), spread * memory)
+    speeds, volatilities, prices = model.factors()
+    exposures = volatilities[:, None] * model.driver_loadings()
+    base = exposures @ exposures.T * decay(speeds[:, None] + speeds[None, :], length)
+    drift = volatilities * prices * decay(speeds, length)
+    return Transition(drift, jnp.exp(-speeds * length), base, jnp.zeros_like(speeds))
+
+
+def _prior(model: AffineRates) -> tuple[Array, Array]:
+    if isinstance(model, CIR):
+        process = model.process("real-world")
+        mean = process.level / process.kappa
+        return mean, jnp.diag(mean * process.sigma**2 / (2 * process.kappa))
+    mean = model.initial_factors()
+    return mean, _WIDE_VARIANCE * jnp.eye(len(mean))
+
+
+def kalman_filter(
+    model: AffineRates, shift: Array, noise: Array, times: Array, maturities: Array, yields: Array
+) -> Filtered:
+    """Filter continuously compounded zero rates, a row for each of `times`. NaN marks a gap."""
+    constants, loadings = jax.vmap(model.factor_bond)(maturities)
+    loadings /= maturities[:, None]
+    seen = ~jnp.isnan(yields)
+    gaps = jnp.where(seen, yields, 0.0) - (shift + constants / maturities)[None, :]
+    weights = seen / noise[None, :] ** 2
+    # With independent errors a date's yields collapse into one precision matrix and one vector, so
+    # the loop works only on arrays of the factors' size, however many maturities there are.
+    precisions = jnp.einsum("tm,mij->tij", weights, loadings[:, :, None] * loadings[:, None, :])
+    evidence = (weights * gaps) @ loadings
+    identity = jnp.eye(loadings.shape[1])
+
+    def step(
+        prior: tuple[Array, Array], date: tuple[Array, Array, Transition]
+    ) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+        (mean, covariance), (precision, pull, onward) = prior, date
+        updated = jnp.linalg.inv(identity + covariance @ precision) @ covariance
+        shock = updated @ (pull - precision @ mean)
+        factors = jnp.maximum(mean + shock, 0.0) if isinstance(model, CIR) else mean + shock
+        kept = jnp.outer(onward.memory, onward.memory) * (updated + updated.T) / 2
+        following = kept + onward.base + identity * (onward.slope * factors)[None, :]
+        return (onward.drift + onward.memory * factors, following), (mean, covariance, shock, factors)
+
+    steps = jax.vmap(transition, (None, 0))(model, jnp.diff(times, append=times[-1]))
+    _, outputs = jax.lax.scan(step, _prior(model), (precisions, evidence, steps))
+    means, covariances, shocks, factors = outputs
+    _, log_ratios = jnp.linalg.slogdet(identity[None] + covariances @ precisions)
+    surprises = seen * (gaps - means @ loadings.T)
+    squares = weights * surprises * (surprises - shocks @ loadings.T)
+    deviances = log_ratios + jnp.sum(squares + seen * jnp.log(2 * jnp.pi * noise**2)[None, :], axis=1)
+    residuals = seen * (gaps - factors @ loadings.T)
+    return Filtered(-deviances / 2, factors, shocks, covariances, surprises, residuals, loadings)
