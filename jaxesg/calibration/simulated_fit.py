@@ -1,0 +1,202 @@
+"""Calibration through the simulator, for instruments that have no formula in the model.
+
+The noise is held fixed, which makes the simulated prices an ordinary function of the parameters with
+pathwise derivatives. Optax's L-BFGS minimises the objective of `calibrate` on it. The fit has then
+learnt some of that noise, so it is judged on other paths.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import get_args
+
+import jax
+import numpy as np
+import optax  # type: ignore[import-untyped]
+from numpy.typing import NDArray
+from scipy.optimize import lsq_linear
+
+from jaxesg.calibration.adoption import adopt
+from jaxesg.calibration.fit import Fit, _rms, _shares, _starting_point, _warnings
+from jaxesg.calibration.problem import Objective, Problem
+from jaxesg.calibration.simulated_problem import SimulatedProblem, Trial, decoded, error_scales
+from jaxesg.calibration.space import Space
+from jaxesg.errors import InputError, require_choice
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats, Numbers, concrete, count
+from jaxesg.pricing.index_options import IndexOptions
+from jaxesg.pricing.quotes import Quotes
+from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.simulation.settings import Settings
+
+_FRESH_SAMPLES = 16
+# A standard error of a coordinate beyond which the first-order figure means little.
+_LOOSE = 0.25
+_LONGEST_STEP = 0.5
+_HALVINGS = 12
+_SUFFICIENT_GAIN = 1e-4
+# Gains still on offer, as shares of the cost of the noise. The search stops at the first. Payoffs have
+# kinks and some schemes jump, so it may be halted earlier: it has then converged below the second.
+_NEGLIGIBLE, _ACCEPTABLE = 1e-5, 1e-2
+
+_LBFGS = optax.scale_by_lbfgs(memory_size=20)
+_forget, _lbfgs_step = jax.jit(_LBFGS.init), jax.jit(_LBFGS.update)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedFit(Fit):
+    """A `Fit` whose prices and errors come from paths that the search never saw.
+
+    Attributes:
+        model_se: the standard error of each price.
+        parameters_se: how much each fitted parameter would vary with the seed, to first order.
+    """
+
+    model_se: Floats
+    parameters_se: dict[str, Floats]
+
+
+def calibrate_by_simulation(
+    economy: Economy,
+    quotes: Quotes,
+    settings: Settings,
+    *,
+    objective: Objective = "price",
+    stability: float = 0.0,
+    feller: bool = True,
+    weights: Numbers | None = None,
+    fixed: Sequence[str] = (),
+    most_steps: int = 300,
+) -> SimulatedFit:
+    """Like `calibrate` from one start, with prices simulated as `settings` say.
+
+    Each expiry must fall on a step. The objective `vol` divides price errors by the market's vegas,
+    since a simulated price may have no implied volatility.
+    """
+    require_choice("objective", objective, get_args(Objective))
+    penalty = concrete("stability", stability, low=0.0)
+    instruments = quotes.instruments
+    name = instruments.index if isinstance(instruments, IndexOptions) else "rates"
+    require_choice("index", name, economy.models)
+    space = Space.of(economy.models[name], feller, fixed)
+    start, first = _starting_point(economy.models[name], space)
+    shares = _shares(weights, len(instruments))
+    problem = Problem(economy, quotes, start, shares, penalty, name, space, objective)
+    # Principal components turn with the parameters, and the noise would turn with them.
+    simulated = SimulatedProblem(
+        problem, error_scales(problem), replace(settings, construction="bridge")
+    )
+
+    best, steps, converged = _search(simulated, first, count("most_steps", most_steps, high=100_000))
+    model, model_se, shifts = _on_fresh_noise(simulated, best.point)
+    (values, _), (slopes, _) = jax.device_get(decoded(problem, best.point))
+    fitted, warnings = adopt(economy, name, values)
+    warnings += _warnings(fitted.models[name], restarted=False)
+    if unreached := int(np.sum((best.prices == 0) & (shares > 0))):
+        warnings += (
+            f"{unreached} of the options pay on no path, so the fit ignored them: take more paths, "
+            "start from a larger volatility, or leave out the far strikes",
+        )
+    if loose := list(compress(space.labels, shifts.std(axis=1, ddof=1) > _LOOSE)):
+        warnings += (
+            f"another seed could give a very different {', '.join(loose)}: take more paths or the "
+            "sampler 'sobol', or raise stability",
+        )
+    market, rmse_bp = np.asarray(quotes.prices), None
+    if isinstance(instruments, Swaptions):
+        normal = Quotes(instruments, market, "normal")
+        ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
+        rmse_bp = 1e4 * _rms(ours - theirs)
+    return SimulatedFit(
+        economy=fitted,
+        parameters={k: np.asarray(v) for k, v in fitted.models[name].parameters().items()},
+        model=model,
+        market=market,
+        rmse=_rms(model - market),
+        rmse_relative=_rms(model / market - 1),
+        rmse_bp=rmse_bp,
+        converged=converged and not unreached,
+        steps=steps,
+        bounds=space.binding(best.point),
+        warnings=warnings,
+        model_se=model_se,
+        parameters_se={k: np.std(slope @ shifts, axis=-1, ddof=1) for k, slope in slopes.items()},
+    )
+
+
+def _search(simulated: SimulatedProblem, first: Numbers, most_steps: int) -> tuple[Trial, int, bool]:
+    """Projected L-BFGS: the best trial, the steps taken, and whether nothing is left to gain."""
+    lower, upper = simulated.problem.space.bounds()
+    best = simulated.at(np.clip(np.asarray(first), lower, upper))
+    memory, held = None, np.zeros(len(lower), dtype=bool)
+    for steps in range(most_steps + 1):
+        jacobian = simulated.jacobian(best)
+        promise = _promise(best, jacobian, lower, upper)
+        if promise <= _NEGLIGIBLE * best.noise or steps == most_steps:
+            break
+        gradient = 2 * best.residuals @ jacobian
+        pressing = np.where(gradient > 0, best.point <= lower, best.point >= upper)
+        # Curvature that was learnt with other bounds binding would mislead.
+        restarted = memory is None or not np.array_equal(pressing, held)
+        if restarted:
+            memory, held = _forget(best.point), pressing
+        gradient[pressing] = 0.0
+        ascent, memory = _lbfgs_step(gradient, memory, best.point)
+        better = _line_search(simulated, best, gradient, np.where(pressing, 0.0, -np.asarray(ascent)))
+        if better is not None:
+            best = better
+        elif restarted:
+            break
+        else:
+            memory = None
+    return best, steps, promise <= _ACCEPTABLE * best.noise
+
+
+def _promise(trial: Trial, jacobian: Floats, lower: Floats, upper: Floats) -> float:
+    """The gain that a Gauss-Newton step within the bounds offers. A gradient would miss flat valleys."""
+    reach = (np.clip(bound - trial.point, -_LONGEST_STEP, _LONGEST_STEP) for bound in (lower, upper))
+    step = lsq_linear(jacobian, -trial.residuals, tuple(reach), method="bvls", tol=1e-15)
+    return trial.cost - 2 * float(step.cost)
+
+
+def _line_search(
+    simulated: SimulatedProblem, best: Trial, gradient: Floats, move: Floats
+) -> Trial | None:
+    """The first of ever shorter moves that gains enough. Optax's own searches know no bounds."""
+    move = move / max(np.abs(move).max() / _LONGEST_STEP, 1.0)
+    for halvings in range(_HALVINGS):
+        point = np.clip(best.point + move / 2**halvings, *simulated.problem.space.bounds())
+        try:
+            trial = simulated.at(point)
+        except InputError:  # the scheme cannot take these parameters at this step length
+            continue
+        if best.cost - trial.cost > _SUFFICIENT_GAIN * abs(gradient @ (point - best.point)):
+            return trial
+    return None
+
+
+def _on_fresh_noise(simulated: SimulatedProblem, point: Floats) -> tuple[Floats, Floats, Floats]:
+    """Prices over other seeds, their standard errors, and how each seed would move each coordinate."""
+    trials, jacobians = [], []
+    for n in range(1, _FRESH_SAMPLES + 1):
+        seed = (simulated.settings.seed + n) % 2**63
+        fresh = replace(simulated, settings=replace(simulated.settings, seed=seed))
+        trials.append(fresh.at(point))
+        jacobians.append(fresh.jacobian(trials[-1]))
+    pulls = np.array([t.residuals @ jacobian for t, jacobian in zip(trials, jacobians, strict=True)])
+    mean = np.mean(jacobians, axis=0)
+
+    def shifts(free: NDArray[np.bool_]) -> Floats:
+        moves = np.zeros_like(pulls.T)
+        moves[free] = -np.linalg.pinv(mean[:, free].T @ mean[:, free]) @ pulls.T[free]
+        return moves
+
+    # A bound holds a coordinate only if every seed presses on it.
+    space = simulated.problem.space
+    outwards = np.sign(point - np.mean(space.bounds(), axis=0))[:, None]
+    pressed = np.all(outwards * shifts(np.ones(len(point), dtype=bool)) > 0, axis=1)
+    return (
+        np.mean([trial.prices for trial in trials], axis=0),
+        np.linalg.norm([trial.prices_se for trial in trials], axis=0) / len(trials),
+        shifts(space.free(point) | ~pressed),
+    )
