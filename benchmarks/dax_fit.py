@@ -1,0 +1,142 @@
+"""Heston on the DAX chain of 5 June 2023, fitted by jaxesg and by QuantLib.
+
+    python benchmarks/dax_fit.py MARKET_FOLDER [--every N] [--objective relative]
+
+Both get the same quotes, curve, parity forwards, start and objective. QuantLib's helpers take only
+the out-of-the-money side of a strike, so those are the quotes. Each fit is scored by both pricers.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql  # noqa: N813
+from harness import machine, peak_memory_gb, timed
+from scipy.optimize import least_squares
+
+import jaxesg
+from jaxesg.calibration.option_chain import screen_options
+
+SPOT = 15963.89
+TODAY = ql.Date(5, 6, 2023)
+# In QuantLib's order.
+START = {"theta": 0.04, "kappa": 2.0, "sigma": 0.35, "rho": -0.6, "v0": 0.03}
+LOWER, UPPER = [1e-4, 1e-2, 1e-3, -0.999, 1e-4], [1.0, 50.0, 10.0, 0.999, 1.0]
+
+
+def load(folder, **screen):
+    table = pd.read_csv(folder / "options/DAX_2023-06-05.csv")
+    swaps = pd.read_csv(folder / "options/DAX_2023-06-05_swaps.csv")
+    curve = jaxesg.SmithWilson.from_swaps(swaps.maturity.values, swaps.rate.values, ufr=0.0345)
+    economy = jaxesg.Economy(
+        jaxesg.DeterministicRates(curve), {"dax": jaxesg.Heston(spot=SPOT, **START)}
+    )
+    days = (pd.to_datetime(table.expiry) - pd.Timestamp(TODAY.ISO())).dt.days
+    columns = {"call": table.type == "call", "strike": table.strike, "price": table.price}
+    return screen_options(economy, "dax", maturity=days / 365, forwards="parity", **columns, **screen)
+
+
+def thinned(quotes, every):
+    chosen = np.arange(len(quotes.prices)) % every == 0
+    return jaxesg.Quotes(quotes.instruments.select(chosen), np.asarray(quotes.prices)[chosen])
+
+
+class Peer:
+    """The same problem in QuantLib."""
+
+    def __init__(self, economy, quotes, objective):
+        ql.Settings.instance().evaluationDate = TODAY
+        options = quotes.instruments
+        terms = np.unique([0.0, *options.expiry])
+        dates = [TODAY + round(365 * term) for term in terms]
+        factors = economy.rates.curve.discount(terms), economy.indices["dax"].prepaid_forward(terms)
+        curves = [
+            ql.YieldTermStructureHandle(
+                ql.DiscountCurve(dates, (f / f[0]).tolist(), ql.Actual365Fixed())
+            )
+            for f in factors
+        ]
+        self.model = ql.HestonModel(
+            ql.HestonProcess(*curves, ql.makeQuoteHandle(SPOT), 0.04, 1.0, 0.04, 0.2, 0.0)
+        )
+        engine = ql.AnalyticHestonEngine(self.model)
+        kinds = ql.BlackCalibrationHelper
+        error = kinds.PriceError if objective == "price" else kinds.RelativePriceError
+        volatilities = quotes.volatilities(economy, quotes.prices).tolist()
+        self.helpers = []
+        for years, strike, vol in zip(
+            options.expiry, options.strike.tolist(), volatilities, strict=True
+        ):
+            period = ql.Period(round(365 * years), ql.Days)
+            terms = period, ql.NullCalendar(), SPOT, strike, ql.makeQuoteHandle(vol)
+            self.helpers.append(ql.HestonModelHelper(*terms, *curves, error))
+            self.helpers[-1].setPricingEngine(engine)
+        np.testing.assert_allclose([h.marketValue() for h in self.helpers], quotes.prices, rtol=1e-7)
+
+    def errors(self, values):
+        self.model.setParams(ql.Array([float(value) for value in values]))
+        return np.array([helper.calibrationError() for helper in self.helpers])
+
+    def fit(self):
+        """Its own Levenberg-Marquardt. The Python package has no Feller constraint for it."""
+        self.model.setParams(ql.Array(list(START.values())))
+        limits = ql.NonhomogeneousBoundaryConstraint(ql.Array(LOWER), ql.Array(UPPER))
+        end = ql.EndCriteria(2000, 200, 1e-10, 1e-10, 1e-10)
+        self.model.calibrate(self.helpers, ql.LevenbergMarquardt(), end, limits)
+        return list(self.model.params())
+
+    def fit_with_scipy(self, feller):
+        """Its prices under SciPy's bounded solver, which can slide along the Feller limit."""
+        if not feller:
+            return least_squares(
+                self.errors, list(START.values()), bounds=(LOWER, UPPER), x_scale="jac"
+            ).x
+
+        def values(x):
+            return [x[0], x[1], x[2] * np.sqrt(2 * x[0] * x[1]), x[3], x[4]]
+
+        start, upper = np.array(list(START.values())), np.array(UPPER)
+        start[2], upper[2] = start[2] / np.sqrt(2 * start[0] * start[1]), 1.0
+        found = least_squares(
+            lambda x: self.errors(values(x)), start, bounds=(LOWER, upper), x_scale="jac"
+        )
+        return values(found.x)
+
+
+def own_fit(economy, quotes, objective, feller):
+    fit = jaxesg.calibrate(economy, quotes, objective=objective, feller=feller, starts=1)
+    assert fit.converged
+    return [float(fit.parameters[name]) for name in START]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--every", type=int, default=1, help="thin the quotes")
+    parser.add_argument("--objective", choices=["price", "relative"], default="price")
+    arguments = parser.parse_args()
+    chain, objective = load(arguments.folder, in_the_money=False), arguments.objective
+    quotes = thinned(chain.quotes, arguments.every)
+    market = np.asarray(quotes.prices)
+    peer = Peer(chain.economy, quotes, objective)
+    print(machine("QuantLib"))
+    print(f"{len(market)} quotes; RMS {objective} error by our pricer and QuantLib's; {list(START)}")
+    for feller in (True, False):
+        fits = {
+            "jaxesg": partial(own_fit, chain.economy, quotes, objective, feller),
+            "QuantLib + SciPy": partial(peer.fit_with_scipy, feller),
+        }
+        for name, fit in (fits if feller else fits | {"QuantLib": peer.fit}).items():
+            values, timing = timed(fit)
+            changes = {f"dax.{key}": value for key, value in zip(START, values, strict=True)}
+            errors = jaxesg.price(chain.economy.with_parameters(changes), quotes.instruments) - market
+            ours = errors if objective == "price" else errors / market
+            scores = " ".join(f"{np.sqrt(np.mean(e**2)):10.6f}" for e in (ours, peer.errors(values)))
+            print(f"feller={feller!s:5} {name:16} {scores} {timing.cpu:5.1f} CPU s", np.round(values, 4))
+    print(f"peak memory {peak_memory_gb():.2f} GB")
+
+
+if __name__ == "__main__":
+    main()
