@@ -20,6 +20,7 @@ from jaxesg.app.run_file import RunFile
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import estimate_correlation
 from jaxesg.calibration.history.rates import estimate_rates
+from jaxesg.calibration.history.rates_space import RatesSpace
 from jaxesg.errors import InputError
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
@@ -73,6 +74,16 @@ def test_known_parameters_are_recovered_within_their_standard_errors(name):
     assert getattr(fit, "converged", True)
     for key, score in scores.items():
         assert np.abs(score).max() < LARGEST_SCORE, key
+
+
+def test_factors_that_change_places_are_put_back():
+    space = RatesSpace.of(jaxesg.G2(samples.CURVE, **samples.G2), 1, 1e-4)
+    values = samples.G2 | {"shift": 0.01, "noise": 0.001}
+    twins = {"a": "b", "sigma": "eta", "lambda_x": "lambda_y"}
+    twins |= {second: first for first, second in twins.items()}
+    start = space.encode(values, False)
+    swapped = space.encode({twins.get(key, key): value for key, value in values.items()}, False)
+    np.testing.assert_array_equal(space.in_order_of(start, swapped), start)
 
 
 def test_the_likelihood_is_the_joint_normal_density_of_all_the_yields():

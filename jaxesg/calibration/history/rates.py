@@ -126,6 +126,9 @@ def estimate_rates(
     if not np.isfinite(cost(start)[0]):
         raise InputError("the filter is undefined at the starting parameters: give each factor risk")
     point, converged = minimise(cost, rough_errors, start, lower, upper)
+    # Factors with a `lambda0` of their own cannot change places.
+    if not (isinstance(model, CIR) and np.ptp(np.asarray(model.lambda0))):
+        point = space.in_order_of(start, point)
     at_upper, at_lower = point > upper - 1e-6, point < lower + 1e-6
     best = outcome(point)
     errors = _standard_errors(best, slopes(point), np.isfinite(table), ~at_lower & ~at_upper)

@@ -27,6 +27,8 @@ _RANGES: dict[type[AbstractRates], dict[str, tuple[float, float]]] = {
     G2: {"a": _SPEED, "sigma": _VOLATILITY, "b": _SPEED, "eta": _VOLATILITY, "rho": (-0.999, 0.999)}
     | {"lambda_x": _PRICE, "lambda_y": _PRICE},
 }
+# The parameters that do the same for each factor, the speeds first.
+_FACTOR_ROLES = (("kappa", "a", "b"), ("theta",), ("sigma", "eta"), ("lambda1", "lambda_x", "lambda_y"))
 LARGEST_SHIFT, LARGEST_NOISE = 0.3, 0.1
 # Keeps 2 kappa theta >= sigma^2 true after rounding.
 _FELLER_MARGIN = 1 - 1e-12
@@ -89,6 +91,17 @@ class RatesSpace:
             values["sigma"] *= jnp.where(feller, limit, 1.0)
             values["lambda1"] = values["kappa"] - values["lambda1"]
         return values
+
+    def in_order_of(self, start: Floats, point: Floats) -> Floats:
+        """`point` with its factors ranked by speed as at `start`: the likelihood is blind to that."""
+        names = np.array(self.names())
+        roles = [np.flatnonzero(np.isin(names, role)) for role in _FACTOR_ROLES]
+        speeds, *others = (places for places in roles if places.size)
+        ranks = np.argsort(np.argsort(start[speeds], kind="stable"))
+        order, ordered = np.argsort(point[speeds], kind="stable")[ranks], point.copy()
+        for places in (speeds, *others):
+            ordered[places] = point[places[order]]
+        return ordered
 
     def binding(self, side: Floats, feller: bool) -> tuple[str, ...]:
         """The bounds in words, for coordinates on their lower (-1) or upper (+1) one.
