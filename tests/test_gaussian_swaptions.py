@@ -140,3 +140,16 @@ def test_derivatives_match_finite_differences(rate):
             lambda v: np.sum(np.asarray(price(economy.with_parameters(v), batch))), values, name, 1e-3
         )
         assert gradient(economy, batch).parameters()[name] == pytest.approx(bumped, rel=1e-6)
+
+
+def test_the_boundary_pricer_survives_coupons_that_outweigh_the_principal():
+    rates = HullWhite(FlatCurve(0.02), a=0.0, sigma=0.015)
+    terms = np.arange(1.0, 31)
+    values = (-0.0048 + (terms == 30)) * np.exp(-0.02 * (20 + terms))
+    call = jax.jit(coupon_bond_call)(rates, 20.0, terms, values, np.exp(-0.4))
+    # Under the forward measure each bond is lognormal, and one normal drives them all.
+    normal = np.linspace(-12, 12, 200_001)
+    deviations = 0.015 * 20**0.5 * terms
+    leg = np.exp(np.outer(normal, deviations) - deviations**2 / 2) @ values
+    payoff = np.maximum(leg - np.exp(-0.4), 0) * np.exp(-(normal**2) / 2) / (2 * np.pi) ** 0.5
+    assert call == pytest.approx(np.trapezoid(payoff, normal), abs=1e-7)

@@ -34,10 +34,17 @@ def coupon_bond_call(
 
     origin = jnp.zeros(loadings.shape[1])
     mean = -jax.grad(log_transform)(origin)
-    exposure = shares(mean) @ loadings
+    # Negative coupons could cancel the principal, or outweigh it and turn the search around.
+    received = jnp.maximum(shares(mean), 0.0)
+    exposure = received @ loadings
     likeliest = jax.jvp(jax.grad(log_transform), (origin,), (exposure,))[1] + 1e-30 * exposure
-    likeliest = safe_divide(likeliest, likeliest @ exposure) * shares(mean).sum()
-    distance = increasing_root(lambda t: 1 - shares(mean + t * likeliest).sum(), -_REACH, _REACH)
+    likeliest = safe_divide(likeliest, likeliest @ exposure) * received.sum()
+
+    def paid_over_received(distance: Array) -> Array:
+        moved = shares(mean + distance * likeliest)
+        return (1 + jnp.maximum(-moved, 0.0).sum()) / (jnp.maximum(moved, 0.0).sum() + 1e-100) - 1
+
+    distance = increasing_root(paid_over_received, -_REACH, _REACH)
     tangent_point = mean + distance * likeliest
     normal = shares(tangent_point) @ loadings
 
