@@ -128,6 +128,9 @@ def test_certain_rates_worthless_options_and_odd_counts_pass(economy):
 
 
 def test_refusals(economy, scenarios):
+    underflowed = replace(scenarios, settings=replace(SETTINGS, measure="real-world"))
+    with pytest.raises(InputError, match="too dispersed to test at any date"):
+        validate(economy, replace(underflowed, deflator=scenarios.deflator * (YEARS == 0)))
     with pytest.raises(InputError, match="paths must be at least 100"):
         validate(economy, Settings(paths=20))
     with pytest.raises(InputError, match="not finite"):

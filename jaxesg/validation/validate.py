@@ -12,6 +12,7 @@ from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.pricing.instrument import AbstractInstruments
+from jaxesg.risk.dispersion import reliable_horizon
 from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.chunks import Progress, observations
 from jaxesg.simulation.market import AbstractEconomy, Market
@@ -95,7 +96,12 @@ def validate(
     allowance[martingale_count:] += _PATHS_OF_SLACK * np.sqrt(tally.exercise_squares.mean) / chances
     score = scores(moments, expected, allowance)
 
-    horizon = _reliable_horizon(tally.log_density, settings.times)
+    horizon = reliable_horizon(tally.log_density, settings.times)
+    if horizon == 0:
+        raise InputError(
+            "the real-world deflator is too dispersed to test at any date: use more paths, "
+            "or validate the risk-neutral measure"
+        )
     if horizon < settings.times[-1]:
         skipped.append(
             f"dates after year {horizon:g}: the real-world deflator is too dispersed there "
@@ -179,18 +185,3 @@ def _tally(
         moments = [Moments.of(part) for part in parts]
         total = [a + b for a, b in zip(total, moments, strict=True)] if total else moments
     return names, _Tally(*total)
-
-
-def _reliable_horizon(log_density: Moments, times: Sequence[float]) -> float:
-    """The last date up to which a mean weighted by dQ/dP is close enough to normal.
-
-    A lognormal with log-variance s^2 has a skewness near exp(1.5 s^2); its mean, that over sqrt(paths).
-    """
-    variance = log_density.squares / (log_density.count - 1)
-    reliable = np.logical_and.accumulate(1.5 * variance <= np.log(0.3 * np.sqrt(log_density.count)))
-    if not reliable[1]:
-        raise InputError(
-            "the real-world deflator is too dispersed to test at any date: use more paths, "
-            "or validate the risk-neutral measure"
-        )
-    return times[int(reliable.sum()) - 1]
