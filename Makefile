@@ -9,7 +9,7 @@ run: $(VENV)/.has-core
 	$(BIN)/jaxesg run --example life-2014
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

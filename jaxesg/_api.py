@@ -2,9 +2,15 @@
 
 from jaxesg.app.run import Calibration, Run
 from jaxesg.calibration.fit import Fit, calibrate
+from jaxesg.calibration.option_chain import screen_options
+from jaxesg.calibration.sensitivity import linearise, quote_sensitivities
+from jaxesg.calibration.simulated_fit import calibrate_by_simulation
 from jaxesg.capital.nested import Capital, Nested, scr
+from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
+from jaxesg.curves.shocked import ShockedCurve
 from jaxesg.curves.smith_wilson import SmithWilson
+from jaxesg.curves.svensson import Svensson
 from jaxesg.errors import ArbitrageWarning, InputError
 from jaxesg.insurance.contracts import ModelPoints, MortalityTable
 from jaxesg.insurance.insurer import Insurer
@@ -49,6 +55,7 @@ __all__ = [
     "ArbitrageWarning",
     "BlackScholes",
     "BondOptions",
+    "BootstrappedCurve",
     "Calibration",
     "Capital",
     "Claims",
@@ -73,14 +80,18 @@ __all__ = [
     "Run",
     "ScenarioSet",
     "Settings",
+    "ShockedCurve",
     "SmithWilson",
+    "Svensson",
     "Swaptions",
     "Validation",
     "Valuation",
     "adjust_deflator",
     "calibrate",
+    "calibrate_by_simulation",
     "convergence",
     "implied_volatility",
+    "linearise",
     "monte_carlo_greeks",
     "monte_carlo_price",
     "paths_needed",
@@ -89,8 +100,10 @@ __all__ = [
     "price",
     "price_from_volatility",
     "project",
+    "quote_sensitivities",
     "return_moments",
     "scr",
+    "screen_options",
     "simulate",
     "simulate_sde",
     "validate",

@@ -5,7 +5,7 @@ import pytest
 from pydantic import BaseModel
 
 import jaxesg
-from jaxesg.app import model_schema, schema
+from jaxesg.app import curve_schema, history_schema, model_schema, schema
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,11 +29,11 @@ def test_links_lead_to_files():
 
 
 def test_every_run_file_key_is_documented():
-    pages = ("run-file", "danish-model", "five-factor-model")
+    pages = ("run-file", "curves", "option-chains", "history", "danish-model", "five-factor-model")
     text = "".join((ROOT / f"docs/{page}.md").read_text() for page in pages)
     sections = [
         s
-        for s in (vars(schema) | vars(model_schema)).values()
+        for s in (vars(schema) | vars(model_schema) | vars(history_schema) | vars(curve_schema)).values()
         if isinstance(s, type) and issubclass(s, BaseModel)
     ]
     keys = {key for section in sections if section is not BaseModel for key in section.model_fields}

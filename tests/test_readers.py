@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from jaxesg.errors import InputError
 from jaxesg.io.curve_quotes import read_curve
-from jaxesg.io.market_data import Selection, read_options, read_swaptions
+from jaxesg.io.market_data import Selection, read_option_chain, read_swaptions
 from jaxesg.io.policy_data import read_model_points, read_mortality
 
 POINTS = "entry_age,term,elapsed,count,sum_assured,guaranteed_rate"
@@ -148,23 +148,22 @@ def test_any_grid_gives_quotes_or_an_error(file, rows):
 
 
 def test_options(file):
-    quotes = read_options(file("Price;Type;Expiry;Strike\n629,5;C;18M;2.500\n12;Put;2;900"), "equity")
-    options = quotes.instruments
-    assert (options.call.tolist(), options.strike.tolist()) == ([True, False], [2500, 900])
-    assert (list(options.expiry), quotes.prices.tolist()) == ([1.5, 2], [629.5, 12])
+    chain = read_option_chain(file("Price;Type;Expiry;Strike\n629,5;C;18M;2.500\n12;Put;2;900"))
+    expected = {"call": [True, False], "strike": [2500, 900], "maturity": [1.5, 2], "price": [629.5, 12]}
+    assert {key: column.tolist() for key, column in chain.items()} == expected
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("type,strike,maturity,price\ncap,1,1,1", "line 2, column 'type': 'cap' is neither"),
-        ("type,strike,maturity,price\nput,1,1,1\nput,2,1,0", "line 3, column 'price': must be greater"),
+        ("type,strike,maturity,price\nput,1,1,1\nput,0,1,1", "line 3, column 'strike': must be greater"),
         ("type,strike (%),maturity,price\nput,90,1,1", "must hold plain numbers"),
     ],
 )
 def test_option_refusals(file, text, message):
     with refused(message):
-        read_options(file(text), "equity")
+        read_option_chain(file(text))
 
 
 def test_model_points(file):

@@ -3,23 +3,13 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from jaxesg.app.run_file import RunFile
-from jaxesg.app.schema import CapitalSection, OptionFit, ScenariosSection, SwaptionFit
+from jaxesg.app.schema import CapitalSection, ScenariosSection
 from jaxesg.capital.nested import Nested
 from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.insurance.contracts import ShortTableError
 from jaxesg.insurance.insurer import Insurer
-from jaxesg.io.market_data import Selection, read_options, read_swaptions
 from jaxesg.io.policy_data import read_model_points, read_mortality
-from jaxesg.models.economy import Economy
-from jaxesg.numerics.checks import Floats
-from jaxesg.pricing.index_options import IndexOptions
-from jaxesg.pricing.instrument import AbstractInstruments
-from jaxesg.pricing.quotes import Quotes
-from jaxesg.pricing.swaptions import Swaptions
-from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
 
 LARGEST_RUN = 10**11
@@ -76,48 +66,3 @@ def insurer(file: RunFile, index_names: tuple[str, ...]) -> Insurer:
             return Insurer(points, mortality, index=index, **section.given(*rules))
         except ShortTableError as error:
             raise FileError(table, str(error)) from None
-
-
-def _swaptions(file: RunFile, section: SwaptionFit) -> tuple[Swaptions, Floats]:
-    path, layout = file.table("calibration.rates.swaptions", section)
-    selection = Selection(section.expiries, section.tenors, section.min_final_year)
-    with file.blaming("calibration.rates"):
-        read, quoted = read_swaptions(path, section.vol_type, selection, section.unit, layout)
-    return read.priced_by(section.pricer), quoted
-
-
-def _options(file: RunFile, name: str, section: OptionFit) -> Quotes:
-    path, layout = file.table(f"calibration.{name}.options", section)
-    return read_options(path, name, section.vol_type, layout)
-
-
-def quotes(file: RunFile, models: Economy) -> dict[str, Quotes]:
-    """The quotes of each model that is calibrated, the rates first."""
-    found = {}
-    for name, section in file.spec.fits.items():
-        if isinstance(section, OptionFit):
-            found[name] = _options(file, name, section)
-        else:
-            with file.blaming("calibration.rates"):
-                found[name] = Quotes.from_volatilities(
-                    models, *_swaptions(file, section), section.vol_type, section.shift
-                )
-    return found
-
-
-def repriced(file: RunFile, models: AbstractEconomy, years: int) -> list[AbstractInstruments]:
-    """What validation reprices: each model's quoted instruments, or else a few at the money."""
-    if not isinstance(models, Economy):
-        return []
-    expiries = np.unique(np.minimum([1, 5, 10], years))
-    batches: dict[str, AbstractInstruments] = {
-        "rates": Swaptions(expiry=np.repeat(expiries, 2), tenor=[5, 10] * len(expiries))
-    }
-    for name, index in models.indices.items():
-        batches[name] = IndexOptions(name, expiry=expiries, strike=index.spot, call=False)
-    for name, section in file.spec.fits.items():
-        if isinstance(section, OptionFit):
-            batches[name] = _options(file, name, section).instruments
-        else:
-            batches[name] = _swaptions(file, section)[0]
-    return list(batches.values())

@@ -27,6 +27,7 @@ _COMMANDS = {
     "curve": "Build today's curve.",
     "price": "Price the calibration instruments with the file's parameters.",
     "calibrate": "Fit the models, and write DIR/run.toml with the fitted parameters.",
+    "estimate": "Estimate the models from history, and write DIR/run.toml.",
     "simulate": "Write DIR/scenarios.parquet.",
     "validate": "Martingale and repricing tests of the scenarios.",
     "moments": "Theoretical variances of the indices, and the paths that an accuracy needs.",
@@ -133,7 +134,7 @@ def _execute(command: str, path: Path, changes: list[str], folder: Path, as_json
         write_atomically(folder / "results.json", text.encode())
     if as_json:
         print(text)
-    elif command in ("run", "calibrate"):
+    elif command in ("run", "calibrate", "estimate"):
         console.print(f"Results are in {folder}", soft_wrap=True)
     validated = results.get("validate", {}).get("passed", True)
     return bool(validated and results.get("value", {}).get("leakage_passed", True))

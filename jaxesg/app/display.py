@@ -1,12 +1,14 @@
 """Stage results as tables for the terminal. `brief` leaves out the rows of single instruments."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from rich.table import Table
 from rich.text import Text
 
 from jaxesg.app.convergence_display import show_convergence
+from jaxesg.app.history_display import show_estimate
 from jaxesg.app.study_display import show_claims, show_moments, show_pension
 from jaxesg.app.text_tables import Output, Result, amounts, text_table, warnings
 
@@ -76,6 +78,10 @@ def _calibrate(result: Result, brief: bool) -> Output:
         if fit["bounds"]:
             yield Text(f"  binding: {'; '.join(fit['bounds'])}", "yellow")
         yield from warnings(fit)
+        for reason, number in Counter(row["reason"] for row in fit["dropped"]).items():
+            yield f"  dropped {number:,}: {reason}"
+        if "sensitivities" in fit:
+            yield "  The parameters' derivatives in the quotes are in the output of --json."
         if not brief:
             yield _instruments(fit["instruments"])
 
@@ -160,6 +166,7 @@ _STAGES: dict[str, tuple[str, Callable[[Result, bool], Output]]] = {
     "curve": ("Curve", _curve),
     "price": ("Prices", _price),
     "calibrate": ("Calibration", _calibrate),
+    "estimate": ("History", show_estimate),
     "simulate": ("Scenarios", _simulate),
     "validate": ("Validation", _validate),
     "moments": ("Theoretical moments", show_moments),

@@ -1,19 +1,19 @@
 """A run: the stages that a run file describes, from Python."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import cast
-
-import numpy as np
+from typing import Any, cast
 
 from jaxesg.app import build, build_economy
 from jaxesg.app.bundled import DEFAULT_EXAMPLE, example_file
+from jaxesg.app.calibrating import QuotedMarket, repriced
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import ScenariosSection, ValidationSection
-from jaxesg.calibration.fit import Fit, calibrate
+from jaxesg.calibration.fit import Fit
+from jaxesg.calibration.option_chain import DroppedQuote
 from jaxesg.capital.nested import Capital, scr
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.insurance.insurer import Insurer
@@ -22,7 +22,6 @@ from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
 from jaxesg.models.five_factor import FiveFactor
 from jaxesg.numerics.checks import Floats
-from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.simulation.adjustment import adjust_deflator, deflator_scale, rescaled
 from jaxesg.simulation.chunks import Progress
@@ -38,6 +37,14 @@ class Calibration:
 
     run: "Run"
     fits: dict[str, Fit]
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """The run with the estimated parameters, and the object that `jaxesg estimate --json` prints."""
+
+    run: "Run"
+    report: dict[str, Any]
 
 
 class Run:
@@ -94,11 +101,20 @@ class Run:
         return self.economy
 
     @cached_property
-    def quotes(self) -> dict[str, Quotes]:
-        """The market quotes of each model that is calibrated."""
+    def _market(self) -> QuotedMarket:
         if not self._file.spec.fits:
             raise self._file.error("[calibration]", "is missing, so there are no quotes")
-        return build.quotes(self._file, self._composed)
+        return QuotedMarket.read(self._file, self._composed)
+
+    @property
+    def quotes(self) -> dict[str, Quotes]:
+        """The market quotes of each model that is calibrated."""
+        return self._market.quotes
+
+    @property
+    def dropped(self) -> dict[str, tuple[DroppedQuote, ...]]:
+        """For each index that is calibrated, the rows of its options that are left out, and why."""
+        return {name: chain.dropped for name, chain in self._market.chains.items()}
 
     @cached_property
     def insurer(self) -> Insurer:
@@ -107,24 +123,21 @@ class Run:
 
     def price(self) -> dict[str, Floats]:
         """The model prices of `quotes`."""
-        quotes = self.quotes
-        with self._file.blaming("calibration"):
-            return {name: np.asarray(price(self._composed, q.instruments)) for name, q in quotes.items()}
+        return {name: self._market.prices(self._composed, name, self.settings) for name in self.quotes}
 
-    def calibrate(self) -> Calibration:
-        """Fit the rates, and then each index on top of them."""
-        quoted, economy, fits, changes = self.quotes, self._composed, {}, {}
-        for name, quotes in quoted.items():
-            section = self._file.spec.fits[name]
-            options = section.given("objective", "stability", "feller", "starts")
-            with self._file.blaming(f"calibration.{name}"):
-                fits[name] = fit = calibrate(economy, quotes, **options)
-            prefix = name if name == "rates" else f"indices.{name}"
-            for key, before in economy.models[name].parameters().items():
-                if not np.array_equal(before, fit.parameters[key]):
-                    changes[f"{prefix}.{key}"] = fit.parameters[key]
-            economy = fit.economy
+    def calibrate(self, skipped: Collection[str] = ()) -> Calibration:
+        """Fit the rates, and then each index on top of them. Models in `skipped` stay as they are."""
+        fits, changes = self._market.fit_all(self._composed, self.settings, skipped)
         return Calibration(self.changed(changes), fits)
+
+    def estimate(self, calibrated: Collection[str] = ()) -> Estimation:
+        """Estimate from history. Of the models named in `calibrated`, only the risk premia change."""
+        from jaxesg.app.history_stage import estimate  # loads optax, and imports this module
+
+        if self._file.spec.history is None:
+            raise self._file.error("[history]", "is missing")
+        changes, report = estimate(self._file, self, self._file.spec.history, calibrated)
+        return Estimation(self.changed(changes), report)
 
     def simulate(self, progress: Progress | None = None) -> ScenarioSet:
         """The scenarios, in memory."""
@@ -151,7 +164,9 @@ class Run:
     def validate(self, progress: Progress | None = None) -> Validation:
         """Martingale and repricing tests of the scenarios, before any adjustment of the deflator."""
         economy, settings = self.economy, self.settings
-        instruments = build.repriced(self._file, economy, settings.years)
+        instruments = (
+            repriced(self._file, economy, settings.years) if isinstance(economy, Economy) else []
+        )
         level = (self._file.spec.validation or ValidationSection()).significance
         with self._file.blaming("scenarios"):
             return validate(economy, settings, instruments, significance=level, progress=progress)

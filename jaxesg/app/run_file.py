@@ -191,7 +191,7 @@ def _plain(value: Any) -> Any:
 
 def _input_files(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in data.items():
-        if key in ("sheet", "columns") and prefix not in ("calibration.", "indices."):
+        if key in ("sheet", "columns") and prefix not in ("calibration.", "history.", "indices."):
             continue  # these hold names within a file
         if isinstance(value, Mapping):
             yield from _input_files(value, f"{prefix}{key}.")

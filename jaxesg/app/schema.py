@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from jaxesg.app.curve_schema import CurveSection
+from jaxesg.app.history_schema import HistorySection
 from jaxesg.app.model_schema import (
     CorrelationSection,
     EconomySection,
@@ -20,6 +21,7 @@ from jaxesg.io.cells import Unit
 # The keys whose values are paths of input files.
 FILE_KEYS = frozenset(
     {"swaps", "par_yields", "zero_rates", "eiopa", "swaptions", "options", "model_points", "mortality"}
+    | {"yields", "levels", "volatilities"}
 )
 
 
@@ -28,10 +30,15 @@ class FitSection(TableSection):
     stability: float = Field(default=0.0, ge=0)
     feller: bool = True
     starts: Whole | None = None
+    weights: list[float] | None = None
+    fixed: list[str] = []
+    by_simulation: bool = False
+    sensitivities: bool = False
 
 
 class SwaptionFit(FitSection):
     swaptions: FileName
+    objective: Literal["price", "relative", "vol"] = "vol"
     vol_type: Literal["black", "normal", "shifted"]
     shift: float = Field(default=0.0, ge=0, le=0.2)
     unit: Unit | None = None
@@ -44,6 +51,13 @@ class SwaptionFit(FitSection):
 class OptionFit(FitSection):
     options: FileName
     vol_type: Literal["black", "normal"] = "black"
+    forwards: Literal["model", "parity"] = "model"
+    min_maturity: float | None = None
+    max_maturity: float | None = None
+    min_moneyness: float | None = None
+    max_moneyness: float | None = None
+    min_time_value: float | None = None
+    in_the_money: bool = True
 
 
 class CalibrationSection(BaseModel):
@@ -145,6 +159,7 @@ class Spec(Section):
     equilibrium: EquilibriumSection | None = None
     economy: EconomySection | None = None
     calibration: CalibrationSection | None = None
+    history: HistorySection | None = None
     scenarios: ScenariosSection | None = None
     validation: ValidationSection | None = None
     moments: MomentsSection | None = None
@@ -165,7 +180,7 @@ class Spec(Section):
             if self.curve is None and not (self.convergence and self.convergence.models):
                 raise refusal("is missing", "curve")
             return self
-        for key in ("curve", "rates", "indices", "correlation", "equilibrium", "calibration"):
+        for key in ("curve", "rates", "indices", "correlation", "equilibrium", "calibration", "history"):
             if getattr(self, key):
                 raise refusal(
                     f"has no meaning for '{self.economy.model}', which is a whole economy", key

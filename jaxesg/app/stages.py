@@ -12,7 +12,10 @@ from jaxesg.app import studies
 from jaxesg.app.results import Result, flat
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
+from jaxesg.calibration.fit import Fit
+from jaxesg.calibration.sensitivity import Quoted, quote_sensitivities
 from jaxesg.curves.smith_wilson import LONGEST_MATURITY, SmithWilson
+from jaxesg.errors import InputError
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
@@ -26,6 +29,7 @@ _SECTIONS = {
     "curve": "curve",
     "price": "fits",
     "calibrate": "fits",
+    "estimate": "history",
     "simulate": "scenarios",
     "validate": "scenarios",
     "moments": "moments",
@@ -39,7 +43,7 @@ _SECTIONS = {
 
 @dataclass
 class Pipeline:
-    """Runs stages in turn. After `calibrate`, later ones use the fitted parameters."""
+    """Runs stages in turn. After `calibrate` or `estimate`, later ones use the new parameters."""
 
     file: RunFile
     folder: Path
@@ -47,12 +51,21 @@ class Pipeline:
 
     def __post_init__(self) -> None:
         self.run = Run(self.file)
+        self.fitted: set[str] = set()
 
     def results(self, command: str) -> Iterator[tuple[str, Result]]:
         """The name and the result of each stage of a command."""
         stages = [command]
         if command == "run":
             stages = [s for s, section in _SECTIONS.items() if getattr(self.file.spec, section)]
+            # Risk premia are estimated for the fitted dynamics, unless history helps to fit those.
+            if (
+                self.file.spec.history
+                and self.file.spec.history.fits_swaptions
+                and "calibrate" in stages
+            ):
+                stages.remove("estimate")
+                stages.insert(stages.index("calibrate"), "estimate")
         self._read_inputs(stages)
         for stage in stages:
             with self.progress_bar(stage) as progress:
@@ -66,8 +79,9 @@ class Pipeline:
         if {"simulate", "validate", "pension", "claims", "value", "scr"} & set(stages):
             with self.file.blaming("scenarios"):
                 make_plan(self.run.economy, self.run.settings)
-        if "calibrate" in stages:
+        if {"calibrate", "estimate"} & set(stages):
             self.file.require_writable(self.folder / "run.toml")
+        if "calibrate" in stages:
             _ = self.run.quotes
         if {"value", "scr"} & set(stages):
             _ = self.run.insurer
@@ -94,19 +108,43 @@ class Pipeline:
         return result
 
     def _calibrate(self, _: Progress) -> Result:
-        calibration = self.run.calibrate()
-        result = {}
-        for name, fit in calibration.fits.items():
-            summary = ("rmse", "rmse_relative", "rmse_bp", "converged", "steps", "bounds", "warnings")
-            instruments = self.run.quotes[name].instruments
-            result[name] = {
-                "parameters": {key: value.tolist() for key, value in fit.parameters.items()},
-                **{key: getattr(fit, key) for key in summary if getattr(fit, key) is not None},
-                "instruments": _instrument_rows(instruments, fit.model, fit.market),
-            }
-        self.run = calibration.run
-        self.run.save(self.folder / "run.toml")
+        calibration = self.run.calibrate(skipped=self.fitted)
+        result = {name: self._fit_result(name, fit) for name, fit in calibration.fits.items()}
+        self.fitted |= calibration.fits.keys()
+        self._adopt(calibration.run)
         return result
+
+    def _fit_result(self, name: str, fit: Fit) -> Result:
+        summary = ("rmse", "rmse_relative", "rmse_bp", "converged", "steps", "bounds", "warnings")
+        result = {key: getattr(fit, key) for key in summary if getattr(fit, key) is not None}
+        by_parameter = {"parameters": fit.parameters}
+        if errors := getattr(fit, "parameters_se", None):
+            by_parameter["parameters_se"] = errors
+        if self.file.spec.fits[name].sensitivities:
+            try:
+                to: Quoted = "volatilities" if name == "rates" else "prices"
+                by_parameter["sensitivities"] = quote_sensitivities(fit, to)
+            except InputError as error:
+                result["warnings"] += (str(error),)  # the fit itself stands
+        for kind, values in by_parameter.items():
+            result[kind] = {key: value.tolist() for key, value in values.items()}
+        instruments = self.run.quotes[name].instruments
+        dropped = [row._asdict() | {"row": row.row + 1} for row in self.run.dropped.get(name, ())]
+        return result | {
+            "instruments": _instrument_rows(instruments, fit.model, fit.market),
+            "dropped": dropped,
+        }
+
+    def _estimate(self, _: Progress) -> Result:
+        estimation, history = self.run.estimate(calibrated=self.fitted), self.file.spec.history
+        if history is not None and history.fits_swaptions:
+            self.fitted.add("rates")
+        self._adopt(estimation.run)
+        return estimation.report
+
+    def _adopt(self, run: Run) -> None:
+        self.run = run
+        run.save(self.folder / "run.toml")
 
     def _simulate(self, progress: Progress) -> Result:
         path = self.folder / "scenarios.parquet"

@@ -99,8 +99,8 @@ def calibrate(
     space = Space.of(economy.models[name], feller, fixed)
     if starts is None:
         starts = 1 if penalty > 0 else _STARTS_OF_A_FREE_FIT
-    start, first = _starting_point(economy.models[name], space)
-    shares = _shares(weights, len(instruments))
+    start, first = starting_point(economy.models[name], space)
+    shares = weight_shares(weights, len(instruments))
     problem = Problem(economy, quotes, start, shares, penalty, name, space, objective)
 
     points = [np.asarray(first)]
@@ -115,20 +115,20 @@ def calibrate(
 
     fitted, warnings = adopt(economy, name, values)
     model, market = np.asarray(price(fitted, instruments)), np.asarray(quotes.prices)
-    warnings += _warnings(fitted.models[name], restarted)
+    warnings += fit_warnings(fitted.models[name], restarted)
     rmse_bp = None
     if isinstance(instruments, Swaptions):
         normal = Quotes(instruments, market, "normal")
         ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
-        rmse_bp = 1e4 * _rms(ours - theirs)
+        rmse_bp = 1e4 * rms(ours - theirs)
         warnings += approximation_warnings(fitted, instruments)
     return Fit(
         economy=fitted,
         parameters={k: np.asarray(v) for k, v in fitted.models[name].parameters().items()},
         model=model,
         market=market,
-        rmse=_rms(model - market),
-        rmse_relative=_rms(model / market - 1),
+        rmse=rms(model - market),
+        rmse_relative=rms(model / market - 1),
         rmse_bp=rmse_bp,
         converged=bool(solution.converged),
         steps=steps,
@@ -138,7 +138,7 @@ def calibrate(
     )
 
 
-def _shares(weights: Numbers | None, size: int) -> Floats:
+def weight_shares(weights: Numbers | None, size: int) -> Floats:
     given = np.ones(size) if weights is None else concrete("weights", weights, low=0.0)
     if given.shape != (size,):
         raise ParameterError("weights", f"must be a list of {size} values, one for each quote")
@@ -178,11 +178,11 @@ def _search_abreast(problem: Problem, points: list[Floats]) -> tuple[_Found, _Fo
     return finalists[0], finalists[1], steps
 
 
-def _rms(errors: Floats) -> float:
+def rms(errors: Floats) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def _warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
+def fit_warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
     found = []
     if restarted:
         found.append(
@@ -198,7 +198,7 @@ def _warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
 
 
 @partial(jax.jit, static_argnums=1)
-def _starting_point(model: AbstractModel, space: Space) -> tuple[dict[str, Array], Array]:
+def starting_point(model: AbstractModel, space: Space) -> tuple[dict[str, Array], Array]:
     start = space.clipped(model.parameters())
     return start, space.encode(start, model.parameters())
 

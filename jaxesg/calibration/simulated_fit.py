@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
 from jaxesg.calibration.adoption import adopt
-from jaxesg.calibration.fit import Fit, _rms, _shares, _starting_point, _warnings
+from jaxesg.calibration.fit import Fit, fit_warnings, rms, starting_point, weight_shares
 from jaxesg.calibration.problem import Objective, Problem
 from jaxesg.calibration.simulated_problem import SimulatedProblem, Trial, decoded, error_scales
 from jaxesg.calibration.space import Space
@@ -79,8 +79,8 @@ def calibrate_by_simulation(
     name = instruments.index if isinstance(instruments, IndexOptions) else "rates"
     require_choice("index", name, economy.models)
     space = Space.of(economy.models[name], feller, fixed)
-    start, first = _starting_point(economy.models[name], space)
-    shares = _shares(weights, len(instruments))
+    start, first = starting_point(economy.models[name], space)
+    shares = weight_shares(weights, len(instruments))
     problem = Problem(economy, quotes, start, shares, penalty, name, space, objective)
     # Principal components turn with the parameters, and the noise would turn with them.
     simulated = SimulatedProblem(
@@ -91,7 +91,7 @@ def calibrate_by_simulation(
     model, model_se, shifts = _on_fresh_noise(simulated, best.point)
     (values, _), (slopes, _) = jax.device_get(decoded(problem, best.point))
     fitted, warnings = adopt(economy, name, values)
-    warnings += _warnings(fitted.models[name], restarted=False)
+    warnings += fit_warnings(fitted.models[name], restarted=False)
     if unreached := int(np.sum((best.prices == 0) & (shares > 0))):
         warnings += (
             f"{unreached} of the options pay on no path, so the fit ignored them: take more paths, "
@@ -106,14 +106,14 @@ def calibrate_by_simulation(
     if isinstance(instruments, Swaptions):
         normal = Quotes(instruments, market, "normal")
         ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
-        rmse_bp = 1e4 * _rms(ours - theirs)
+        rmse_bp = 1e4 * rms(ours - theirs)
     return SimulatedFit(
         economy=fitted,
         parameters={k: np.asarray(v) for k, v in fitted.models[name].parameters().items()},
         model=model,
         market=market,
-        rmse=_rms(model - market),
-        rmse_relative=_rms(model / market - 1),
+        rmse=rms(model - market),
+        rmse_relative=rms(model / market - 1),
         rmse_bp=rmse_bp,
         converged=converged and not unreached,
         steps=steps,

@@ -23,8 +23,6 @@ from jaxesg.io.cells import (
 from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.table import Cell, Table, has_columns, read_table
 from jaxesg.numerics.checks import Floats, concrete
-from jaxesg.pricing.index_options import IndexOptions
-from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.pricing.volatility import VolType
 
@@ -167,37 +165,20 @@ def read_option_chain(path: Path, layout: Layout = AS_FOUND) -> dict[str, Any]:
 
     Worthless and expired quotes are kept, and a missing price is NaN, so that each can be accounted for.
     """
-    table, cells, chain = _option_terms(path, layout)
-    given = [n for n, cell in enumerate(cells["price"]) if not is_missing(cell.text)]
-    if not given:
-        raise FileError(table.place, "there are no prices under the header")
-    prices = np.full(len(table.rows), np.nan)
-    prices[given] = table.numbers([cells["price"][n] for n in given])
-    return chain | {"price": prices}
-
-
-def read_options(
-    path: Path, index: str, vol_type: VolType = "black", layout: Layout = AS_FOUND
-) -> Quotes:
-    """The prices of calls and puts on an index, all of which must be usable."""
-    table, cells, chain = _option_terms(path, layout)
-    with table.blaming({"expiry": cells["maturity"], "prices": cells["price"]}):
-        options = IndexOptions(
-            index, expiry=chain["maturity"], strike=chain["strike"], call=chain["call"]
-        )
-        return Quotes(options, table.numbers(cells["price"]), vol_type)
-
-
-def _option_terms(path: Path, layout: Layout) -> tuple[Table, dict[str, list[Cell]], dict[str, Any]]:
     table = read_table(path, _OPTIONS, layout)
     cells = table.named(_OPTIONS)
     for cell in cells["type"]:
         if cell.text.lower() not in _IS_CALL:
             raise table.error(cell, f"{shown(cell.text)} is neither call nor put")
+    given = [n for n, cell in enumerate(cells["price"]) if not is_missing(cell.text)]
+    if not given:
+        raise FileError(table.place, "there are no prices under the header")
+    prices = np.full(len(table.rows), np.nan)
+    prices[given] = table.numbers([cells["price"][n] for n in given])
     with table.blaming(cells):
-        chain = {
+        return {
             "call": np.array([_IS_CALL[cell.text.lower()] for cell in cells["type"]]),
             "strike": concrete("strike", table.numbers(cells["strike"]), above=0.0),
             "maturity": concrete("maturity", table.times(cells["maturity"]), high=100.0),
+            "price": prices,
         }
-    return table, cells, chain
