@@ -11,7 +11,7 @@ from jaxesg.errors import InputError
 from jaxesg.io.atomic import atomic_file, write_atomically
 from jaxesg.io.cells import heading_key, parse_number, split_period, split_unit
 from jaxesg.io.layout import Layout
-from jaxesg.io.table import read_table
+from jaxesg.io.read_table import read_table
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 finite = st.floats(allow_nan=False, allow_infinity=False)

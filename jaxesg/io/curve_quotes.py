@@ -10,7 +10,8 @@ from jaxesg.errors import FileError
 from jaxesg.io.cells import STATE_UNIT, Unit, is_missing
 from jaxesg.io.history import DATE_COLUMN, date_cells, tenor_columns, tenor_headings
 from jaxesg.io.layout import AS_FOUND, Layout
-from jaxesg.io.table import Cell, NoHeaderError, Table, read_table
+from jaxesg.io.read_table import NoHeaderError, read_table
+from jaxesg.io.table import Cell, Table
 from jaxesg.numerics.checks import Floats, concrete
 
 Curve = TypeVar("Curve")

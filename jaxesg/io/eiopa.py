@@ -10,7 +10,8 @@ from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.errors import FileError, ParameterError, suggestion
 from jaxesg.io.cells import heading_key, is_number
 from jaxesg.io.layout import Layout
-from jaxesg.io.table import Cell, Table, read_table
+from jaxesg.io.read_table import read_table
+from jaxesg.io.table import Cell, Table
 from jaxesg.io.text import read_bytes
 from jaxesg.io.workbook import is_workbook
 from jaxesg.numerics.checks import Floats, concrete

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from jaxesg.io.cells import STATE_UNIT, Unit, is_missing, is_period, split_period, split_unit
 from jaxesg.io.dates import is_date
 from jaxesg.io.layout import AS_FOUND, Layout
-from jaxesg.io.table import Cell, NoHeaderError, Table, match_headings, read_table
+from jaxesg.io.read_table import NoHeaderError, read_table
+from jaxesg.io.table import Cell, Table, match_headings
 from jaxesg.numerics.checks import Floats
 
 DATE_COLUMN = {"date": ("time_period", "observation_date", "datum", "day")}

@@ -21,7 +21,8 @@ from jaxesg.io.cells import (
     split_unit,
 )
 from jaxesg.io.layout import AS_FOUND, Layout
-from jaxesg.io.table import Cell, Table, has_columns, read_table
+from jaxesg.io.read_table import read_table
+from jaxesg.io.table import Cell, Table, has_columns
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.pricing.volatility import VolType

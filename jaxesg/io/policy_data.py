@@ -9,7 +9,7 @@ import numpy as np
 from jaxesg.insurance.contracts import ModelPoints, MortalityTable
 from jaxesg.io.cells import heading_key, shown
 from jaxesg.io.layout import AS_FOUND, Layout
-from jaxesg.io.table import read_table
+from jaxesg.io.read_table import read_table
 
 _MODEL_POINTS: dict[str, tuple[str, ...]] = dict.fromkeys(
     ("entry_age", "term", "elapsed", "count", "sum_assured", "guaranteed_rate"), ()
