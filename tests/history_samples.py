@@ -7,7 +7,7 @@ error in its own standard errors.
 import numpy as np
 
 import jaxesg
-from jaxesg.calibration.history.correlations import estimate_correlation
+from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
 from jaxesg.calibration.history.indices import estimate_black_scholes, estimate_heston_premia
 from jaxesg.calibration.history.rates import estimate_rates
 
@@ -155,5 +155,9 @@ def recover_black_scholes(rng):
 def recover_correlation(rng):
     times = irregular_times(rng)
     draws = rng.standard_normal((MONTHS - 1, 3)) @ np.linalg.cholesky(CORRELATION).T
-    fit = estimate_correlation(times, draws * np.sqrt(np.diff(times))[:, None], [CORRELATION[:2, :2]])
+    fit = estimate_correlation(
+        times,
+        draws * np.sqrt(np.diff(times))[:, None],
+        [OwnDrivers(CORRELATION[:2, :2], np.eye(2), np.ones(2))],
+    )
     return fit, scores(fit, {"matrix": CORRELATION})

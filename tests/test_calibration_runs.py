@@ -87,3 +87,36 @@ def test_run_estimates_from_history_and_writes_the_result(tmp_path):
         == found["parameters"]["sigma"]
     )
     assert "risk_premium" in invoke("estimate", "out/run.toml").stdout
+
+
+def ecb_history(market, **keys):
+    table = {"yields": market / "history/ecb_spot.xlsx", "quoted_as": "continuous", "unit": "percent"}
+    return {"history.rates": table | {"end": "2014-12-31"} | keys}
+
+
+def test_premia_that_contradict_the_history_are_not_adopted(example, market):
+    fitted = example.changed(ecb_history(market)).calibrate(skipped=["equity"]).run
+    estimation = fitted.estimate(calibrated=["rates"])
+    assert any("do not average zero" in warning for warning in estimation.report["warnings"])
+    np.testing.assert_array_equal(estimation.run.economy.rates.lambda1, example.economy.rates.lambda1)
+
+
+def test_after_a_joint_fit_an_indexs_premia_belong_to_its_calibrated_parameters(example, market):
+    files = {"levels": market / "history/es.txt", "volatilities": market / "history/vs.txt"}
+    columns = {"level_column": "SX5E", "volatility_column": "V2TX", "volatility_unit": "percent"}
+    changes = ecb_history(market, maturities=[1, 5, 10], swaption_weight=1e6) | {
+        "history.equity": files
+        | columns
+        | {"dividend_yield": 0.03, "start": "2005-01-01", "end": "2014-12-31"},
+        "rates": {"model": "hull-white", "a": 0.05, "sigma": 0.007},
+        "indices.equity.kappa": 8.0,
+    }
+    example.changed(changes | dict.fromkeys(["scenarios", "insurer", "capital"])).save("joint.toml")
+    results = as_json("run", "joint.toml")
+    models, kappa = results["estimate"]["models"], results["calibrate"]["equity"]["parameters"]["kappa"]
+    assert list(results["calibrate"]) == ["equity"] and models["rates"]["swaption_rmse"] > 0
+    assert abs(kappa - 8) > 0.01
+    real_world = (
+        jaxesg.Run.from_file("jaxesg-output/run.toml").economy.indices["equity"].process("real-world")
+    )
+    assert real_world.kappa == pytest.approx(models["equity"]["real_world"]["parameters"]["kappa"])

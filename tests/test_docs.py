@@ -37,7 +37,7 @@ def test_every_run_file_key_is_documented():
         if isinstance(s, type) and issubclass(s, BaseModel)
     ]
     keys = {key for section in sections if section is not BaseModel for key in section.model_fields}
-    assert not {key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", text)}
+    assert not {key for key in keys if not re.search(rf"[`.\[]{key}([`.\]]| =)", text)}
 
 
 def test_every_public_name_has_a_docstring():

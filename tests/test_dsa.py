@@ -176,7 +176,8 @@ def test_one_annual_step_prices_everything_without_bias(changes, measure):
 
 def test_the_example_passes_validation():
     validation = jaxesg.validate(TABLE_1, ANNUAL)
-    assert validation.passed and max(check.time for check in validation.checks) >= 20
+    # The density's third moment is infinite after 17.1 years, so no later mean can be trusted.
+    assert validation.passed and 10 <= max(check.time for check in validation.checks) < 17.1
 
 
 @pytest.mark.parametrize("measure", ["real-world", "risk-neutral"])

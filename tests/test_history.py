@@ -18,7 +18,7 @@ from jaxesg.app.history_series import read_curves, years
 from jaxesg.app.history_stage import estimate
 from jaxesg.app.run_file import RunFile
 from jaxesg.calibration.history.components import principal_components
-from jaxesg.calibration.history.correlations import estimate_correlation
+from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
 from jaxesg.calibration.history.rates import estimate_rates
 from jaxesg.calibration.history.rates_space import RatesSpace
 from jaxesg.errors import InputError
@@ -149,9 +149,21 @@ def test_principal_components_find_a_level_and_a_slope():
 def test_a_correlation_matrix_is_valid_and_repeats_the_models_own(seed, rho):
     rng = np.random.default_rng(seed)
     shocks = rng.standard_normal((29, 4)) @ rng.standard_normal((4, 4))
-    matrix = estimate_correlation(np.arange(30), shocks, [[[1, rho], [rho, 1]]]).parameters["matrix"]
+    own = OwnDrivers(np.array([[1, rho], [rho, 1]]), rng.uniform(0.1, 1, (5, 2)), np.ones(2))
+    matrix = estimate_correlation(np.arange(30), shocks, [own]).parameters["matrix"]
     assert matrix[0, 1] == pytest.approx(rho, abs=1e-10)
     assert np.linalg.eigvalsh(matrix).min() > -1e-12
+
+
+def test_yields_keep_their_correlation_with_an_index_when_the_models_own_rho_differs():
+    truth = np.array([[1, -0.6, 0.2], [-0.6, 1, 0.1], [0.2, 0.1, 1]])
+    shocks = np.random.default_rng(0).standard_normal((500, 3)) @ np.linalg.cholesky(truth).T
+    loadings = np.array([[0.9, 1.0], [0.2, 1.0]])
+    own = OwnDrivers(np.array([[1, -0.9], [-0.9, 1]]), loadings, np.ones(2))
+    matrix = estimate_correlation(np.arange(501), shocks, [own]).parameters["matrix"]
+    for row in loadings:
+        implied = row @ matrix[:2, 2] / np.sqrt(row @ matrix[:2, :2] @ row)
+        assert implied == pytest.approx(np.corrcoef(shocks[:, :2] @ row, shocks[:, 2])[0, 1])
 
 
 def test_a_run_file_gets_volatilities_premia_and_correlations(files):

@@ -73,8 +73,15 @@ def _calibrate(result: Result, brief: bool) -> Output:
             "" if fit["converged"] else "bold red",
         )
         listed = {k: v if isinstance(v, list) else [v] for k, v in fit["parameters"].items()}
+        dividends = []
+        if terms := listed.pop("dividend_terms", None):
+            dividends = list(zip(terms, listed.pop("dividend_yield"), strict=True))
         rows = [[f"  {key}", *(f"{x:.6g}" for x in values)] for key, values in listed.items()]
         yield text_table([""] * max(map(len, rows)), rows)
+        if dividends:
+            yield text_table(
+                ("to year", "dividend yield"), [(f"{t:.3f}", f"{q:.3%}") for t, q in dividends], 0
+            )
         if fit["bounds"]:
             yield Text(f"  binding: {'; '.join(fit['bounds'])}", "yellow")
         yield from warnings(fit)

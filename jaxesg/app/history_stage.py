@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import cast
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxesg.app.history_schema import HistorySection, IndexHistory, RatesHistory
@@ -13,7 +15,8 @@ from jaxesg.app.results import Result
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
 from jaxesg.calibration.history.components import principal_components
-from jaxesg.calibration.history.correlations import estimate_correlation
+from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
+from jaxesg.calibration.history.doubts import doubts, drifting_factors
 from jaxesg.calibration.history.indices import (
     estimate_black_scholes,
     estimate_heston_premia,
@@ -28,6 +31,7 @@ from jaxesg.models.heston import Heston
 from jaxesg.numerics.checks import Floats
 
 _COMPONENTS = 3
+_NOT_IN_A_JOINT_FIT = ("fixed", "weights", "sensitivities", "by_simulation")
 _SET_BY_EQUILIBRIUM = ("risk_premium", "lambda_r", "lambda_x", "lambda_y")
 
 
@@ -74,15 +78,18 @@ class _Stage:
     calibrated: Collection[str]
     changes: dict[str, object] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    # For each Gaussian model: dates, the running sums of its drivers' shocks, and their correlation.
-    paths: dict[str, tuple[Dates, Floats, Floats]] = field(default_factory=dict)
+    # For each Gaussian model: dates, the running sums of its drivers' shocks, and the drivers.
+    paths: dict[str, tuple[Dates, Floats, OwnDrivers]] = field(default_factory=dict)
 
     def rates(self, section: RatesHistory, curves: Curves) -> Result:
         """The principal components, and the filter's estimates."""
         quotes = None
-        if section.swaption_weight is not None:
+        if section.swaption_weight is not None and "rates" not in self.calibrated:
             if "rates" not in self.file.spec.fits:
                 raise ParameterError("swaption_weight", "needs the swaptions of [calibration.rates]")
+            for key, value in self.file.spec.fits["rates"].given(*_NOT_IN_A_JOINT_FIT).items():
+                if value:
+                    raise ParameterError("swaption_weight", f"cannot go with calibration.rates.{key}")
             quotes = self.run.quotes["rates"]
         history = years(curves.dates), curves.maturities, curves.yields
         components = principal_components(*history, levels=section.components == "levels")
@@ -91,18 +98,28 @@ class _Stage:
             *history,
             premia_only=section.premia_only or "rates" in self.calibrated,
             swaptions=quotes,
-            **section.given("shift", "least_noise", "feller", "swaption_weight"),
+            swaption_weight=None if quotes is None else section.swaption_weight,
+            **section.given("shift", "least_noise", "feller"),
         )
         model = self.economy.rates.with_parameters(fit.parameters)
         if isinstance(model, AbstractGaussianRates):
             loadings = np.asarray(model.driver_loadings())
-            self.paths["rates"] = curves.dates, fit.shocks.cumsum(axis=0), loadings @ loadings.T
-        if not fit.converged:
-            self.warnings.append("the search for the rates' parameters did not converge")
+            of_yields = np.asarray(jax.vmap(model.factor_bond)(jnp.asarray(curves.maturities))[1])
+            drivers = OwnDrivers(loadings @ loadings.T, of_yields, np.asarray(model.factors()[1]))
+            self.paths["rates"] = curves.dates, fit.shocks.cumsum(axis=0), drivers
+        self.warnings += doubts(model, fit)
+        recorded = self._recorded("rates", curves.dates, fit)
+        if drifting := drifting_factors(fit):
+            for key in [key for key in self.changes if key.startswith("rates.lambda")]:
+                del self.changes[key]
+            self.warnings.append(
+                f"the shocks of factor {drifting[0]} do not average zero, so the model misses "
+                "this history: the rates' premia are only reported, and the file's own are kept"
+            )
         in_bp = {"noise": fit.measurement.parameters["noise"], "rmse": fit.rmse, "bias": fit.bias}
         in_bp |= {"noise_se": fit.measurement.standard_errors["noise"], "forecast": fit.forecast_rmse}
         errors = components.share_errors
-        return self._recorded("rates", curves.dates, fit) | {
+        return recorded | {
             "shift": fit.measurement.parameters["shift"].item(),
             "shift_se": fit.measurement.standard_errors["shift"].item(),
             "log_likelihood": fit.log_likelihood,
@@ -143,7 +160,8 @@ class _Stage:
             raise InputError(f"the estimates are unusable ({error}): check the levels") from None
         if section.premia_only or name in self.calibrated:
             del fit.parameters["sigma"], fit.standard_errors["sigma"]
-        self.paths[name] = series.dates, np.append(0.0, returns.cumsum())[:, None], np.eye(1)
+        single = OwnDrivers(np.eye(1), np.eye(1), np.ones(1))
+        self.paths[name] = series.dates, np.append(0.0, returns.cumsum())[:, None], single
         return self._recorded(name, series.dates, fit)
 
     def correlation(self, rates_to_be_refitted: bool) -> Result:

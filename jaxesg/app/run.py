@@ -132,7 +132,7 @@ class Run:
 
     def estimate(self, calibrated: Collection[str] = ()) -> Estimation:
         """Estimate from history. Of the models named in `calibrated`, only the risk premia change."""
-        from jaxesg.app.history_stage import estimate  # loads optax, and imports this module
+        from jaxesg.app.history_stage import estimate  # it imports this module
 
         if self._file.spec.history is None:
             raise self._file.error("[history]", "is missing")

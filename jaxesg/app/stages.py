@@ -9,6 +9,8 @@ from typing import Any, cast
 import numpy as np
 
 from jaxesg.app import studies
+from jaxesg.app.history_schema import HistorySection
+from jaxesg.app.history_stage import estimate
 from jaxesg.app.results import Result, flat
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
@@ -52,20 +54,16 @@ class Pipeline:
     def __post_init__(self) -> None:
         self.run = Run(self.file)
         self.fitted: set[str] = set()
+        self.fits_jointly = False
+        self.joint_report: Result | None = None
 
     def results(self, command: str) -> Iterator[tuple[str, Result]]:
         """The name and the result of each stage of a command."""
         stages = [command]
         if command == "run":
             stages = [s for s, section in _SECTIONS.items() if getattr(self.file.spec, section)]
-            # Risk premia are estimated for the fitted dynamics, unless history helps to fit those.
-            if (
-                self.file.spec.history
-                and self.file.spec.history.fits_swaptions
-                and "calibrate" in stages
-            ):
-                stages.remove("estimate")
-                stages.insert(stages.index("calibrate"), "estimate")
+            history = self.file.spec.history
+            self.fits_jointly = history is not None and history.fits_swaptions
         self._read_inputs(stages)
         for stage in stages:
             with self.progress_bar(stage) as progress:
@@ -108,6 +106,8 @@ class Pipeline:
         return result
 
     def _calibrate(self, _: Progress) -> Result:
+        if self.fits_jointly:
+            self._fit_rates_to_history_and_swaptions()
         calibration = self.run.calibrate(skipped=self.fitted)
         result = {name: self._fit_result(name, fit) for name, fit in calibration.fits.items()}
         self.fitted |= calibration.fits.keys()
@@ -135,12 +135,21 @@ class Pipeline:
             "dropped": dropped,
         }
 
+    def _fit_rates_to_history_and_swaptions(self) -> None:
+        """The indices' histories must wait, since their premia belong to the fitted parameters."""
+        alone = HistorySection(rates=cast(HistorySection, self.file.spec.history).rates)
+        changes, self.joint_report = estimate(self.file, self.run, alone)
+        self.run = self.run.changed(changes)
+        self.fitted.add("rates")
+
     def _estimate(self, _: Progress) -> Result:
-        estimation, history = self.run.estimate(calibrated=self.fitted), self.file.spec.history
-        if history is not None and history.fits_swaptions:
-            self.fitted.add("rates")
+        estimation = self.run.estimate(calibrated=self.fitted)
         self._adopt(estimation.run)
-        return estimation.report
+        report = estimation.report
+        if (joint := self.joint_report) is not None:
+            report["models"] |= joint["models"]
+            report["warnings"] = list(dict.fromkeys(joint["warnings"] + report["warnings"]))
+        return report
 
     def _adopt(self, run: Run) -> None:
         self.run = run

@@ -81,7 +81,7 @@ def _fitted(
             return replace(fitted, seed=0), make_plan(economy, fitted)
     raise InputError(
         f"the expiry {expiries[off_grid][0]:g} does not fall on one of {steps} steps a year: "
-        "change steps_per_year"
+        "change steps_per_year (expiries given as dates need 365)"
     )
 
 

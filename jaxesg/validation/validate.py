@@ -99,8 +99,8 @@ def validate(
     horizon = reliable_horizon(tally.log_density, settings.times)
     if horizon == 0:
         raise InputError(
-            "the real-world deflator is too dispersed to test at any date: use more paths, "
-            "or validate the risk-neutral measure"
+            "the real-world deflator is too dispersed to test at any date: check the risk premia, "
+            "use more paths, or validate the risk-neutral measure"
         )
     if horizon < settings.times[-1]:
         skipped.append(
@@ -135,6 +135,11 @@ def _paths_per_observation(settings: Settings) -> int:
     )
 
 
+def _some_of(labels: list[str], most: int = 8) -> str:
+    rest = f" and {len(labels) - most:,} more" if len(labels) > most else ""
+    return ", ".join(labels[:most]) + rest
+
+
 def _within_reach(
     economy: AbstractEconomy, instruments: Sequence[AbstractInstruments], settings: Settings
 ) -> tuple[list[AbstractInstruments], list[str]]:
@@ -143,11 +148,11 @@ def _within_reach(
     for batch in instruments:
         family = family_of(batch)
         if not (isinstance(economy, Economy) and batch.has_formula(economy)):
-            skipped.append(f"{family} that have no formula in this economy: {', '.join(batch.labels)}")
+            skipped.append(f"{family} that have no formula in this economy: {_some_of(batch.labels)}")
             continue
         on_a_date = np.array([holds(settings.times, expiry) for expiry in batch.expiry])
         if not on_a_date.all():
-            labels = ", ".join(compress(batch.labels, ~on_a_date))
+            labels = _some_of(list(compress(batch.labels, ~on_a_date)))
             skipped.append(f"{family} that expire on no output date: {labels}")
         if on_a_date.any():
             chosen = batch.select(on_a_date)
