@@ -9,9 +9,7 @@ from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.base import AbstractModel
 from jaxesg.models.correlation import Correlation
 from jaxesg.models.economy import Economy
-
-# The shares of a model's correlations with the others that are tried. The last is always valid.
-_SHARES = np.linspace(1.0, 0.0, 101)
+from jaxesg.numerics.correlation import shrunk_until_valid
 
 
 def adopt(economy: Economy, name: str, values: Mapping[str, Array]) -> tuple[Economy, tuple[str, ...]]:
@@ -41,8 +39,5 @@ def _repeating(correlation: Correlation, name: str, model: AbstractModel) -> tup
     matrix = np.array(correlation.matrix)
     matrix[np.ix_(own, own)] = loadings @ loadings.T
     np.fill_diagonal(matrix, 1.0)
-    for share in _SHARES:
-        shrunk = np.where(np.not_equal.outer(own, own), share * matrix, matrix)
-        if np.linalg.eigvalsh(shrunk)[0] >= -1e-12:
-            break
-    return Correlation(drivers, shrunk), float(share)
+    shrunk, share = shrunk_until_valid(matrix, np.equal.outer(own, own))
+    return Correlation(drivers, shrunk), share

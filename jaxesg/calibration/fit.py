@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from operator import itemgetter
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -89,19 +89,12 @@ def calibrate(
     while, and the best of them is finished too. A free fit has local minima, so it takes 8 by
     default; with `stability` the default is 1.
     """
-    require_choice("objective", objective, get_args(Objective))
-    penalty = concrete("stability", stability, low=0.0)
-    instruments = quotes.instruments
-    name = instruments.index if isinstance(instruments, IndexOptions) else "rates"
-    require_choice("index", name, economy.models)
+    problem, first = pose(economy, quotes, objective, stability, feller, weights, fixed)
+    name, space, instruments = problem.name, problem.space, quotes.instruments
     if objective == "vol":
         quotes.require_time_value(economy)
-    space = Space.of(economy.models[name], feller, fixed)
     if starts is None:
-        starts = 1 if penalty > 0 else _STARTS_OF_A_FREE_FIT
-    start, first = starting_point(economy.models[name], space)
-    shares = weight_shares(weights, len(instruments))
-    problem = Problem(economy, quotes, start, shares, penalty, name, space, objective)
+        starts = 1 if stability > 0 else _STARTS_OF_A_FREE_FIT
 
     points = [np.asarray(first)]
     if count("starts", starts, high=1000) > 1:
@@ -114,22 +107,12 @@ def calibrate(
     solution, values = rival if restarted else own
 
     fitted, warnings = adopt(economy, name, values)
-    model, market = np.asarray(price(fitted, instruments)), np.asarray(quotes.prices)
+    model = np.asarray(price(fitted, instruments))
     warnings += fit_warnings(fitted.models[name], restarted)
-    rmse_bp = None
     if isinstance(instruments, Swaptions):
-        normal = Quotes(instruments, market, "normal")
-        ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
-        rmse_bp = 1e4 * rms(ours - theirs)
         warnings += approximation_warnings(fitted, instruments)
     return Fit(
-        economy=fitted,
-        parameters={k: np.asarray(v) for k, v in fitted.models[name].parameters().items()},
-        model=model,
-        market=market,
-        rmse=rms(model - market),
-        rmse_relative=rms(model / market - 1),
-        rmse_bp=rmse_bp,
+        **outcome(problem, fitted, model),
         converged=bool(solution.converged),
         steps=steps,
         bounds=space.binding(np.asarray(solution.point)),
@@ -138,7 +121,46 @@ def calibrate(
     )
 
 
-def weight_shares(weights: Numbers | None, size: int) -> Floats:
+def pose(
+    economy: Economy,
+    quotes: Quotes,
+    objective: Objective,
+    stability: float,
+    feller: bool,
+    weights: Numbers | None,
+    fixed: Sequence[str],
+) -> tuple[Problem, Array]:
+    """The checked problem for the model that the quotes belong to, and its first point."""
+    require_choice("objective", objective, get_args(Objective))
+    penalty = concrete("stability", stability, low=0.0)
+    instruments = quotes.instruments
+    name = instruments.index if isinstance(instruments, IndexOptions) else "rates"
+    require_choice("index", name, economy.models)
+    space = Space.of(economy.models[name], feller, fixed)
+    start, first = _starting_point(economy.models[name], space)
+    shares = _weight_shares(weights, len(instruments))
+    return Problem(economy, quotes, start, shares, penalty, name, space, objective), first
+
+
+def outcome(problem: Problem, fitted: Economy, model: Floats) -> dict[str, Any]:
+    """The fields of a `Fit` that follow from the fitted economy and its prices."""
+    instruments, market, rmse_bp = problem.quotes.instruments, np.asarray(problem.quotes.prices), None
+    if isinstance(instruments, Swaptions):
+        normal = Quotes(instruments, market, "normal")
+        ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
+        rmse_bp = 1e4 * _rms(ours - theirs)
+    return {
+        "economy": fitted,
+        "parameters": {k: np.asarray(v) for k, v in fitted.models[problem.name].parameters().items()},
+        "model": model,
+        "market": market,
+        "rmse": _rms(model - market),
+        "rmse_relative": _rms(model / market - 1),
+        "rmse_bp": rmse_bp,
+    }
+
+
+def _weight_shares(weights: Numbers | None, size: int) -> Floats:
     given = np.ones(size) if weights is None else concrete("weights", weights, low=0.0)
     if given.shape != (size,):
         raise ParameterError("weights", f"must be a list of {size} values, one for each quote")
@@ -178,7 +200,7 @@ def _search_abreast(problem: Problem, points: list[Floats]) -> tuple[_Found, _Fo
     return finalists[0], finalists[1], steps
 
 
-def rms(errors: Floats) -> float:
+def _rms(errors: Floats) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
@@ -198,7 +220,7 @@ def fit_warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
 
 
 @partial(jax.jit, static_argnums=1)
-def starting_point(model: AbstractModel, space: Space) -> tuple[dict[str, Array], Array]:
+def _starting_point(model: AbstractModel, space: Space) -> tuple[dict[str, Array], Array]:
     start = space.clipped(model.parameters())
     return start, space.encode(start, model.parameters())
 

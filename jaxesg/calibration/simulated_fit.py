@@ -8,7 +8,6 @@ learnt some of that noise, so it is judged on other paths.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import get_args
 
 import jax
 import numpy as np
@@ -17,16 +16,13 @@ from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
 from jaxesg.calibration.adoption import adopt
-from jaxesg.calibration.fit import Fit, fit_warnings, rms, starting_point, weight_shares
-from jaxesg.calibration.problem import Objective, Problem
+from jaxesg.calibration.fit import Fit, fit_warnings, outcome, pose
+from jaxesg.calibration.problem import Objective
 from jaxesg.calibration.simulated_problem import SimulatedProblem, Trial, decoded, error_scales
-from jaxesg.calibration.space import Space
-from jaxesg.errors import InputError, require_choice
+from jaxesg.errors import InputError
 from jaxesg.models.economy import Economy
-from jaxesg.numerics.checks import Floats, Numbers, concrete, count
-from jaxesg.pricing.index_options import IndexOptions
+from jaxesg.numerics.checks import Floats, Numbers, count
 from jaxesg.pricing.quotes import Quotes
-from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.simulation.settings import Settings
 
 _FRESH_SAMPLES = 16
@@ -73,15 +69,8 @@ def calibrate_by_simulation(
     Each expiry must fall on a step. The objective `vol` divides price errors by the market's vegas,
     since a simulated price may have no implied volatility.
     """
-    require_choice("objective", objective, get_args(Objective))
-    penalty = concrete("stability", stability, low=0.0)
-    instruments = quotes.instruments
-    name = instruments.index if isinstance(instruments, IndexOptions) else "rates"
-    require_choice("index", name, economy.models)
-    space = Space.of(economy.models[name], feller, fixed)
-    start, first = starting_point(economy.models[name], space)
-    shares = weight_shares(weights, len(instruments))
-    problem = Problem(economy, quotes, start, shares, penalty, name, space, objective)
+    problem, first = pose(economy, quotes, objective, stability, feller, weights, fixed)
+    name, space = problem.name, problem.space
     # Principal components turn with the parameters, and the noise would turn with them.
     simulated = SimulatedProblem(
         problem, error_scales(problem), replace(settings, construction="bridge")
@@ -92,7 +81,7 @@ def calibrate_by_simulation(
     (values, _), (slopes, _) = jax.device_get(decoded(problem, best.point))
     fitted, warnings = adopt(economy, name, values)
     warnings += fit_warnings(fitted.models[name], restarted=False)
-    if unreached := int(np.sum((best.prices == 0) & (shares > 0))):
+    if unreached := int(np.sum((best.prices == 0) & (problem.weights > 0))):
         warnings += (
             f"{unreached} of the options pay on no path, so the fit ignored them: take more paths, "
             "start from a larger volatility, or leave out the far strikes",
@@ -102,19 +91,8 @@ def calibrate_by_simulation(
             f"another seed could give a very different {', '.join(loose)}: take more paths or the "
             "sampler 'sobol', or raise stability",
         )
-    market, rmse_bp = np.asarray(quotes.prices), None
-    if isinstance(instruments, Swaptions):
-        normal = Quotes(instruments, market, "normal")
-        ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
-        rmse_bp = 1e4 * rms(ours - theirs)
     return SimulatedFit(
-        economy=fitted,
-        parameters={k: np.asarray(v) for k, v in fitted.models[name].parameters().items()},
-        model=model,
-        market=market,
-        rmse=rms(model - market),
-        rmse_relative=rms(model / market - 1),
-        rmse_bp=rmse_bp,
+        **outcome(problem, fitted, model),
         converged=converged and not unreached,
         steps=steps,
         bounds=space.binding(best.point),

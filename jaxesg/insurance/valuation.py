@@ -23,7 +23,7 @@ from jaxesg.numerics.checks import require_finite
 from jaxesg.risk.estimate import Estimate, Moments
 from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks, observations
 from jaxesg.simulation.engine import Plan, make_plan
-from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.market import AbstractEconomy, forward_markets
 from jaxesg.simulation.settings import Settings
 
 LEAKAGE_SIGNIFICANCE = 0.001
@@ -87,7 +87,7 @@ def certainty_equivalent(economy: AbstractEconomy, liability: AbstractLiability)
     """The present values on the path where every asset earns the forward rate."""
     terms = jnp.asarray(liability.terms, float)
     years = jnp.arange(liability.years + 1.0)
-    markets = jax.vmap(lambda time: economy.forward_market(time, terms))(years)
+    markets = forward_markets(economy, years, terms)
     flows = deflate(project(liability, markets), markets.deflator[:-1], markets.deflator[1:])
     return CashFlows(*map(jnp.sum, flows))
 

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import Floats, Matrix, concrete, is_traced, parameter
@@ -60,3 +61,12 @@ def _rounded(valid: Floats) -> Floats:
         if np.linalg.eigvalsh(rounded)[0] >= -_ROUNDING:
             return rounded
         shrinkage += 10.0**-_SHOWN_PLACES / 2
+
+
+def shrunk_until_valid(matrix: Floats, held: NDArray[np.bool_]) -> tuple[Floats, float]:
+    """`matrix` with all but the `held` entries times the largest share that leaves it valid."""
+    for share in np.linspace(1.0, 0.0, 101):
+        shrunk = np.where(held, matrix, share * matrix)
+        if np.linalg.eigvalsh(shrunk)[0] >= -_ROUNDING:
+            break
+    return shrunk, float(share)

@@ -7,17 +7,11 @@ always stays beside it.
 from collections.abc import Iterable
 from dataclasses import replace
 
-import jax
 import numpy as np
 
 from jaxesg.numerics.checks import Floats
-from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.market import AbstractEconomy, forward_markets
 from jaxesg.simulation.scenarios import ScenarioSet
-
-
-@jax.jit
-def _discounts(economy: AbstractEconomy, times: jax.Array) -> jax.Array:
-    return jax.vmap(lambda time: economy.forward_market(time, times[:0]).deflator)(times)
 
 
 def deflator_scale(economy: AbstractEconomy, chunks: Iterable[ScenarioSet]) -> Floats:
@@ -25,7 +19,8 @@ def deflator_scale(economy: AbstractEconomy, chunks: Iterable[ScenarioSet]) -> F
     total, paths = np.zeros(()), 0
     for chunk in chunks:
         total, paths = total + np.sum(np.asarray(chunk.deflator), axis=0), paths + chunk.paths
-    return np.asarray(_discounts(economy, np.array(chunk.settings.times))) * paths / total
+    forward = forward_markets(economy, np.array(chunk.settings.times), np.zeros(0))
+    return np.asarray(forward.deflator) * paths / total
 
 
 def rescaled(scenarios: ScenarioSet, scale: Floats) -> ScenarioSet:

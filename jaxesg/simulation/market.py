@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Self
 
 import equinox as eqx
+import jax
 from jax import Array
 
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
@@ -57,3 +58,9 @@ class AbstractEconomy(AbstractDynamics):
     @abstractmethod
     def with_parameters(self, values: Mapping[str, Array]) -> Self:
         """A copy with some parameters changed."""
+
+
+@jax.jit
+def forward_markets(economy: AbstractEconomy, times: Array, terms: Array) -> Market:
+    """The certainty-equivalent market at each date."""
+    return jax.vmap(lambda time: economy.forward_market(time, terms))(times)

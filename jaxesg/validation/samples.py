@@ -44,12 +44,6 @@ def holds(known: Sequence[float], wanted: float) -> bool:
     return any(abs(wanted - value) < 1e-9 for value in known)
 
 
-@jax.jit
-def forward_markets(economy: AbstractEconomy, times: Array, terms: Array) -> Market:
-    """The certainty-equivalent market at each date, from which every target follows."""
-    return jax.vmap(lambda time: economy.forward_market(time, terms))(times)
-
-
 def martingales(scenarios: ScenarioSet, forward: Market, terms: Sequence[float]) -> list[Series]:
     """The deflator, and the deflated bonds of `terms`, bond indices and indices."""
     deflator, bonds = np.asarray(scenarios.deflator), np.asarray(scenarios.bonds)

@@ -15,13 +15,12 @@ from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.risk.dispersion import reliable_horizon
 from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.chunks import Progress, observations
-from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.market import AbstractEconomy, Market, forward_markets
 from jaxesg.simulation.scenarios import ScenarioSet, simulate_chunks
 from jaxesg.simulation.settings import DRAWS_WANTED, Settings
 from jaxesg.validation.samples import (
     exercise_values,
     family_of,
-    forward_markets,
     holds,
     martingales,
     reference_prices,

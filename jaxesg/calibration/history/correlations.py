@@ -8,6 +8,7 @@ import numpy as np
 from jaxesg.calibration.history.series import Estimates, observation_times
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete
+from jaxesg.numerics.correlation import shrunk_until_valid
 
 
 class OwnDrivers(NamedTuple):
@@ -47,10 +48,7 @@ def estimate_correlation(times: Numbers, shocks: Matrix, own: Sequence[OwnDriver
         modelled = _unit_rows(model.loadings * model.volatilities, model.correlation)
         mixing[part, part] = np.linalg.pinv(modelled) @ seen
         imposed[part, part], held[part, part] = model.correlation, True
-    for share in np.linspace(1.0, 0.0, 101):
-        matrix = np.where(held, imposed, share * mixing @ sample @ mixing.T)
-        if np.linalg.eigvalsh(matrix)[0] >= -1e-12:
-            break
+    matrix, _ = shrunk_until_valid(np.where(held, imposed, mixing @ sample @ mixing.T), held)
     # Each date's influence on each entry, which assumes nothing about the tails of the shocks.
     rows, columns = draws[:, :, None], draws[:, None, :]
     influence = mixing @ (rows * columns - sample * (rows**2 + columns**2) / 2) @ mixing.T
