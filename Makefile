@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint bench wheel-check
+.PHONY: run test test-slow lint bench wheel-check
 
 run: $(VENV)/.has-core
 	$(BIN)/jaxesg run --example life-2014
 
 test: $(VENV)/.has-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m "not slow"
+
+test-slow: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m slow
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -33,6 +33,7 @@ LOGNORMAL = heston_economy(0.04, 1.0, 0.04, 0.0, 0.0, rate=0.03, lambda_s=(0.05,
 EXACT = 100 - 100 * np.exp(0.05 - 0.02 + 0.2 * stats.norm.ppf(0.005))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("book", "expected", "mean", "deviation"),
     [("in force", 4700, 3046, 1791), ("new", 8700, 2907, 3141)],
