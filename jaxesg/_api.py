@@ -5,7 +5,8 @@ from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.calibration.option_chain import screen_options
 from jaxesg.calibration.sensitivity import linearise, quote_sensitivities
 from jaxesg.calibration.simulated_fit import calibrate_by_simulation
-from jaxesg.capital.nested import Capital, Nested, scr
+from jaxesg.capital.nested import Nested
+from jaxesg.capital.requirement import Capital, scr
 from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
 from jaxesg.curves.shocked import ShockedCurve

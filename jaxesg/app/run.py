@@ -14,7 +14,7 @@ from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import ScenariosSection, ValidationSection
 from jaxesg.calibration.fit import Fit
 from jaxesg.calibration.option_chain import DroppedQuote
-from jaxesg.capital.nested import Capital, scr
+from jaxesg.capital.requirement import Capital, scr
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.valuation import Valuation, value

@@ -1,30 +1,24 @@
-"""The two kernels of a nested run: a real-world year, and risk-neutral revaluation after it."""
+"""The kernels of every capital method: a real-world year, and risk-neutral paths after it.
 
-import math
+A liability steps once a year, so own funds in one year depend on that year only through the economy's
+state at its end. The entries of that state are the risk factors. All of this is pure.
+"""
+
 from dataclasses import replace
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.insurance.liability import AbstractLiability
-from jaxesg.insurance.projection import Position, initial_position, present_values
-from jaxesg.simulation.engine import Plan, evolve
-from jaxesg.simulation.market import Market
-from jaxesg.simulation.noise import Stream
+from jaxesg.insurance.projection import Position, present_values
+from jaxesg.simulation.engine import Plan, evolve, on_every_path
+from jaxesg.simulation.noise import AbstractNoise, Stream
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import State
 
 # Factors move exactly at any step; the steps are for their time integrals, which set the index's tail.
 OUTER_STEPS = 24
-
-
-class Revaluation(NamedTuple):
-    """For each outer scenario, the mean of the inner present values and that mean's variance."""
-
-    value: Array
-    variance: Array
 
 
 def outer_settings(inner: Settings) -> Settings:
@@ -39,52 +33,66 @@ def outer_settings(inner: Settings) -> Settings:
     )
 
 
-def outer_year(liability: AbstractLiability, plan: Plan, scenarios: Array) -> tuple[Position, Array]:
-    """The position after one year in the numbered scenarios, and that year's shareholder payment."""
-    noise = plan.noise(scenarios, Stream.OUTER)
-    today = initial_position(liability, plan, noise.paths)
-
-    def visit(state: State, date: Array, market: Market) -> tuple[State, tuple[Array, Array]]:
-        state, flows = liability.step(state, date, market)
-        return state, (flows.shareholders, market.cash)
-
-    economy, state, (paid, cash) = evolve(plan, noise, today.economy, visit, today.liability)
-    return Position(economy, state, cash[0]), paid[0]
+def are_risk_factors(state: State) -> list[bool]:
+    """For each entry of a state, whether values depend on it. The change of measure is not one."""
+    paths = (jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(state))
+    return [not path.endswith("log_density") for path in paths]
 
 
-def revalue(
-    liability: AbstractLiability,
-    plan: Plan,
-    position: Position,
-    scenarios: Array,
-    draws: int,
-    tile: int,
-) -> Revaluation:
-    """Value what shareholders receive after year 1, with `draws` inner draws in each scenario.
+def state_at(plan: Plan, factors: Array) -> State:
+    """The economy's state with the given risk factors, which run along the first axis."""
+    rows = iter(factors)
+    leaves = [
+        next(rows) if risky else jnp.zeros_like(factors[0]) for risky in are_risk_factors(plan.start)
+    ]
+    return jax.tree.unflatten(jax.tree.structure(plan.start), leaves)
 
-    Each scenario has noise of its own, so the inner errors are independent and average out. The work
-    is cut into tiles of about `tile` draws, which fit the cache whatever the two counts are.
+
+def year_end_factors(plan: Plan, noise: AbstractNoise) -> Array:
+    """The risk factors after the outer year, by path and factor."""
+    state, _, _ = evolve(
+        plan, noise, on_every_path(plan.start, noise.paths), lambda *_: (None, None), None
+    )
+    pairs = zip(jax.tree.leaves(state), are_risk_factors(state), strict=True)
+    return jnp.stack([leaf for leaf, risky in pairs if risky], axis=1)
+
+
+def outer_year(plan: Plan, scenarios: Array) -> Array:
+    """The same for the numbered outer scenarios."""
+    return year_end_factors(plan, plan.noise(scenarios, Stream.OUTER))
+
+
+def first_year(liability: AbstractLiability, plan: Plan, factors: Array) -> tuple[Position, Array]:
+    """One scenario's position after a year, and that year's payment to shareholders."""
+    economy = state_at(plan, factors)
+    market = plan.market(1, economy)
+    state, flows = liability.step(liability.start(plan.market(0, plan.start)), jnp.asarray(1), market)
+    return Position(economy, state, market.cash), flows.shareholders
+
+
+def inner_draws(
+    liability: AbstractLiability, plan: Plan, factors: Array, scenarios: Array, draws: Array
+) -> Array:
+    """Own funds in one year, that year's payment included, as each of a batch of draws sees them.
+
+    Entry n starts from `factors[:, n]` and takes draw `draws[n]` of the scenario numbered
+    `scenarios[n]`. Different numbers give independent noise, and equal ones the same.
     """
-    rounds = math.ceil(draws / tile)
-    width = math.ceil(draws / rounds)
-    together = min(max(tile // width, 1), len(scenarios))
+    position, paid = jax.vmap(first_year, (None, None, -1), -1)(liability, plan, factors)
     copies = plan.paths_per_draw
+    start = jax.tree.map(lambda leaf: jnp.tile(leaf, copies), position)
+    later = present_values(liability, plan, plan.noise(draws, Stream.INNER, scenarios), start, year=1)
+    return paid + later.shareholders.reshape(copies, -1).mean(axis=0)
 
-    def value_group(members: Array) -> Revaluation:
-        owners = jnp.repeat(members, width)
-        start = jax.tree.map(lambda leaf: leaf[..., jnp.tile(owners, copies)], position)
 
-        def one_round(first: Array) -> Array:
-            numbers = jnp.tile(first + jnp.arange(width), together)
-            noise = plan.noise(numbers, Stream.INNER, scenarios[owners])
-            paths = present_values(liability, plan, noise, start, year=1).shareholders
-            return paths.reshape(copies, together, width).mean(axis=0)
+def inner_tiles(
+    liability: AbstractLiability, plan: Plan, factors: Array, scenarios: Array, draws: Array, used: Array
+) -> Array:
+    """`inner_draws` for the first `used` of some tiles, each small enough for a core's cache."""
 
-        by_round = jax.lax.map(one_round, jnp.arange(rounds) * width)
-        values = jnp.moveaxis(by_round, 0, 1).reshape(together, -1)[:, :draws]
-        return Revaluation(values.mean(axis=1), values.var(axis=1, ddof=1) / draws)
+    def fill(tile: Array, values: Array) -> Array:
+        return values.at[tile].set(
+            inner_draws(liability, plan, factors[:, tile], scenarios[tile], draws[tile])
+        )
 
-    groups = math.ceil(len(scenarios) / together)
-    members = jnp.minimum(jnp.arange(groups * together), len(scenarios) - 1)
-    grouped = jax.lax.map(value_group, members.reshape(groups, together))
-    return Revaluation(*(part.ravel()[: len(scenarios)] for part in grouped))
+    return jax.lax.fori_loop(0, used, fill, jnp.zeros(draws.shape))

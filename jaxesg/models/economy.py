@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Self, final, get_args
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import block_diag
@@ -22,7 +23,7 @@ from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Numbers, is_traced
 from jaxesg.numerics.cholesky import thin_root
 from jaxesg.simulation.dynamics import AbstractObserver
-from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.market import AbstractEconomy, Market, entry_names
 from jaxesg.simulation.stepper import AbstractStepper, Measure
 
 # Index names become columns and parameter prefixes, beside these.
@@ -110,6 +111,14 @@ class Economy(AbstractEconomy):
     def initial_state(self) -> EconomyState:
         states = tuple(model.initial_state() for model in self.models.values())
         return EconomyState(states, jnp.zeros(()))
+
+    def state_names(self) -> tuple[str, ...]:
+        names = (
+            f"{name}.{entry.replace('factors_', 'x') or 'log_excess'}"
+            for name, model in self.models.items()
+            for entry in entry_names(jax.eval_shape(model.initial_state))
+        )
+        return (*names, "log_density")
 
     def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
         require_choice("measure", measure, get_args(Measure))

@@ -7,8 +7,10 @@ from typing import Self
 import equinox as eqx
 import jax
 from jax import Array
+from jax.tree_util import SequenceKey
 
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
+from jaxesg.simulation.stepper import State
 
 
 class Market(eqx.Module):
@@ -58,6 +60,20 @@ class AbstractEconomy(AbstractDynamics):
     @abstractmethod
     def with_parameters(self, values: Mapping[str, Array]) -> Self:
         """A copy with some parameters changed."""
+
+    def state_names(self) -> tuple[str, ...]:
+        """A name for each entry of the state. What stands before a dot is its source of risk."""
+        return entry_names(jax.eval_shape(self.initial_state))
+
+
+def entry_names(state: State) -> tuple[str, ...]:
+    """The fields of a state, with those of a tuple numbered from 1: `factors_2`."""
+    return tuple(
+        "_".join(
+            str(key.idx + 1) if isinstance(key, SequenceKey) else str(key).strip(".[]'") for key in path
+        )
+        for path, _ in jax.tree.leaves_with_path(state)
+    )
 
 
 @jax.jit

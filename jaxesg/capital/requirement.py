@@ -1,0 +1,107 @@
+"""The solvency capital requirement (Zheng 2018, section 6.1).
+
+SCR = own funds today - P(0, 1) x the lower quantile of own funds in one year
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from jaxesg.capital.horizon import Horizon
+from jaxesg.capital.method import AbstractMethod, Findings
+from jaxesg.capital.nested import Nested
+from jaxesg.insurance.liability import AbstractLiability
+from jaxesg.insurance.valuation import Valuation, value
+from jaxesg.numerics.checks import Floats
+from jaxesg.risk.estimate import Estimate
+from jaxesg.simulation.chunks import Progress
+from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.settings import Settings
+
+
+@dataclass(frozen=True)
+class Capital:
+    """The one-year capital requirement.
+
+    Attributes:
+        scr: its standard error covers the outer scenarios, the inner paths and today's own funds.
+        interval: a 95% confidence interval, which allows for `inner_bias`.
+        solvency_ratio: own funds over the SCR; None if no capital is required.
+        quantile: the lower quantile of own funds in one year, with that year's payment.
+        inner_se: the standard error of one revaluation near the quantile.
+        inner_bias: an estimate of how much inner noise or a proxy overstates the SCR. It is not
+            subtracted.
+        inner_paths: the total spent.
+        details: the method's own figures.
+        warnings: reasons not to trust the result, such as a proxy that fits badly.
+        own_funds_in_one_year: one value for each outer scenario.
+        weights: the probability of each outer scenario; None if they are equally likely.
+    """
+
+    method: str
+    scr: Estimate[float]
+    interval: tuple[float, float]
+    own_funds: Estimate[float]
+    solvency_ratio: float | None
+    quantile: Estimate[float]
+    confidence: float
+    inner_se: float
+    inner_bias: float
+    inner_paths: int
+    details: dict[str, Any] = field(repr=False)
+    warnings: tuple[str, ...]
+    own_funds_in_one_year: Floats = field(repr=False)
+    weights: Floats | None = field(repr=False)
+    _horizon: Horizon = field(repr=False)
+    _findings: Findings = field(repr=False)
+
+    @property
+    def losses(self) -> Floats:
+        """In each outer scenario, own funds today less their discounted value in one year."""
+        return self.own_funds.value - self._horizon.discount * self.own_funds_in_one_year
+
+
+def scr(
+    economy: AbstractEconomy,
+    liability: AbstractLiability,
+    settings: Settings,
+    method: AbstractMethod | None = None,
+    progress: Progress | None = None,
+    *,
+    today: Valuation | None = None,
+) -> Capital:
+    """The SCR. `settings` gives the paths for today's valuation, and the inner scheme and sampler.
+
+    Pass `today` to reuse a valuation of the same economy and liability.
+    """
+    method = method or Nested()
+    valued = (today or value(economy, liability, settings)).own_funds
+    horizon = Horizon(economy, liability, settings, method.inner, valued, progress)
+    found = method.estimate(horizon)
+    own_funds, discount = found.own_funds or valued, horizon.discount
+    required = own_funds.value - discount * found.quantile.value
+    se, bias = math.hypot(own_funds.se, discount * found.quantile.se), discount * found.bias
+    reach = float(ndtri(0.975)) * se
+    return Capital(
+        method=method.name,
+        scr=Estimate(required, se),
+        interval=(required - bias - reach, required - bias + reach),
+        own_funds=own_funds,
+        solvency_ratio=(
+            own_funds.value / required if required > 1e-9 * np.abs(found.funds).max() else None
+        ),
+        quantile=found.quantile,
+        confidence=method.confidence,
+        inner_se=found.inner_se,
+        inner_bias=bias,
+        inner_paths=horizon.inner_paths,
+        details=found.details,
+        warnings=found.warnings,
+        own_funds_in_one_year=found.funds,
+        weights=found.weights,
+        _horizon=horizon,
+        _findings=found,
+    )
