@@ -11,7 +11,7 @@ from support import assert_estimate, assert_mean
 
 import jaxesg
 from jaxesg import InputError, Settings, simulate, simulate_sde, validate
-from jaxesg.capital.revaluation import outer_settings, outer_year
+from jaxesg.capital.revaluation import outer_settings, outer_year, state_at
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
 from jaxesg.insurance.projection import projection_settings
 from jaxesg.risk.estimate import Moments
@@ -207,8 +207,8 @@ def test_inner_paths_revalue_a_fund_at_its_worth_in_each_outer_scenario(sampler)
     capital = jaxesg.scr(STOCK, Fund(), settings, jaxesg.Nested(outer=1000, inner=100))
     assert_estimate(capital.own_funds, 1)
     plan = make_plan(STOCK, outer_settings(projection_settings(Fund(), settings)))
-    position, _ = jax.jit(outer_year)(Fund(), plan, np.arange(1000))
-    worth = jax.vmap(lambda state: plan.market(1, state).total_returns["stock"])(position.economy)
+    states = state_at(plan, jax.jit(outer_year)(plan, np.arange(1000)).T)
+    worth = jax.vmap(lambda state: plan.market(1, state).total_returns["stock"])(states)
     ratios = capital.own_funds_in_one_year / np.asarray(worth)
     assert_mean(ratios, 1)
     assert ratios.std() < 0.29 / np.sqrt(100) / 3  # one path's deviation is 0.29
