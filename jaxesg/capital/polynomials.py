@@ -1,5 +1,6 @@
 """Polynomials in the risk factors, and their fit by least squares."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -12,6 +13,7 @@ from jaxesg.numerics.checks import Floats
 # A product of coordinates, as their positions in rising order: (0, 0, 2) is z0^2 z2, and () is 1.
 Term: TypeAlias = tuple[int, ...]
 
+HIGHEST_DEGREE = 10
 _BLOCK_ROWS = 4096
 # A spread this small beside a factor's size is rounding.
 _ROUNDING = 1e-12
@@ -57,6 +59,10 @@ class Coordinates:
         """Rows of coordinates from rows of factors."""
         return (factors - self.centre) @ self.whitening
 
+    def names(self, factor_names: Sequence[str]) -> list[str]:
+        """The name of the factor behind each coordinate."""
+        return [factor_names[factor] for factor in self.kept]
+
 
 @dataclass(frozen=True)
 class Polynomial:
@@ -68,12 +74,22 @@ class Polynomial:
 
     def __call__(self, factors: Floats) -> Floats:
         values = np.empty(len(factors))
-        for rows in row_blocks(len(factors)):
-            values[rows] = self.coefficients @ monomials(self.coordinates(factors[rows]), self.terms)
+        for rows in _row_blocks(len(factors)):
+            values[rows] = self.coefficients @ _monomials(self.coordinates(factors[rows]), self.terms)
         return values
 
+    def describe(self, factor_names: Sequence[str]) -> dict[str, float]:
+        """Each term's coefficient, under a name such as `rates.x1^2 * equity.variance`."""
+        names = self.coordinates.names(factor_names)
 
-def row_blocks(rows: int) -> Iterator[slice]:
+        def name(term: Term) -> str:
+            powers = Counter(term).items()
+            return " * ".join(names[n] + f"^{power}" * (power > 1) for n, power in powers) or "1"
+
+        return dict(zip(map(name, self.terms), self.coefficients.tolist(), strict=True))
+
+
+def _row_blocks(rows: int) -> Iterator[slice]:
     """Runs of rows whose monomials fit a core's cache."""
     return (slice(first, first + _BLOCK_ROWS) for first in range(0, rows, _BLOCK_ROWS))
 
@@ -84,7 +100,7 @@ def all_terms(dimensions: int, degree: int) -> tuple[Term, ...]:
     return tuple(term for n in powers for term in combinations_with_replacement(range(dimensions), n))
 
 
-def monomials(points: Floats, terms: Sequence[Term]) -> Floats:
+def _monomials(points: Floats, terms: Sequence[Term]) -> Floats:
     """The terms at rows of coordinates, by term and row. Every term comes after its divisors."""
     columns = np.ascontiguousarray(points.T)
     place = {term: row for row, term in enumerate(terms)}
@@ -97,17 +113,23 @@ def monomials(points: Floats, terms: Sequence[Term]) -> Floats:
     return values
 
 
+def cross_products(points: Floats, values: Floats, terms: Sequence[Term], weights: Floats) -> Floats:
+    """The weighted sums of products of the terms and, in the last row and column, the values."""
+    products = np.zeros((len(terms) + 1, len(terms) + 1))
+    for rows in _row_blocks(len(points)):
+        block = np.vstack([_monomials(points[rows], terms), values[rows]]) * np.sqrt(weights[rows])
+        products += block @ block.T
+    return products
+
+
 def fit_polynomial(factors: Floats, values: Floats, degree: int) -> Polynomial:
     """The least-squares polynomial with every term up to `degree`."""
     coordinates = Coordinates.of(factors)
     terms = all_terms(len(coordinates), degree)
-    gram, moments = np.zeros((len(terms), len(terms))), np.zeros(len(terms))
-    for rows in row_blocks(len(factors)):
-        block = monomials(coordinates(factors[rows]), terms)
-        gram += block @ block.T
-        moments += block @ (values[rows] - values[0])
+    # Fitting offsets from one value reproduces a constant exactly.
+    products = cross_products(coordinates(factors), values - values[0], terms, np.ones(len(values)))
+    gram, moments = products[:-1, :-1], products[:-1, -1]
     sizes = np.sqrt(np.maximum(np.diag(gram), _ROUNDING))
     coefficients = np.linalg.lstsq(gram / np.outer(sizes, sizes), moments / sizes)[0] / sizes
-    # Fitting offsets from one value reproduces a constant exactly.
     coefficients[0] += values[0]
     return Polynomial(coordinates, terms, coefficients)

@@ -1,20 +1,57 @@
-"""A proxy's quantile, and its test against nested simulation."""
+"""A proxy's quantile, and its test against nested simulation of scenarios that it has not seen."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
 
-from jaxesg.capital.horizon import Horizon
+from jaxesg.capital.horizon import Horizon, Integers
 from jaxesg.capital.method import AbstractMethod, Findings
 from jaxesg.numerics.checks import Floats, count, require_finite
+from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.quantile import quantile, quantile_rank
+
+# A proxy fits badly beyond these. The first two are shares of the SCR.
+LARGEST_SCR_ERROR = 0.02
+LARGEST_TAIL_ERROR = 0.10
+SMALLEST_R_SQUARED = 0.95
+
+# Points near the quantile have ranks within this factor of its own.
+_BAND = 4
+_RESAMPLES = 200
+_ATOMS = 1000
+_ROUNDING = 1e-9
+
+
+class Points(NamedTuple):
+    """Validation points: the proxy's value, the nested value, and the variance of the latter."""
+
+    proxy: Floats
+    nested: Floats
+    noise: Floats
+
+    def mean_square_error(self, weights: Floats) -> Estimate[float]:
+        """The proxy's mean squared error, net of inner noise."""
+        squares = (self.nested - self.proxy) ** 2 - self.noise
+        mean = float(weights @ squares)
+        return Estimate(max(mean, 0.0), float(np.linalg.norm(weights * (squares - mean))))
 
 
 @dataclass(frozen=True, kw_only=True)
 class AbstractProxyMethod(AbstractMethod):
-    """A method that values the outer scenarios by a function, and revalues a few to test it."""
+    """A method that values the outer scenarios by a function, and revalues a few to test it.
+
+    Attributes:
+        validation_points: the scenarios revalued, with `inner` paths each. Half lie near the quantile
+            and half across the distribution.
+    """
+
+    # What to tell a user whose proxy fits badly.
+    remedy: ClassVar[str] = "Give it more fitting data or more freedom, or use the method 'adaptive'."
 
     validation_points: int = 200
 
@@ -29,14 +66,131 @@ class AbstractProxyMethod(AbstractMethod):
         outer = horizon.outer(self.outer)
         funds = proxy(outer.factors)
         require_finite("the proxy", funds)
-        rank = quantile_rank(self.outer, self.level)
-        near = np.argsort(funds)[max(rank - self.validation_points // 2, 0) :][: self.validation_points]
-        nested = horizon.revalue(outer[near], horizon.draws_for(self.inner))
+        order, wanted = np.argsort(funds), self.validation_points // 2
+        draws = max(horizon.draws_for(self.inner), 2)
+
+        def revalue(ranks: Integers) -> Points:
+            # Where a small sample has too few scenarios, each gets more paths.
+            chosen, each = order[ranks], draws * wanted // len(ranks)
+            return Points(funds[chosen], *horizon.revalue(outer[chosen], each))
+
+        ranks, weights = _ranks_across(self.outer, wanted)
+        across, near = revalue(ranks), revalue(_ranks_near(self.outer, self.level, wanted))
+        found = quantile(funds, self.level)
+        error = quantile_error(funds[order], self.level, near)
+        required = horizon.own_funds.value / horizon.discount - found.value
+        figures, warnings = self._judge(across, weights, near, error, required)
+        figures |= {
+            "scr_error": horizon.discount * error.value,
+            "scr_error_se": horizon.discount * error.se,
+            "points": _rows(across, "across") + _rows(near, "quantile"),
+        }
         return Findings(
-            quantile=quantile(funds, self.level),
+            quantile=Estimate(found.value, math.hypot(found.se, error.se)),
             outer=outer,
             funds=funds,
-            bias=float(np.mean(nested.value - funds[near])),
+            bias=error.value,
             proxy=proxy,
-            details=details,
+            details=details | {"validation": figures},
+            warnings=warnings,
         )
+
+    def _judge(
+        self, across: Points, weights: Floats, near: Points, error: Estimate[float], required: float
+    ) -> tuple[dict[str, Any], tuple[str, ...]]:
+        """The figures of the fit, and what is wrong with it beyond the reach of inner noise."""
+        rounding = max(_ROUNDING * float(np.abs(across.nested).max()), 1e-100)
+        overall = across.mean_square_error(weights)
+        tail = near.mean_square_error(np.full(len(near.proxy), 1 / len(near.proxy)))
+        spread = weights @ ((across.nested - weights @ across.nested) ** 2 - across.noise)
+        variance = max(float(spread), rounding**2)
+        r_squared = 1 - overall.value / variance
+        # A book that needs next to no capital is judged by the spread of its own funds.
+        size = max(abs(required), math.sqrt(variance))
+
+        faults = []
+        if abs(error.value) > max(LARGEST_SCR_ERROR * size, 2 * error.se):
+            faults.append(
+                f"it {'overstates' if error.value > 0 else 'understates'} the SCR by about "
+                f"{abs(error.value) / size:.1%} of the reported figure"
+            )
+        if tail.value - 2 * tail.se > (LARGEST_TAIL_ERROR * size) ** 2:
+            faults.append(
+                f"near the quantile it is typically out by {math.sqrt(tail.value) / size:.0%} of the SCR"
+            )
+        if overall.value - 2 * overall.se > (1 - SMALLEST_R_SQUARED) * variance:
+            faults.append(f"it explains only {max(r_squared, 0):.0%} of the variance of own funds")
+        warnings: tuple[str, ...] = ()
+        if faults:
+            warnings = (f"The proxy fits badly: {'; '.join(faults)}. {self.remedy}",)
+        elif 2 * error.se > LARGEST_SCR_ERROR * size:
+            warnings = (
+                f"The test of the proxy is inconclusive: an error of {2 * error.se / size:.1%} in the "
+                "SCR could go unseen. Raise `validation_points` or `inner`.",
+            )
+        figures = {
+            "rms_error": math.sqrt(overall.value),
+            "rms_error_near_quantile": math.sqrt(tail.value),
+            "r_squared": r_squared,
+            "r_squared_se": overall.se / variance,
+        }
+        return figures, warnings
+
+
+def quantile_error(ordered: Floats, level: float, near: Points) -> Estimate[float]:
+    """How far the true quantile lies above that of a proxy's `ordered` values.
+
+    Given the proxy's value x, the truth is taken as normal with mean x + m(x) and variance v(x). Both
+    are straight lines through the residuals of the points `near` the quantile, and level beyond them.
+    To second order the answer is m - (f v)' / 2f, for the density f: scatter widens the tails even if
+    the proxy is right on average. The standard error is the bootstrap's.
+    """
+    size, rank = len(ordered), quantile_rank(len(ordered), level)
+    # Runs of neighbouring ranks stand in for the whole sample; the quantile is a run of its own.
+    edges = np.union1d(np.geomspace(1, size, _ATOMS).round().astype(int), [0, rank - 1, rank])
+    atoms = ordered[(edges[:-1] + edges[1:]) // 2] - ordered[rank - 1]
+    counts = np.diff(edges)
+    offsets, residuals = near.proxy - ordered[rank - 1], near.nested - near.proxy
+    reach = float(np.ptp(offsets)) or 1.0
+    lines = np.vander(offsets / reach, 2)
+    at_atoms = np.vander(np.clip(atoms, offsets.min(), offsets.max()) / reach, 2)
+    tiny = _ROUNDING * (reach + float(np.abs(residuals).max()))
+
+    def solve(chosen: Integers) -> float:
+        fit = np.linalg.pinv(lines[chosen])
+        mean = fit @ residuals[chosen]
+        squares = (residuals[chosen] - lines[chosen] @ mean) ** 2 * len(chosen) / (len(chosen) - 2)
+        variances = at_atoms @ (fit @ (squares - near.noise[chosen]))
+        centres, deviations = atoms + at_atoms @ mean, np.sqrt(np.maximum(variances, tiny**2))
+        return brentq(
+            lambda x: counts @ ndtr((x - centres) / deviations) - (rank - 0.5),
+            (centres - 10 * deviations).min(),
+            (centres + 10 * deviations).max(),
+            xtol=tiny,
+            maxiter=1000,
+        )
+
+    points = len(offsets)
+    resamples = np.random.default_rng(0).integers(points, size=(_RESAMPLES, points))
+    return Estimate(solve(np.arange(points)), float(np.std([solve(chosen) for chosen in resamples])))
+
+
+def _ranks_across(size: int, wanted: int) -> tuple[Integers, Floats]:
+    """Ranks evenly spaced in normal scores, so that both tails are seen, and what each stands for."""
+    widest = -ndtri(1 / size)
+    edges = np.union1d((size * ndtr(np.linspace(-widest, widest, wanted + 1)[1:-1])).round(), [0, size])
+    return ((edges[:-1] + edges[1:]) // 2).astype(np.int64), np.diff(edges) / size
+
+
+def _ranks_near(size: int, level: float, wanted: int) -> Integers:
+    """Ranks on both sides of the quantile's, spaced so that their values are about even."""
+    rank = quantile_rank(size, level)
+    ranks = np.geomspace(rank / _BAND, min(rank * _BAND, size - rank // _BAND), wanted)
+    return np.unique(ranks.astype(np.int64)) - 1
+
+
+def _rows(points: Points, region: str) -> list[dict[str, Any]]:
+    return [
+        {"region": region, "proxy": proxy, "nested": nested, "nested_se": math.sqrt(noise)}
+        for proxy, nested, noise in np.transpose(points).tolist()
+    ]

@@ -1,0 +1,64 @@
+"""Curve fitting (Zheng 2018, section 6.3.1)."""
+
+import math
+from dataclasses import dataclass
+from typing import final
+
+from jaxesg.capital.fitting_points import MOST_FITTING_POINTS, candidates, value_fitting_points
+from jaxesg.capital.horizon import Horizon
+from jaxesg.capital.method import Findings
+from jaxesg.capital.polynomials import HIGHEST_DEGREE, Coordinates, fit_polynomial
+from jaxesg.capital.proxy_check import AbstractProxyMethod
+from jaxesg.errors import ParameterError
+from jaxesg.numerics.checks import count
+
+_MOST_TERMS = 2000
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class CurveFit(AbstractProxyMethod):
+    """A full polynomial in the risk factors, through a few accurately valued scenarios.
+
+    Attributes:
+        fitting_points: the scenarios that are valued. There must be more than the polynomial has terms.
+        fitting_inner: the inner paths of each.
+        degree: the polynomial has every term up to this degree.
+    """
+
+    name = "curve-fit"
+    remedy = "Raise `degree` and `fitting_points` together, or use the method 'lsmc' or 'adaptive'."
+
+    fitting_points: int = 200
+    fitting_inner: int = 1024
+    degree: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        count("fitting_points", self.fitting_points, low=4, high=MOST_FITTING_POINTS)
+        count("fitting_inner", self.fitting_inner, high=10_000_000)
+        count("degree", self.degree, high=HIGHEST_DEGREE)
+
+    def estimate(self, horizon: Horizon) -> Findings:
+        pool = candidates(horizon, self.fitting_points)
+        self._require_enough_points(len(Coordinates.of(pool.factors)))
+        factors, values = value_fitting_points(
+            horizon, pool, self.fitting_points, self.fitting_inner, self.level
+        )
+        proxy = fit_polynomial(factors, values, self.degree)
+        return self.findings(horizon, proxy, {"terms": proxy.describe(horizon.factor_names)})
+
+    def _require_enough_points(self, dimensions: int) -> None:
+        terms = math.comb(dimensions + self.degree, self.degree)
+        polynomial = f"a polynomial of degree {self.degree} in {dimensions} risk factors"
+        if terms > _MOST_TERMS:
+            raise ParameterError(
+                "degree",
+                f"is too high: {polynomial} has {terms:,} terms, and the most is {_MOST_TERMS:,}. "
+                "The method 'lsmc' selects among them",
+            )
+        if self.fitting_points <= terms:
+            raise ParameterError(
+                "fitting_points",
+                f"must exceed the {terms:,} terms of {polynomial}, but is {self.fitting_points:,}",
+            )

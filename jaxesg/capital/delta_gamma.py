@@ -1,0 +1,106 @@
+"""The delta-gamma approximation (Zheng 2018, equation 6.28).
+
+Own funds are expanded about the mean of the risk factors in one year, so the year's drift and the
+passing of time are in the constant term.
+"""
+
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+
+from jaxesg.capital.directional import Derivatives, by_autodiff, by_bumps
+from jaxesg.capital.fitting_points import candidates
+from jaxesg.capital.horizon import Horizon
+from jaxesg.capital.method import Findings
+from jaxesg.capital.polynomials import Coordinates, Polynomial, all_terms
+from jaxesg.capital.proxy_check import AbstractProxyMethod
+from jaxesg.numerics.checks import Floats, concrete, count
+from jaxesg.risk.estimate import Moments
+
+# Two derivatives differ if their gap exceeds this share of the largest one, and so many standard errors.
+_MATERIAL = 0.02
+_SIGNIFICANT = 4.0
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class DeltaGamma(AbstractProxyMethod):
+    """A second-order Taylor expansion, by automatic differentiation checked against bumps.
+
+    Differentiating a path misses the curvature that a kink gives to the mean over paths, and the slope
+    that a jump gives. Bumps on the same noise see both. So the gamma is that of the bumps, and the delta
+    that of autodiff unless the bumps contradict it.
+
+    Attributes:
+        fitting_inner: the inner paths behind each derivative.
+        bump: the size of a bump, in standard deviations of the risk factors.
+    """
+
+    name = "delta-gamma"
+    remedy = "A quadratic at the centre does not reach this book's tail: use 'lsmc' or 'adaptive'."
+
+    fitting_inner: int = 8192
+    bump: float = 0.25
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        count("fitting_inner", self.fitting_inner, low=64, high=1_000_000)
+        concrete("bump", self.bump, low=0.001, high=3.0)
+
+    def estimate(self, horizon: Horizon) -> Findings:
+        sample = candidates(horizon).factors
+        coordinates = Coordinates.of(sample)
+        draws = max(horizon.draws_for(self.fitting_inner), 2)
+        value, bumped = by_bumps(horizon, coordinates, draws, self.bump, sample)
+        pathwise = by_autodiff(horizon, coordinates, draws)
+        size = max(np.abs(part.mean(axis=0)).max(initial=1e-9 * abs(value)) for part in bumped)
+        jumps, kinks = (_differ(a, b, size) for a, b in zip(pathwise, bumped, strict=True))
+
+        delta, gamma = (bumped if jumps else pathwise).delta.mean(axis=0), bumped.gamma.mean(axis=0)
+        halved = (gamma - np.diag(np.diag(gamma)) / 2)[np.triu_indices(len(delta))]
+        proxy = Polynomial(coordinates, all_terms(len(delta), 2), np.r_[value, delta, halved])
+        details = {
+            "factors": coordinates.names(horizon.factor_names),
+            "centre": coordinates.centre[list(coordinates.kept)].tolist(),
+            "value": value,
+            "autodiff": _per_unit(pathwise, coordinates),
+            "bumps": _per_unit(bumped, coordinates),
+            "deltas_differ": jumps,
+            "gammas_differ": kinks,
+            "note": _note(jumps, kinks),
+        }
+        return self.findings(horizon, proxy, details)
+
+
+def _differ(pathwise: Floats, bumped: Floats, size: float) -> bool:
+    """Whether two estimates by draw disagree. A path with no derivative counts as disagreement."""
+    if not np.isfinite(pathwise).all():
+        return True
+    gap = Moments.of(pathwise - bumped)
+    return bool(np.any(np.abs(gap.mean) > np.maximum(_MATERIAL * size, _SIGNIFICANT * gap.se)))
+
+
+def _per_unit(found: Derivatives, coordinates: Coordinates) -> dict[str, Any]:
+    """Partial derivatives in the factors' own units, with standard errors; None where undefined."""
+    chain = coordinates.whitening[list(coordinates.kept)]
+    figures: dict[str, Any] = dict.fromkeys(("delta", "delta_se", "gamma", "gamma_se"))
+    for name, draws in found._asdict().items():
+        if np.isfinite(draws).all():
+            moments = Moments.of(draws @ chain.T if name == "delta" else chain @ draws @ chain.T)
+            figures |= {name: moments.mean.tolist(), f"{name}_se": moments.se.tolist()}
+    return figures
+
+
+def _note(jumps: bool, kinks: bool) -> str:
+    if jumps:
+        return (
+            "Autodiff and bumps give different deltas, as they do if a payment jumps or the bump is "
+            "large. Delta and gamma are those of the bumps."
+        )
+    if kinks:
+        return (
+            "Autodiff and bumps give the same deltas but different gammas, as they do if a guarantee "
+            "or a management rule has a kink. Gamma is that of the bumps."
+        )
+    return "Autodiff and bumps agree."
