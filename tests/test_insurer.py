@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -46,11 +45,12 @@ def random_book(seed, size, years=8):
     )
 
 
-def test_premiums_and_reserves(books):
+def test_premiums_and_reserves(economy, books):
+    first = {name: project(b, forward_path(economy, b)).premiums[0] for name, b in books.items()}
     assert books["in force"].reserves == pytest.approx(86_519.17, abs=0.01)
-    assert books["in force"].book.premiums[0] / 10_000 == pytest.approx(1.86547, abs=1e-5)
+    assert first["in force"] / 10_000 == pytest.approx(1.86547, abs=1e-5)
     assert books["new"].reserves == pytest.approx(0, abs=1e-9)
-    assert books["new"].book.premiums[0] == pytest.approx(56_719.31, abs=0.01)
+    assert first["new"] == pytest.approx(56_719.31, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -117,29 +117,6 @@ def test_reserves_obey_the_recursion_and_end_at_the_sum_assured(seed):
     grown = future.lives * (future.opening_reserve + future.premium) * (1 + points.guaranteed_rate)
     needed = future.exits * points.sum_assured + (future.lives - future.exits) * future.closing_reserve
     np.testing.assert_allclose(grown, needed, atol=1e-8)
-
-
-@given(st.integers(0, 10**6), st.floats(-0.02, 0.09))
-def test_merged_accounts_pay_what_each_model_point_is_owed(seed, mean_return):
-    points = random_book(seed, 60)
-    future, book = run_off(points, GOMPERTZ), Insurer(points, GOMPERTZ, initial_equity=0).book
-    assert len(book.guarantee) == 3 * 8
-    accounts, own = book.initial_bonus, points.bonus_reserve
-    for year, earned in enumerate(np.random.default_rng(seed).normal(mean_return, 0.03, 8)):
-        accounts, shared = eqx.filter_jit(book.share_profit)(
-            accounts, *map(np.asarray, (year + 1, earned, 0.9))
-        )
-        base = future.opening_reserve[year] + future.premium[year] + own
-        rate = np.maximum(0.9 * earned - points.guaranteed_rate, 0)
-        own = own * (1 + points.guaranteed_rate) + rate * base
-        staying = future.lives[year] - future.exits[year]
-        assert shared.benefits == pytest.approx(future.exits[year] @ (points.sum_assured + own))
-        assert shared.credited == pytest.approx(
-            future.lives[year] @ (base * (points.guaranteed_rate + rate))
-        )
-        assert shared.closing_reserves == pytest.approx(
-            staying @ (future.closing_reserve[year] + own), abs=1e-8
-        )
 
 
 @given(

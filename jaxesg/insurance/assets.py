@@ -1,13 +1,15 @@
-"""The insurer's coupon bonds and stocks, at book and at market value."""
+"""The insurer's coupon bonds and stocks, at book and at market value. Paths are on the last axis."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxesg.insurance.rows import computed_once, total
+
 
 def _a_year_on(ladder: Array) -> Array:
-    return jnp.concatenate([ladder[1:], jnp.zeros(1)])
+    return jnp.concatenate([ladder[1:], jnp.zeros_like(ladder[:1])])
 
 
 def _sale_and_purchase(held: Array, target: Array) -> tuple[Array, Array]:
@@ -25,7 +27,7 @@ class Bonds(NamedTuple):
 
     @staticmethod
     def ladder(amount: Array, prices: Array) -> "Bonds":
-        """Equal holdings of a par bond of each term."""
+        """Equal holdings of a par bond of each term, on one path."""
         nominal = jnp.full_like(prices, amount / len(prices))
         coupons = nominal * (1 - prices) / jnp.cumsum(prices)
         return Bonds(nominal, nominal + jnp.cumsum(coupons[::-1])[::-1])
@@ -38,22 +40,23 @@ class Bonds(NamedTuple):
     @property
     def book_value(self) -> Array:
         """The nominal outstanding."""
-        return self.nominal.sum()
+        return total(self.nominal)
 
     def market_value(self, prices: Array) -> Array:
         """The value at the given zero-coupon prices."""
-        return jnp.sum(self.payments * prices)
+        return computed_once(total(self.payments * prices))
 
     def rebalance(self, target: Array, prices: Array, term: Array) -> tuple["Bonds", Array]:
         """Sell pro rata, or buy par bonds of `term` years. Returns the gain on sales too."""
         held = self.market_value(prices)
         kept, bought = _sale_and_purchase(held, target)
-        years = jnp.arange(1, len(prices) + 1)
+        bought = computed_once(bought)
+        years = jnp.arange(1, len(prices) + 1)[:, None]
         final, paying = jnp.where(years == term, 1.0, 0.0), jnp.where(years <= term, 1.0, 0.0)
-        coupon = bought * (1 - jnp.sum(final * prices)) / jnp.sum(paying * prices)
+        coupon = bought * (1 - total(final * prices)) / total(paying * prices)
         bonds = Bonds(
-            kept * self.nominal + bought * final,
-            kept * self.payments + bought * final + coupon * paying,
+            kept[None] * self.nominal + bought[None] * final,
+            kept[None] * self.payments + bought[None] * final + coupon[None] * paying,
         )
         return bonds, (1 - kept) * (held - self.book_value)
 

@@ -3,15 +3,20 @@
 from typing import NamedTuple, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.insurance.assets import Bonds, Stocks
-from jaxesg.insurance.book import Book
+from jaxesg.insurance.book import Accounts, Book
 from jaxesg.insurance.contracts import ModelPoints, MortalityTable
+from jaxesg.insurance.expenses import Expenses
+from jaxesg.insurance.lapses import Lapses
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
+from jaxesg.insurance.rows import computed_once
 from jaxesg.numerics.checks import Numbers, count, is_traced, parameter
+from jaxesg.simulation.engine import on_every_path
 from jaxesg.simulation.market import Market
 
 
@@ -20,7 +25,7 @@ class InsurerState(NamedTuple):
 
     bonds: Bonds
     stocks: Stocks
-    bonus: Array
+    accounts: tuple[Accounts, ...]
     sale_gains: Array
     one_year_bond: Array
     index_price: Array
@@ -38,9 +43,11 @@ class Insurer(AbstractLiability):
         bond_term: the term of new bonds, cut to the book's remaining years.
         gain_realisation: the share of unrealised stock gains that is booked each year.
         index: the name of the index that the stocks follow.
+        lapses, expenses: none, unless given.
     """
 
     book: Book
+    expenses: Expenses | None
     initial_equity: Array
     participation: Array
     stock_share: Array
@@ -59,13 +66,16 @@ class Insurer(AbstractLiability):
         bond_term: int = 10,
         gain_realisation: Numbers = 0.2,
         index: str = "equity",
+        lapses: Lapses | None = None,
+        expenses: Expenses | None = None,
     ) -> None:
-        self.book = Book(model_points, mortality)
+        self.book = Book(model_points, mortality, lapses)
+        self.expenses = expenses
         self.initial_equity = parameter("initial_equity", initial_equity)
         self.participation = parameter("participation", participation, low=0.0, high=1.0)
         self.stock_share = parameter("stock_share", stock_share, low=0.0, high=1.0)
         self.gain_realisation = parameter("gain_realisation", gain_realisation, low=0.0, high=1.0)
-        self.bond_term = min(count("bond_term", bond_term, high=100), len(self.book.premiums))
+        self.bond_term = min(count("bond_term", bond_term, high=100), self.book.years)
         holds_stocks = is_traced(self.stock_share) or self.stock_share.item() > 0
         self.index = index if holds_stocks else None
         reserves = self.book.initial_reserves
@@ -76,11 +86,12 @@ class Insurer(AbstractLiability):
 
     @property
     def years(self) -> int:
-        return len(self.book.premiums)
+        return self.book.years
 
     @property
     def terms(self) -> tuple[float, ...]:
-        return tuple(range(1, self.bond_term + 1))
+        ladder, term = tuple(range(1, self.bond_term + 1)), self._yield_term
+        return ladder if term is None or term in ladder else (*ladder, term)
 
     @property
     def assets(self) -> Array:
@@ -89,6 +100,16 @@ class Insurer(AbstractLiability):
     @property
     def reserves(self) -> Array:
         return self.book.initial_reserves
+
+    @property
+    def _yield_term(self) -> int | None:
+        return None if self.book.lapses is None else self.book.lapses.yield_term
+
+    def _market_yield(self, market: Market) -> Array | None:
+        """The yield that policyholders compare with their credited rate, if they do."""
+        if (term := self._yield_term) is None:
+            return None
+        return jnp.exp(-jnp.log(market.bonds[self.terms.index(term)]) / term) - 1
 
     def _index_levels(self, market: Market) -> tuple[Array, Array]:
         if self.index is None:
@@ -99,17 +120,26 @@ class Insurer(AbstractLiability):
     def start(self, market: Market) -> InsurerState:
         stocks = self.stock_share * self.assets
         return InsurerState(
-            Bonds.ladder(self.assets - stocks, market.bonds),
+            Bonds.ladder(self.assets - stocks, market.bonds[: self.bond_term]),
             Stocks(stocks, stocks),
-            self.book.initial_bonus,
+            self.book.start(),
             jnp.zeros(()),
             market.bonds[0],
             *self._index_levels(market),
         )
 
     def step(self, state: InsurerState, year: Array, market: Market) -> tuple[InsurerState, CashFlows]:
-        last = year == self.years
-        premiums = self.book.premiums[year - 1]
+        stepped = self.step_paths(on_every_path(state, 1), year, on_every_path(market, 1))
+        closing, flows = jax.tree.map(lambda leaf: leaf[..., 0], stepped)
+        return closing, flows
+
+    def step_paths(
+        self, state: InsurerState, year: Array, market: Market
+    ) -> tuple[InsurerState, CashFlows]:
+        # Written for a batch, because vmap would put the paths first and the short ladders last,
+        # which leaves the processor's vector lanes idle.
+        last, prices = year == self.years, market.bonds[: self.bond_term]
+        policies, premiums = self.book.policies_and_premiums(state.accounts, year)
         # Gains on last year's sales are in the assets already, but count as this year's income.
         invested = state.bonds.book_value + state.stocks.book_value + premiums - state.sale_gains
 
@@ -121,24 +151,31 @@ class Insurer(AbstractLiability):
         stocks, realised = Stocks(stock_value, state.stocks.book_value).realise(
             jnp.where(last, 1.0, self.gain_realisation)
         )
-        market_value = deposit + bond_cash + bonds.market_value(market.bonds) + with_dividends
+        market_value = deposit + bond_cash + bonds.market_value(prices) + with_dividends
 
         dividends = with_dividends - stock_value
         income = deposit - premiums + coupons + dividends + realised + state.sale_gains
         book_return = jnp.where(invested > 0, income, 0.0) / jnp.where(invested > 0, invested, 1.0)
-        bonus, shared = self.book.share_profit(state.bonus, year, book_return, self.participation)
+        accounts, shared = self.book.share_profit(
+            state.accounts, year, book_return, self.participation, self._market_yield(market)
+        )
+        expenses = 0.0 if self.expenses is None else self.expenses.due(year, policies, premiums)
+        outgo, other_result = shared.benefits + expenses, shared.surrender_gains - expenses
 
-        after_benefits = market_value - shared.benefits
+        after_benefits = market_value - outgo
         injection = jnp.maximum(shared.closing_reserves - after_benefits, 0.0)
-        payout = jnp.maximum(income - shared.credited, 0.0) - injection
-        payout = jnp.where(last, after_benefits, payout)
+        payout = jnp.maximum(income - shared.credited + other_result, 0.0) - injection
+        payout = computed_once(jnp.where(last, after_benefits, payout))
 
-        assets = after_benefits - payout
+        assets = computed_once(after_benefits - payout)
         new_term = jnp.clip(self.years - year, 1, self.bond_term)
         stocks, stock_gains = stocks.rebalance(self.stock_share * assets)
-        bonds, bond_gains = bonds.rebalance(assets - stocks.market_value, market.bonds, new_term)
+        bonds, bond_gains = bonds.rebalance(assets - stocks.market_value, prices, new_term)
         closing = InsurerState(
-            bonds, stocks, bonus, stock_gains + bond_gains, market.bonds[0], price, total_return
+            bonds, stocks, accounts, stock_gains + bond_gains, prices[0], price, total_return
         )
-        flows = CashFlows(payout, shared.benefits, premiums, shared.bonuses, shared.in_force_profit)
-        return closing, flows
+        premiums, profit = (
+            jnp.broadcast_to(premiums, payout.shape),
+            shared.in_force_profit + other_result,
+        )
+        return closing, CashFlows(payout, outgo, premiums, shared.bonuses, profit)

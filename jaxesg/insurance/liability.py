@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 from jax import Array
 
 from jaxesg.simulation.market import Market
@@ -61,3 +62,7 @@ class AbstractLiability(eqx.Module):
     @abstractmethod
     def step(self, state: State, year: Array, market: Market) -> tuple[State, CashFlows]:
         """The state at the end of `year`, counted from 1, and that year's payments."""
+
+    def step_paths(self, state: State, year: Array, market: Market) -> tuple[State, CashFlows]:
+        """`step` on many paths, which are on the last axis of every array. Override only for speed."""
+        return jax.vmap(self.step, (-1, None, -1), -1)(state, year, market)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
-from jaxesg.simulation.engine import Plan, evolve, on_every_path
+from jaxesg.simulation.engine import Plan, evolve_together, on_every_path
 from jaxesg.simulation.market import Market
 from jaxesg.simulation.noise import AbstractNoise
 from jaxesg.simulation.settings import Settings
@@ -67,7 +67,7 @@ def present_values(
 
     def visit(carry: Carry, date: Array, market: Market) -> tuple[Carry, None]:
         state, opening, totals = carry
-        state, flows = liability.step(state, date, market)
+        state, flows = liability.step_paths(state, date, market)
         # Not the deflator, which still carries dQ/dP of a real-world first year and may underflow.
         discount = 1 / market.cash
         totals = jax.tree.map(jnp.add, totals, deflate(flows, opening, discount))
@@ -75,5 +75,5 @@ def present_values(
 
     zeros = CashFlows(*jnp.zeros((len(CashFlows._fields), noise.paths)))
     start = (position.liability, 1 / position.cash, zeros)
-    _, (_, _, totals), _ = evolve(plan, noise, position.economy, visit, start, year)
+    _, (_, _, totals), _ = evolve_together(plan, noise, position.economy, visit, start, year)
     return CashFlows(*(total * position.cash for total in totals))

@@ -95,12 +95,12 @@ class RatesObserver(eqx.Module):
 
     def __call__(self, state: RatesState) -> tuple[Array, Array, Array]:
         """The log of the bank account, the short rate and the bond prices."""
-        exposure = sum(self.loadings[n] * factor for n, factor in enumerate(state.factors))
-        return (
-            self.shift_integral + state.integral,
-            self.shift + sum(state.factors),
-            jnp.exp(self.log_bonds - exposure),
-        )
+        # As outer products, because vmap then keeps the paths last. Given a plain product or a sum
+        # with `log_bonds`, it puts the few terms last, and the exponential is not vectorised well.
+        log_bonds = jnp.tensordot(self.log_bonds, state.integral**0, 0)
+        for n, factor in enumerate(state.factors):
+            log_bonds -= jnp.tensordot(self.loadings[n], factor, 0)
+        return self.shift_integral + state.integral, self.shift + sum(state.factors), jnp.exp(log_bonds)
 
 
 class AbstractRates(AbstractModel):

@@ -106,13 +106,22 @@ def evolve(
     carry and an output. Batches have their paths on the last axis. The result is the last state, the
     last carry, and the outputs stacked by date.
     """
+    visit_paths = jax.vmap(visit, (-1, None, -1), -1, axis_size=noise.paths)
+    return evolve_together(plan, noise, state, visit_paths, carry, first_date)
+
+
+def evolve_together(
+    plan: Plan,
+    noise: AbstractNoise,
+    state: State,
+    visit: Callable[[Carry, Array, Any], tuple[Carry, Any]],
+    carry: Carry,
+    first_date: int = 0,
+) -> tuple[State, Carry, Any]:
+    """As `evolve`, but `visit` sees all the paths at once, on the last axis of every array."""
     normals = plan.stepper.normals
-
-    def visit_path(kept: Carry, date: Array, state: State) -> tuple[Carry, Any]:
-        return visit(kept, date, plan.market(date, state))
-
     step_paths = jax.vmap(plan.stepper.step, (-1, -1, None), -1, axis_size=noise.paths)
-    visit_paths = jax.vmap(visit_path, (-1, None, -1), -1, axis_size=noise.paths)
+    markets = jax.vmap(plan.market, (None, -1), -1, axis_size=noise.paths)
 
     # Each step draws the next one's noise. Crossing the loop boundary makes XLA compute it once;
     # drawn where it is used, it is recomputed in every kernel that reads it, at three times the cost.
@@ -124,7 +133,7 @@ def evolve(
         earlier = (date - 1) * plan.steps_per_date
         numbers = earlier + jnp.arange(plan.steps_per_date)
         moved, _ = jax.lax.scan(take_step, loop[0], numbers)
-        kept, output = visit_paths(loop[1], date, moved[0])
+        kept, output = visit(loop[1], date, markets(date, moved[0]))
         return (moved, kept), output
 
     drawn = noise.draw(jnp.asarray(first_date * plan.steps_per_date), normals)

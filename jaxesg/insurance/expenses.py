@@ -1,0 +1,35 @@
+"""The cost of running the contracts."""
+
+from typing import final
+
+import equinox as eqx
+from jax import Array
+
+from jaxesg.numerics.checks import Numbers, parameter
+
+
+@final
+class Expenses(eqx.Module):
+    """Expenses that are paid at each year's end, on the contracts in force at its start.
+
+    Args:
+        per_policy: the first year's amount for one contract.
+        premium_share: the share of the year's premiums.
+        inflation: the yearly growth of `per_policy`.
+    """
+
+    per_policy: Array
+    premium_share: Array
+    inflation: Array
+
+    def __init__(
+        self, *, per_policy: Numbers = 0.0, premium_share: Numbers = 0.0, inflation: Numbers = 0.0
+    ) -> None:
+        self.per_policy = parameter("per_policy", per_policy, low=0.0)
+        self.premium_share = parameter("premium_share", premium_share, low=0.0, high=0.5)
+        self.inflation = parameter("inflation", inflation, low=-0.1, high=0.25)
+
+    def due(self, year: Array, policies: Array, premiums: Array) -> Array:
+        """The expenses of `year`."""
+        unit_cost = self.per_policy * (1 + self.inflation) ** (year - 1)
+        return unit_cost * policies + self.premium_share * premiums

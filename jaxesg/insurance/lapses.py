@@ -1,0 +1,69 @@
+"""Policyholders who surrender their contracts."""
+
+from typing import final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxesg.errors import ParameterError
+from jaxesg.numerics.checks import Numbers, count, is_traced, parameter, require
+
+
+@final
+class Lapses(eqx.Module):
+    """The share of contracts surrendered at each year's end, after deaths and maturities.
+
+    It is `rate` + `sensitivity` x (market yield - credited rate), kept within [`floor`, `cap`].
+
+    Args:
+        rate: one rate, or one for each year from today, of which the last continues.
+        sensitivity: at 2, a market yield 1% above the credited rate adds 2% to the lapse rate.
+        yield_term: the term of that yield, an annually compounded zero rate at the year's end.
+        surrender_value: the share of its reserve and bonuses that a surrendered contract is paid.
+    """
+
+    rate: Array
+    sensitivity: Array
+    floor: Array
+    cap: Array
+    surrender_value: Array
+    # None where the lapses do not depend on the market.
+    yield_term: int | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        rate: Numbers = 0.0,
+        *,
+        sensitivity: Numbers = 0.0,
+        yield_term: int = 10,
+        floor: Numbers = 0.0,
+        cap: Numbers = 1.0,
+        surrender_value: Numbers = 1.0,
+    ) -> None:
+        self.rate = parameter("rate", rate, shape=None, low=0.0, high=1.0)
+        if self.rate.ndim > 1 or not self.rate.size:
+            raise ParameterError("rate", "must be a number, or a list with one for each year")
+        self.sensitivity = parameter("sensitivity", sensitivity, low=0.0)
+        self.floor = parameter("floor", floor, low=0.0, high=1.0)
+        self.cap = parameter("cap", cap, low=0.0, high=1.0)
+        self.surrender_value = parameter("surrender_value", surrender_value, low=0.0, high=1.0)
+        term = count("yield_term", yield_term, high=100)
+        self.yield_term = term if is_traced(self.sensitivity) or self.sensitivity.item() > 0 else None
+        if not is_traced(self.rate, self.floor, self.cap):
+            rates, low, high = np.asarray(self.rate), self.floor.item(), self.cap.item()
+            require("cap", high, high >= low, f"must be at least the floor of {low:g}")
+            within = (rates >= low) & (rates <= high)
+            require(
+                "rate", rates, within, f"must lie between the floor and the cap, [{low:g}, {high:g}]"
+            )
+
+    def share(self, year: Array, credited_rate: Array, market_yield: Array | None) -> Array:
+        """The share that lapses at the end of `year`, by guarantee and path."""
+        rates = jnp.ravel(self.rate)
+        rate = rates[jnp.minimum(year, len(rates)) - 1]
+        if market_yield is None:
+            return rate
+        gap = market_yield[None] - credited_rate
+        return jnp.clip(rate + self.sensitivity * gap, self.floor, self.cap)

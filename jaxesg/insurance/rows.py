@@ -1,0 +1,26 @@
+"""Arrays with a row for each bond or account, and a column for each path."""
+
+import operator
+from functools import reduce
+
+import jax
+from jax import Array
+
+# Written-out additions fuse with their neighbours, where a reduction needs its operand in memory.
+_MOST_WRITTEN_OUT = 32
+
+
+def computed_once(value: Array) -> Array:
+    """`value`, unchanged.
+
+    XLA repeats cheap arithmetic in every kernel that reads its result, and for every row, but keeps a
+    quotient in memory. It drops `optimization_barrier` too early for that to serve.
+    """
+    return value / (1 + 0 * jax.lax.stop_gradient(value))
+
+
+def total(rows: Array) -> Array:
+    """The sum of the rows."""
+    if len(rows) > _MOST_WRITTEN_OUT:
+        return rows.sum(axis=0)
+    return reduce(operator.add, (rows[row] for row in range(len(rows))))
