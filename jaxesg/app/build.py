@@ -8,7 +8,9 @@ from jaxesg.app.schema import CapitalSection, ScenariosSection
 from jaxesg.capital.nested import Nested
 from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.insurance.contracts import ShortTableError
+from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.insurer import Insurer
+from jaxesg.insurance.lapses import Lapses
 from jaxesg.io.policy_data import read_model_points, read_mortality
 from jaxesg.simulation.settings import Settings
 
@@ -57,12 +59,18 @@ def insurer(file: RunFile, index_names: tuple[str, ...]) -> Insurer:
     mortality = read_mortality(table, column, replace(layout, columns=of_mortality))
     index = section.index or (index_names[0] if len(index_names) == 1 else "equity")
     rules = ("initial_equity", "participation", "stock_share", "bond_term", "gain_realisation")
+    with file.blaming("insurer.lapses"):
+        lapses = None if section.lapses is None else Lapses(**section.lapses.given())
+    with file.blaming("insurer.expenses"):
+        expenses = None if section.expenses is None else Expenses(**section.expenses.given())
     with file.blaming("insurer"):
         if section.stock_share > 0:
             if not index_names:
                 raise ParameterError("stock_share", "must be 0, since the run has no index")
             require_choice("index", index, index_names)
         try:
-            return Insurer(points, mortality, index=index, **section.given(*rules))
+            return Insurer(
+                points, mortality, index=index, lapses=lapses, expenses=expenses, **section.given(*rules)
+            )
         except ShortTableError as error:
             raise FileError(table, str(error)) from None

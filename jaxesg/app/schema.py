@@ -128,6 +128,21 @@ class ConvergenceSection(Section):
     measure: Literal["risk-neutral", "real-world"] | None = None
 
 
+class LapsesSection(Section):
+    rate: Several = [0.0]
+    sensitivity: float = 0.0
+    yield_term: Whole = 10
+    floor: float = 0.0
+    cap: float = 1.0
+    surrender_value: float = 1.0
+
+
+class ExpensesSection(Section):
+    per_policy: float = 0.0
+    premium_share: float = 0.0
+    inflation: float = 0.0
+
+
 class InsurerSection(TableSection):
     model_points: FileName
     mortality: FileName
@@ -138,6 +153,8 @@ class InsurerSection(TableSection):
     bond_term: Whole = 10
     gain_realisation: float = 0.2
     index: str | None = None
+    lapses: LapsesSection | None = None
+    expenses: ExpensesSection | None = None
 
 
 class CapitalSection(Section):

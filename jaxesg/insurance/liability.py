@@ -1,63 +1,82 @@
 """The contract between a liability and the projection."""
 
+import dataclasses
 from abc import abstractmethod
 from typing import NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 from jax import Array
 
+from jaxesg.errors import InputError
+from jaxesg.numerics.checks import count
 from jaxesg.simulation.market import Market
+from jaxesg.simulation.settings import MOST_YEARS
 from jaxesg.simulation.stepper import State
+
+_NEEDS_VALUES = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+)
 
 
 class CashFlows(NamedTuple):
-    """One year's payments.
+    """One year's payments on one path, each a single number.
 
     Attributes:
         shareholders: paid to shareholders at the year's end; negative for a capital injection.
-        benefits: paid to policyholders at the year's end.
+        benefits: paid to policyholders, and as expenses, at the year's end.
         premiums: received from policyholders at the year's start.
         bonuses: the part of `benefits` that was not guaranteed at the valuation date.
-        in_force_profit: the part of `shareholders` earned on the assets that back the reserves.
+        in_force_profit: the part of `shareholders` earned on the contracts and on the assets that
+            back their reserves. Only the breakdown of the embedded value uses it.
     """
 
     shareholders: Array
     benefits: Array
-    premiums: Array
-    bonuses: Array
-    in_force_profit: Array
+    premiums: Array = 0.0  # type: ignore[assignment]
+    bonuses: Array = 0.0  # type: ignore[assignment]
+    in_force_profit: Array = 0.0  # type: ignore[assignment]
 
 
 class AbstractLiability(eqx.Module):
     """A book of business with its assets: an initial state and a pure yearly step, for one path.
 
-    The step runs inside the simulation's scan, so no path is ever stored.
+    The step runs inside the simulation's scan, so no path is ever stored. A subclass gives `years` and
+    `assets`, as fields or properties, and `start` and `step`. docs/own-business.md has an example.
+
+    Attributes:
+        years: the year at whose end the last payment is made.
+        assets: the market value of the assets today.
     """
 
-    @property
-    @abstractmethod
-    def years(self) -> int:
-        """The year at whose end the last payment is made."""
+    years: eqx.AbstractVar[int]
+    assets: eqx.AbstractVar[Array]
+
+    def __check_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            if field.name in ("years", "terms") and not field.metadata.get("static"):
+                raise InputError(
+                    f"{type(self).__name__}.{field.name} sets the size of arrays: "
+                    "declare it with equinox.field(static=True)"
+                )
+        count("years", self.years, high=MOST_YEARS)
 
     @property
-    @abstractmethod
     def terms(self) -> tuple[float, ...]:
-        """The remaining terms of the bonds that the step reads from `Market.bonds`."""
+        """The remaining terms of the bonds that the step reads from `Market.bonds`; by default none."""
+        return ()
 
     @property
-    @abstractmethod
-    def assets(self) -> Array:
-        """The market value of the assets today."""
-
-    @property
-    @abstractmethod
     def reserves(self) -> Array:
-        """The book value of the policyholders' accounts today."""
+        """The book value of the policyholders' accounts today; by default zero."""
+        return jnp.zeros(())
 
     @abstractmethod
     def start(self, market: Market) -> State:
-        """The state today."""
+        """The state today: an array, or any tuple or dict of arrays."""
 
     @abstractmethod
     def step(self, state: State, year: Array, market: Market) -> tuple[State, CashFlows]:
@@ -66,3 +85,48 @@ class AbstractLiability(eqx.Module):
     def step_paths(self, state: State, year: Array, market: Market) -> tuple[State, CashFlows]:
         """`step` on many paths, which are on the last axis of every array. Override only for speed."""
         return jax.vmap(self.step, (-1, None, -1), -1)(state, year, market)
+
+
+def checked_start(liability: AbstractLiability, today: Market) -> State:
+    """The state today, once a trace of the step has shown that it can be repeated year after year."""
+    name, year = type(liability).__name__, jax.ShapeDtypeStruct((), int)
+    state = jax.tree.map(jnp.asarray, liability.start(today))
+    try:
+        result = jax.eval_shape(lambda *arguments: liability.step(*arguments), state, year, today)
+    except _NEEDS_VALUES as error:
+        raise InputError(
+            f"{name}.step needs a value that is not yet known when it is compiled: "
+            "use jax.numpy in place of if, max, min, math and numpy, and index only JAX arrays by year"
+        ) from error
+    if not (type(result) is tuple and len(result) == 2 and isinstance(result[1], CashFlows)):
+        raise InputError(f"{name}.step must return a pair: the new state, and CashFlows")
+    for field, flow in result[1]._asdict().items():
+        if getattr(flow, "shape", None) != ():
+            found = (
+                f"has shape {flow.shape}" if hasattr(flow, "shape") else f"is a {type(flow).__name__}"
+            )
+            raise InputError(
+                f"{name}.step must return one number as {field}, the total on one path, but it {found}"
+            )
+    return _like_closing(name, state, result[0])
+
+
+def _like_closing(name: str, opening: State, closing: State) -> State:
+    """The opening state, with plain Python numbers given the type that the step makes of them."""
+    before, after = jax.tree.structure(opening), jax.tree.structure(closing)
+    if before != after:
+        raise InputError(
+            f"{name}.step must keep the structure of the state, but turns {before} into {after}"
+        )
+    opening = jax.tree.map(
+        lambda old, new: old.astype(new.dtype) if old.weak_type else old, opening, closing
+    )
+    for (path, old), new in zip(
+        jax.tree.leaves_with_path(opening), jax.tree.leaves(closing), strict=True
+    ):
+        if (old.shape, old.dtype) != (new.shape, new.dtype):
+            raise InputError(
+                f"{name}.step must keep the shape and type of state{jax.tree_util.keystr(path)}, but "
+                f"turns {old.dtype}{list(old.shape)} into {new.dtype}{list(new.shape)}"
+            )
+    return opening

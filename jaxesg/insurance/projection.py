@@ -1,5 +1,6 @@
 """Projection of a liability along given or simulated markets. All of it is pure."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,12 +8,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.insurance.liability import AbstractLiability, CashFlows
+from jaxesg.insurance.liability import AbstractLiability, CashFlows, checked_start
 from jaxesg.simulation.engine import Plan, evolve_together, on_every_path
 from jaxesg.simulation.market import Market
 from jaxesg.simulation.noise import AbstractNoise
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import State
+
+# The numbers that a chunk's paths may hold between years. Its working memory is a few times that.
+_CHUNK_NUMBERS = 2**19
+_CHUNK_NUMBERS_ON_ACCELERATOR = 2**26
 
 
 class Position(NamedTuple):
@@ -41,7 +46,7 @@ def project(liability: AbstractLiability, markets: Market) -> CashFlows:
     later = jax.tree.map(lambda leaf: leaf[1 : liability.years + 1], markets)
     _, flows = jax.lax.scan(
         lambda state, year: liability.step(state, *year),
-        liability.start(today),
+        checked_start(liability, today),
         (jnp.arange(1, liability.years + 1), later),
     )
     return flows
@@ -56,7 +61,16 @@ def deflate(flows: CashFlows, opening: Array, closing: Array) -> CashFlows:
 def initial_position(liability: AbstractLiability, plan: Plan, paths: int) -> Position:
     """Today's position, on every path of a batch."""
     today = plan.market(0, plan.start)
-    return on_every_path(Position(plan.start, liability.start(today), today.cash), paths)
+    return on_every_path(Position(plan.start, checked_start(liability, today), today.cash), paths)
+
+
+def paths_per_chunk(liability: AbstractLiability, plan: Plan, wanted: int) -> int:
+    """`wanted`, or fewer paths if the liability's state is so large that they would fill the memory."""
+    state = jax.eval_shape(lambda: liability.start(plan.market(0, plan.start)))
+    numbers = sum(math.prod(leaf.shape) for leaf in jax.tree.leaves(state))
+    room = _CHUNK_NUMBERS if jax.default_backend() == "cpu" else _CHUNK_NUMBERS_ON_ACCELERATOR
+    # A power of two, and enough to fill the vector lanes.
+    return min(wanted, 1 << (max(room // max(numbers, 1), 16).bit_length() - 1))
 
 
 def present_values(

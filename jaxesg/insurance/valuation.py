@@ -15,6 +15,7 @@ from jaxesg.insurance.liability import AbstractLiability, CashFlows
 from jaxesg.insurance.projection import (
     deflate,
     initial_position,
+    paths_per_chunk,
     present_values,
     project,
     projection_settings,
@@ -110,9 +111,8 @@ def value(
         columns = [paths.shareholders, owed, paths.bonuses, paths.shareholders + owed - assets]
         return Moments.of(observations(np.stack(columns, axis=1), per_draw)[:wanted])
 
-    chunks = map_chunks(
-        compute, settings.paths // per_draw, max(settings.chunk // per_draw, 1), progress
-    )
+    size = max(paths_per_chunk(liability, plan, settings.chunk) // per_draw, 1)
+    chunks = map_chunks(compute, settings.paths // per_draw, size, progress)
     moments = reduce(operator.add, chunks)
     require_finite("the projection", (moments.mean, moments.se))
     own_funds, best_estimate, bonuses, leakage = map(
