@@ -56,7 +56,8 @@ class Horizon:
 
     Inner paths come in independent draws of `paths_per_draw` paths, such as antithetic pairs. `inner`
     is a usual number of paths for one scenario, from which larger samplers take the size of a draw.
-    One compiled kernel serves any number of scenarios and any allocation of draws.
+    One compiled kernel serves any number of scenarios and any allocation of draws. `today_paths` are
+    those behind `own_funds`.
     """
 
     def __init__(
@@ -67,6 +68,7 @@ class Horizon:
         inner: int,
         own_funds: Estimate[float],
         progress: Progress | None = None,
+        today_paths: int = 0,
     ) -> None:
         self.economy, self.liability, self.own_funds = economy, liability, own_funds
         self.settings = replace(projection_settings(liability, settings), paths=inner)
@@ -77,7 +79,7 @@ class Horizon:
         self.discount = float(economy.forward_market(jnp.ones(()), jnp.zeros(0)).deflator)
         named = zip(economy.state_names(), are_risk_factors(self.inner_plan.start), strict=True)
         self.factor_names = tuple(name for name, risky in named if risky)
-        self.inner_paths = 0
+        self.inner_paths, self.today_paths = 0, today_paths
         self._progress = progress
 
     def outer(self, count: int, first: int = 0) -> Outer:

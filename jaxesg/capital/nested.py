@@ -1,4 +1,4 @@
-"""Uniform nested simulation (Zheng 2018, section 6.2)."""
+"""Uniform nested simulation (Zheng 2018, section 6.2; Gordy and Juneja 2010)."""
 
 import math
 from dataclasses import dataclass
@@ -6,36 +6,104 @@ from typing import final
 
 import numpy as np
 
-from jaxesg.capital.horizon import Horizon
-from jaxesg.capital.method import AbstractMethod, Findings
-from jaxesg.numerics.checks import Floats
-from jaxesg.risk.quantile import quantile, quantile_rank
+from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Outer
+from jaxesg.capital.method import MOST_OUTER, AbstractMethod, Findings
+from jaxesg.capital.sequential import noise_bias
+from jaxesg.errors import ParameterError
+from jaxesg.numerics.checks import Floats, count
+from jaxesg.risk.quantile import IndicatorSum, combined_quantile, quantile, quantile_rank
+
+_FEWEST_DRAWS = 2
+_PILOT_DRAWS = 8
+_PILOT_SHARE = 0.05
 
 
 @final
 @dataclass(frozen=True, kw_only=True)
 class Nested(AbstractMethod):
-    """Uniform nested simulation: `inner` risk-neutral paths after each of `outer` real-world years."""
+    """Uniform nested simulation: `inner` risk-neutral paths after each of `outer` real-world years.
+
+    Attributes:
+        budget: inner paths in all. If given, a pilot chooses the `outer` and `inner` that make the mean
+            squared error least.
+        jackknife: cancel the first-order bias of inner noise, at the price of a larger standard error.
+            What remains is of second order, and is reported as zero.
+    """
 
     name = "nested"
 
+    budget: int | None = None
+    jackknife: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.budget is not None:
+            count("budget", self.budget, high=10**12)
+        if not isinstance(self.jackknife, bool):
+            raise ParameterError("jackknife", f"must be true or false, but is {self.jackknife!r}")
+
     def estimate(self, horizon: Horizon) -> Findings:
-        outer = horizon.outer(self.outer)
-        funds, variances = horizon.revalue(outer, horizon.draws_for(self.inner))
-        inner_se, bias = _inner_noise(funds, variances, self.level)
+        if self.budget is None:
+            scenarios, draws = self.outer, horizon.draws_for(self.inner)
+        else:
+            scenarios, draws = self._split(horizon, self.budget)
+        outer = horizon.outer(scenarios)
+        if self.jackknife:
+            return self._jackknife(horizon, outer, draws // 2)
+        funds, variances = horizon.revalue(outer, draws)
+        variance, scale = _tail(funds, variances, self.level)
         return Findings(
-            quantile=quantile(funds, self.level), outer=outer, funds=funds, bias=bias, inner_se=inner_se
+            quantile=quantile(funds, self.level),
+            outer=outer,
+            funds=funds,
+            bias=noise_bias(variance, scale),
+            inner_se=math.sqrt(variance),
+            details={"outer": scenarios, "inner": draws * horizon.paths_per_draw},
         )
 
+    def _jackknife(self, horizon: Horizon, outer: Outer, half: int) -> Findings:
+        """Twice the distribution function from all draws, less the mean of those from each half."""
+        early, late = (horizon.revalue(outer, half, first).value for first in (0, half))
+        funds = (early + late) / 2
+        term = IndicatorSum(np.stack([funds, early, late], axis=1), (2.0, -0.5, -0.5))
+        found, _ = combined_quantile([term], self.level)
+        variance, _ = _tail(funds, (early - late) ** 2 / 4, self.level)
+        return Findings(
+            quantile=found,
+            outer=outer,
+            funds=funds,
+            inner_se=math.sqrt(variance),
+            details={"outer": len(outer), "inner": 2 * half * horizon.paths_per_draw},
+        )
 
-def _inner_noise(funds: Floats, variances: Floats, level: float) -> tuple[float, float]:
-    """The inner standard error near the quantile, and the distance by which it lowers the quantile.
+    def _split(self, horizon: Horizon, budget: int) -> tuple[int, int]:
+        """The scenarios N and draws n that minimise (b / n)^2 + v / N, for what the pilot leaves."""
+        smallest = 2 * self.fewest_outer
+        if budget < (least := 2 * smallest * _PILOT_DRAWS * horizon.paths_per_draw):
+            raise ParameterError(
+                "budget",
+                f"must be at least {least:,} for a confidence of {self.confidence:g}, but is {budget:,}",
+            )
+        total = budget // horizon.paths_per_draw
+        size = int(np.clip(_PILOT_SHARE * total / _PILOT_DRAWS, smallest, 20 * smallest))
+        funds, variances = horizon.revalue(horizon.outer(size, SAMPLE_SPACING), _PILOT_DRAWS)
+        left = total - size * _PILOT_DRAWS
 
-    Noise of variance s^2 moves a quantile outwards by s^2 f' / 2f (Gordy and Juneja, 2010). For a tail
-    that is locally exponential, f / f' is the mean distance to the scenarios beyond the quantile.
-    """
+        variance, scale = _tail(funds, variances, self.level)
+        best = 0.0
+        if variance > 0 and scale > 0:
+            # The pilot's own noise has widened its tail.
+            scale *= math.sqrt(max(1 - variances.mean() / funds.var(), 0.01))
+            bias = noise_bias(_PILOT_DRAWS * variance, scale)
+            best = (2 * bias**2 * left / (scale**2 * self.confidence / self.level)) ** (1 / 3)
+        draws = max(min(round(best), left // self.fewest_outer), _FEWEST_DRAWS, left // MOST_OUTER)
+        draws -= draws % 2 if self.jackknife else 0
+        return min(left // draws, MOST_OUTER), draws
+
+
+def _tail(funds: Floats, variances: Floats, level: float) -> tuple[float, float]:
+    """The inner variance near the quantile, and the mean distance to the scenarios beyond it."""
     order = np.argsort(funds)
     rank = quantile_rank(len(funds), level)
     variance = float(variances[order[rank // 2 : 2 * rank]].mean())
-    scale = float(funds[order[rank]] - funds[order[:rank]].mean())
-    return math.sqrt(variance), variance / (2 * scale) if scale > 0 else 0.0
+    return variance, float(funds[order[rank]] - funds[order[:rank]].mean())

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
 from jaxesg.capital.horizon import Horizon
 from jaxesg.capital.method import AbstractMethod, Findings
@@ -17,9 +17,13 @@ from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
+from jaxesg.risk.quantile import error_freedom
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
+
+# A bias is estimated from the tail's shape, which is known to about this share.
+_BIAS_ERROR = 0.25
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,8 @@ class Capital:
 
     Attributes:
         scr: its standard error covers the outer scenarios, the inner paths and today's own funds.
-        interval: a 95% confidence interval, which allows for `inner_bias`.
+        interval: a 95% confidence interval, which allows for `inner_bias`, and for the uncertainty
+            of that and of the standard error.
         solvency_ratio: own funds over the SCR; None if no capital is required.
         quantile: the lower quantile of own funds in one year, with that year's payment.
         inner_se: the standard error of one revaluation near the quantile.
@@ -78,13 +83,13 @@ def scr(
     Pass `today` to reuse a valuation of the same economy and liability.
     """
     method = method or Nested()
-    valued = (today or value(economy, liability, settings)).own_funds
-    horizon = Horizon(economy, liability, settings, method.inner, valued, progress)
+    today = today or value(economy, liability, settings)
+    horizon = Horizon(economy, liability, settings, method.inner, today.own_funds, progress, today.paths)
     found = method.estimate(horizon)
-    own_funds, discount = found.own_funds or valued, horizon.discount
+    own_funds, discount = found.own_funds or today.own_funds, horizon.discount
     required = own_funds.value - discount * found.quantile.value
     se, bias = math.hypot(own_funds.se, discount * found.quantile.se), discount * found.bias
-    reach = float(ndtri(0.975)) * se
+    reach = _reach(found, method.level, se, bias, discount)
     return Capital(
         method=method.name,
         scr=Estimate(required, se),
@@ -105,3 +110,12 @@ def scr(
         _horizon=horizon,
         _findings=found,
     )
+
+
+def _reach(found: Findings, level: float, se: float, bias: float, discount: float) -> float:
+    """Half a 95% interval. Student's t allows for a standard error from a tail of few scenarios."""
+    total, freedom = math.hypot(se, _BIAS_ERROR * bias), math.inf
+    if found.weights is None and found.quantile.se > 1e-3 * total:
+        # Welch and Satterthwaite's rule, with the other errors taken as known.
+        freedom = error_freedom(len(found.funds), level) * (total / (discount * found.quantile.se)) ** 4
+    return float(stdtrit(freedom, 0.975)) * total

@@ -1,12 +1,17 @@
 """Sample quantiles with standard errors."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, expit, logit
 
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
+
+# Half the window, in log odds, over which a density is measured.
+_WINDOW = 0.5
 
 
 def quantile_rank(size: int, level: float) -> int:
@@ -26,3 +31,57 @@ def quantile(sample: Floats, level: float) -> Estimate[float]:
     deviations = ordered - ordered[rank - 1]
     variance = weights @ (deviations - weights @ deviations) ** 2
     return Estimate(float(ordered[rank - 1]), math.sqrt(max(variance, 0.0)))
+
+
+def error_freedom(size: int, level: float) -> float:
+    """The degrees of freedom of the standard error that `quantile` gives.
+
+    It averages exponential spacings with normal weights of deviation sqrt(rank), so its relative
+    variance is 1 / (2 sqrt(pi rank)).
+    """
+    return math.sqrt(math.pi * quantile_rank(size, level))
+
+
+class Distribution:
+    """An estimate of a distribution function, as values with weights that need not sum to 1.
+
+    Differences of estimators give negative weights, and then the function is not monotone. Quantiles
+    are those of its increasing rearrangement (Chernozhukov, Fernandez-Val and Galichon, 2010).
+    """
+
+    def __init__(self, values: Floats, weights: Floats) -> None:
+        self.order = np.argsort(values)
+        self.values, self.cumulative = values[self.order], np.cumsum(weights[self.order])
+
+    def quantile(self, level: float) -> float:
+        """The lower `level` quantile."""
+        short = self.cumulative[:-1] < level * (1 - 1e-9)
+        first = int(np.argmin(np.append(short, False)))
+        return float(self.values[first] + np.diff(self.values[first:]) @ short[first:])
+
+    def sparsity(self, level: float) -> float:
+        """One over the density at the quantile: it turns an error in probability into an amount."""
+        low, high = (self.quantile(expit(logit(level) + side)) for side in (-_WINDOW, _WINDOW))
+        return (high - low) / (2 * _WINDOW * level * (1 - level))
+
+
+class IndicatorSum(NamedTuple):
+    """The mean over independent rows of sum_k coefficients[k] 1{values[row, k] <= x}."""
+
+    values: Floats
+    coefficients: tuple[float, ...]
+
+    def at(self, threshold: float) -> Estimate[float]:
+        """Its value at x = `threshold`."""
+        rows = (self.values <= threshold) @ np.array(self.coefficients)
+        return Estimate(float(rows.mean()), float(rows.std(ddof=1)) / math.sqrt(len(rows)))
+
+
+def combined_quantile(terms: Sequence[IndicatorSum], level: float) -> tuple[Estimate[float], float]:
+    """The quantile of a distribution function that is a sum of independent terms, and its sparsity."""
+    total = Distribution(
+        np.concatenate([values.ravel() for values, _ in terms]),
+        np.concatenate([np.tile(signs, len(values)) / len(values) for values, signs in terms]),
+    )
+    found, sparsity = total.quantile(level), total.sparsity(level)
+    return Estimate(found, sparsity * math.hypot(*(term.at(found).se for term in terms))), sparsity
