@@ -1,21 +1,37 @@
 from dataclasses import replace
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import MORTALITY, assert_estimate, finite_difference, new_business
+from policy_by_policy import project_policies
+from support import MORTALITY, assert_estimate, finite_difference, invoke, new_business, sets
 
 import jaxesg
 from jaxesg import InputError, Insurer, ModelPoints, MortalityTable, Settings, project, value
 from jaxesg.insurance.contracts import run_off
-from jaxesg.insurance.projection import projection_settings
+from jaxesg.insurance.expenses import Expenses
+from jaxesg.insurance.lapses import Lapses
+from jaxesg.insurance.liability import AbstractLiability, CashFlows
+from jaxesg.insurance.projection import paths_per_chunk, projection_settings
 from jaxesg.insurance.valuation import certainty_equivalent, path_values
 from jaxesg.simulation.engine import make_plan
 
 YEARS = np.arange(11)
 GOMPERTZ = MortalityTable(np.arange(121), np.minimum(5e-5 * np.exp(0.09 * np.arange(121)), 1))
+RULES = {"participation": 0.9, "stock_share": 0.15, "gain_realisation": 0.3}
+LAPSES = {
+    "rate": [0.08, 0.05, 0.03],
+    "sensitivity": 3.0,
+    "yield_term": 5,
+    "floor": 0.01,
+    "cap": 0.12,
+    "surrender_value": 0.9,
+}
+EXPENSES = {"per_policy": 0.02, "premium_share": 0.03, "inflation": 0.025}
 
 
 def errata_path(economy, slope):
@@ -31,18 +47,46 @@ def forward_path(economy, insurer):
     return jax.vmap(lambda t: economy.forward_market(t, terms))(np.arange(insurer.years + 1.0))
 
 
-def random_book(seed, size, years=8):
+def random_book(seed, size, years=8, odd_ones=0):
+    """Contracts with three common guarantees, but for some that each have their own."""
     rng = np.random.default_rng(seed)
-    term = rng.integers(years, 30, size)
+    term = rng.integers(years, max(30, years + 1), size)
     return ModelPoints(
-        entry_age=rng.integers(20, 85, size),
+        entry_age=rng.integers(20, 85 if years < 30 else 60, size),
         term=term,
         elapsed=term - np.append(years, rng.integers(1, years + 1, size - 1)),
         count=rng.uniform(1, 100, size),
         sum_assured=rng.uniform(5, 50, size),
-        guaranteed_rate=np.resize([0.0, 0.009, 0.04], size),
+        guaranteed_rate=np.append(
+            np.resize([0.0, 0.009, 0.04], size - odd_ones), np.linspace(0.01, 0.03, odd_ones)
+        ),
         bonus_reserve=rng.uniform(0, 2, size),
     )
+
+
+def random_market(seed, years, terms):
+    """Curves for terms 1 to 40, an index, and the same as a `Market` with only the bonds of `terms`."""
+    rng, left = np.random.default_rng(seed), np.arange(1, 41)
+    level = 0.03 + rng.normal(0, 0.02, (years + 1, 1))
+    curves, unused = np.exp(-(level + 0.0003 * left) * left), np.ones(years + 1)
+    index = {"equity": np.exp(np.append(0, rng.normal(0.03, 0.15, years)).cumsum())}
+    bonds = curves[:, np.array(terms) - 1]
+    return curves, index["equity"], jaxesg.Market(unused, unused, unused, bonds, index, index)
+
+
+def lapsing_insurer(points, **rules):
+    assumptions = {"lapses": Lapses(**LAPSES), "expenses": Expenses(**EXPENSES)}
+    return Insurer(points, GOMPERTZ, **(RULES | assumptions | rules))
+
+
+def assert_pays_as_each_policy_would(seed, points, bond_term, lapsing=True):
+    rules = RULES | {"initial_equity": 0.1 * points.count @ points.sum_assured, "bond_term": bond_term}
+    insurer = lapsing_insurer(points, **rules) if lapsing else Insurer(points, GOMPERTZ, **rules)
+    lapses = LAPSES if lapsing else LAPSES | {"floor": 0, "cap": 0}
+    expenses = EXPENSES if lapsing else dict.fromkeys(EXPENSES, 0)
+    curves, index, markets = random_market(seed, insurer.years, insurer.terms)
+    expected = project_policies(points, GOMPERTZ, curves, index, rules, lapses, expenses)
+    np.testing.assert_allclose(project(insurer, markets)[:4], expected, atol=1e-11 * expected.max())
 
 
 def test_premiums_and_reserves(economy, books):
@@ -117,6 +161,156 @@ def test_reserves_obey_the_recursion_and_end_at_the_sum_assured(seed):
     grown = future.lives * (future.opening_reserve + future.premium) * (1 + points.guaranteed_rate)
     needed = future.exits * points.sum_assured + (future.lives - future.exits) * future.closing_reserve
     np.testing.assert_allclose(grown, needed, atol=1e-8)
+
+
+@pytest.mark.parametrize("lapsing", [False, True])
+@given(seed=st.integers(0, 10**6))
+def test_pooled_accounts_pay_as_each_policy_would(seed, lapsing):
+    assert_pays_as_each_policy_would(seed, random_book(seed, 60, odd_ones=4), 3, lapsing)
+
+
+def test_a_large_book_pays_as_each_policy_would():
+    assert_pays_as_each_policy_would(0, random_book(0, 10_000, 50, odd_ones=1000), bond_term=35)
+
+
+def test_a_chunk_holds_bounded_state_however_large_the_book(economy, books):
+    plan = make_plan(economy, projection_settings(books["new"], Settings()))
+
+    def paths_and_state(size, odd_ones):
+        insurer = lapsing_insurer(random_book(0, size, 10, odd_ones), initial_equity=0)
+        state = jax.eval_shape(lambda: insurer.start(plan.market(0, plan.start)))
+        return paths_per_chunk(insurer, plan, 2048), sum(leaf.size for leaf in jax.tree.leaves(state))
+
+    assert paths_and_state(10_000, 0) == paths_and_state(100, 0)
+    assert paths_and_state(100, 0)[0] == 2048
+    paths, numbers = paths_and_state(10_000, 10_000)
+    assert numbers < 2.1 * 10_000 and 1e6 < 8 * paths * numbers < 5e6
+
+
+@pytest.mark.parametrize(
+    ("driven", "lapse_rate"),
+    [
+        ({"rate": 0.1}, 0.1),
+        ({"rate": 1.0}, 1.0),
+        ({"rate": 0.1, "sensitivity": 2}, 0.1 + 2 * 0.04),
+        ({"rate": 0.1, "sensitivity": 2, "cap": 0.15}, 0.15),
+    ],
+)
+def test_lapses_and_expenses_of_a_savings_plan_in_closed_form(driven, lapse_rate):
+    # With no interest credited and no deaths, k premiums of 10 make a reserve of 10 k.
+    economy = jaxesg.Economy(jaxesg.DeterministicRates(jaxesg.FlatCurve(np.log(1.04))))
+    point = ModelPoints(entry_age=0, term=6, count=1, sum_assured=60, guaranteed_rate=0.0)
+    insurer = Insurer(
+        point,
+        MortalityTable(np.arange(6), np.zeros(6)),
+        initial_equity=5,
+        participation=0,
+        lapses=Lapses(**driven, surrender_value=0.8),
+        expenses=Expenses(per_policy=0.2, premium_share=0.05, inflation=0.03),
+    )
+    k = np.arange(1, 7)
+    paid = np.where(k < 6, lapse_rate * 0.8 * 10 * k, 60) + 0.2 * 1.03 ** (k - 1) + 0.05 * 10
+    owed = np.sum(((1 - lapse_rate) / 1.04) ** (k - 1) * (paid / 1.04 - 10))
+    flows = certainty_equivalent(economy, insurer)
+    assert flows.benefits - flows.premiums == pytest.approx(owed)
+    assert flows.shareholders == pytest.approx(5 - owed)
+    assert flows.in_force_profit == pytest.approx(-owed)
+    assert flows.bonuses == 0
+
+
+def test_lapses_driven_by_rates_do_not_leak(economy):
+    insurer = lapsing_insurer(random_book(0, 60, odd_ones=4), initial_equity=500, bond_term=3)
+    assert_estimate(value(economy, insurer, Settings(paths=40_000)).leakage, 0.0, errors=3)
+
+
+def test_gradients_in_the_assumptions_match_finite_differences():
+    points = random_book(0, 60, odd_ones=4)
+
+    def insurer(values):
+        lapses = Lapses(**(LAPSES | values))
+        return lapsing_insurer(points, initial_equity=500, bond_term=3, lapses=lapses)
+
+    def paid(book):
+        return project(book, markets).shareholders.sum()
+
+    values = {name: LAPSES[name] for name in ("rate", "sensitivity", "surrender_value")}
+    markets = random_market(1, 8, insurer(values).terms)[2]
+    slopes = jax.jit(jax.grad(paid))(insurer(values))
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(slopes))
+    for name in values:
+        expected = finite_difference(lambda bumped: paid(insurer(bumped)), values, name, 1e-5)
+        np.testing.assert_allclose(getattr(slopes.book.lapses, name), expected, rtol=1e-5)
+
+
+def test_the_run_file_sets_lapses_and_expenses(example):
+    changes = {"insurer.lapses": LAPSES, "insurer.expenses": EXPENSES}
+    insurer = jaxesg.Run.example("life-2014", changes).insurer
+    assert eqx.tree_equal(
+        (insurer.book.lapses, insurer.expenses), (Lapses(**LAPSES), Expenses(**EXPENSES))
+    )
+    assert example.insurer.book.lapses is None and example.insurer.expenses is None
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("lapses.rate=[0.1, 3]", "lapses.rate (entry 2) must lie in [0, 1]"),
+        ("lapses.rate=[]", "lapses.rate must be a number, or a list"),
+        ("lapses={rate=0.3, cap=0.2}", "must lie between the floor and the cap"),
+        ("lapses={floor=0.3, cap=0.2}", "lapses.cap must be at least the floor"),
+        ("lapses.surrender_value=95", "lapses.surrender_value must lie in [0, 1]"),
+        ("expenses.inflation=2", "expenses.inflation must lie in"),
+    ],
+)
+def test_bad_assumptions_are_refused(elsewhere, change, message):
+    result = invoke("value", "--example", "life-2014", *sets(f"insurer.{change}"), status=2)
+    assert message in " ".join(result.stderr.split())
+
+
+class Own(AbstractLiability):
+    rule: object = eqx.field(static=True)
+    years: int = eqx.field(static=True)
+    assets: float
+
+    def start(self, market):
+        return {"paid": 0}
+
+    def step(self, state, year, market):
+        return self.rule(state, year)
+
+
+def test_a_liability_needs_only_its_horizon_assets_and_two_payments():
+    economy = jaxesg.Economy(jaxesg.DeterministicRates(jaxesg.FlatCurve(0.0)))
+    own = Own(lambda state, _: ({"paid": state["paid"] + 0.5}, CashFlows(state["paid"], 1)), 3, 4.5)
+    valuation = value(economy, own, Settings(paths=4))
+    assert (valuation.own_funds.value, valuation.best_estimate.value) == (1.5, 3)
+    assert valuation.leakage_passed
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        (lambda state, year: CashFlows(1.0, 1.0), "must return a pair"),
+        (lambda state, year: (state, (1.0, 1.0)), "must return a pair"),
+        (lambda state, year: (state, CashFlows(1.0, jnp.ones(3))), r"as benefits.* shape \(3,\)"),
+        (lambda state, year: (state, CashFlows(None, 1.0)), "one number as shareholders"),
+        (lambda state, year: ({"other": 1.0}, CashFlows(1.0, 1.0)), "must keep the structure"),
+        (lambda state, year: ({"paid": jnp.ones(2)}, CashFlows(1.0, 1.0)), r"state\['paid'\], but"),
+        (lambda state, year: (state, CashFlows(1.0 if year == 3 else 0.0, 1.0)), "in place of if"),
+        (lambda state, year: (state, CashFlows(np.ones(4)[year], 1.0)), "index only JAX arrays"),
+    ],
+)
+def test_a_faulty_step_is_refused_with_its_cause(rule, message):
+    with pytest.raises(InputError, match=f"Own.step .*{message}"):
+        project(Own(rule, 3, 1.0), random_market(0, 3, [1])[2])
+
+
+def test_a_horizon_that_is_not_static_is_refused():
+    class Traced(Own):
+        years: int
+
+    with pytest.raises(InputError, match=r"Traced.years .* equinox.field\(static=True\)"):
+        Traced(None, 3, 1.0)
 
 
 @given(

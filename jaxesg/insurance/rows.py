@@ -19,8 +19,15 @@ def computed_once(value: Array) -> Array:
     return value / (1 + 0 * jax.lax.stop_gradient(value))
 
 
+@jax.custom_jvp
 def total(rows: Array) -> Array:
     """The sum of the rows."""
     if len(rows) > _MOST_WRITTEN_OUT:
         return rows.sum(axis=0)
     return reduce(operator.add, (rows[row] for row in range(len(rows))))
+
+
+@total.defjvp
+def _total_jvp(rows: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # In reverse mode this is one broadcast, where the additions would give a padded array a row.
+    return total(rows[0]), tangents[0].sum(axis=0)
