@@ -22,6 +22,11 @@ SMALLEST_R_SQUARED = 0.95
 
 # Points near the quantile have ranks within this factor of its own.
 _BAND = 4
+# The share of the tail that may lie outside that band.
+_MISSED_SHARE = 0.1
+# With fewer paths, a point says too little about its own noise.
+_FEWEST_PATHS = 64
+_SIGNIFICANT = 3.0
 _RESAMPLES = 200
 _ATOMS = 1000
 _ROUNDING = 1e-9
@@ -40,14 +45,27 @@ class Points(NamedTuple):
         mean = float(weights @ squares)
         return Estimate(max(mean, 0.0), float(np.linalg.norm(weights * (squares - mean))))
 
+    def surely_worse_than(self, mean_square: float, weights: Floats) -> bool:
+        """Whether the error on these very points exceeds a limit by more than inner noise explains."""
+        variances = 4 * (self.nested - self.proxy) ** 2 * self.noise + 2 * self.noise**2
+        return self.mean_square_error(weights).value > mean_square + 2 * math.sqrt(
+            weights**2 @ variances
+        )
+
+    def missed_tail(self, weights: Floats, above: float, below: float) -> float:
+        """The probability that the proxy is `above` one value where the truth is `below` another."""
+        # A variance from a few draws can be far too small.
+        highest = self.nested + 4 * np.sqrt(np.maximum(self.noise, weights @ self.noise))
+        return float(weights @ ((self.proxy > above) & (highest < below)))
+
 
 @dataclass(frozen=True, kw_only=True)
 class AbstractProxyMethod(AbstractMethod):
     """A method that values the outer scenarios by a function, and revalues a few to test it.
 
     Attributes:
-        validation_points: the scenarios revalued, with `inner` paths each. Half lie near the quantile
-            and half across the distribution.
+        validation_points: the scenarios revalued, with `inner` paths each and at least 64. Half lie
+            near the quantile and half across the distribution.
     """
 
     # What to tell a user whose proxy fits badly.
@@ -67,7 +85,7 @@ class AbstractProxyMethod(AbstractMethod):
         funds = proxy(outer.factors)
         require_finite("the proxy", funds)
         order, wanted = np.argsort(funds), self.validation_points // 2
-        draws = max(horizon.draws_for(self.inner), 2)
+        draws = max(horizon.draws_for(max(self.inner, _FEWEST_PATHS)), 2)
 
         def revalue(ranks: Integers) -> Points:
             # Where a small sample has too few scenarios, each gets more paths.
@@ -78,8 +96,8 @@ class AbstractProxyMethod(AbstractMethod):
         across, near = revalue(ranks), revalue(_ranks_near(self.outer, self.level, wanted))
         found = quantile(funds, self.level)
         error = quantile_error(funds[order], self.level, near)
-        required = horizon.own_funds.value / horizon.discount - found.value
-        figures, warnings = self._judge(across, weights, near, error, required)
+        today = horizon.own_funds.value / horizon.discount
+        figures, warnings = self._judge(across, weights, near, found.value, error, today)
         figures |= {
             "scr_error": horizon.discount * error.value,
             "scr_error_se": horizon.discount * error.se,
@@ -96,37 +114,50 @@ class AbstractProxyMethod(AbstractMethod):
         )
 
     def _judge(
-        self, across: Points, weights: Floats, near: Points, error: Estimate[float], required: float
+        self,
+        across: Points,
+        weights: Floats,
+        near: Points,
+        found: float,
+        error: Estimate[float],
+        today: float,
     ) -> tuple[dict[str, Any], tuple[str, ...]]:
         """The figures of the fit, and what is wrong with it beyond the reach of inner noise."""
-        rounding = max(_ROUNDING * float(np.abs(across.nested).max()), 1e-100)
-        overall = across.mean_square_error(weights)
-        tail = near.mean_square_error(np.full(len(near.proxy), 1 / len(near.proxy)))
+        rounding = max(_ROUNDING * float(np.abs(across.nested).max()), 1e-50)
+        equal = np.full(len(near.proxy), 1 / len(near.proxy))
+        overall, tail = across.mean_square_error(weights), near.mean_square_error(equal)
         spread = weights @ ((across.nested - weights @ across.nested) ** 2 - across.noise)
         variance = max(float(spread), rounding**2)
         r_squared = 1 - overall.value / variance
         # A book that needs next to no capital is judged by the spread of its own funds.
-        size = max(abs(required), math.sqrt(variance))
+        size = max(abs(today - found), math.sqrt(variance))
 
         faults = []
-        if abs(error.value) > max(LARGEST_SCR_ERROR * size, 2 * error.se):
+        if abs(error.value) > max(LARGEST_SCR_ERROR * size, _SIGNIFICANT * error.se):
             faults.append(
                 f"it {'overstates' if error.value > 0 else 'understates'} the SCR by about "
                 f"{abs(error.value) / size:.1%} of the reported figure"
             )
-        if tail.value - 2 * tail.se > (LARGEST_TAIL_ERROR * size) ** 2:
+        if near.surely_worse_than((LARGEST_TAIL_ERROR * size) ** 2, equal):
             faults.append(
                 f"near the quantile it is typically out by {math.sqrt(tail.value) / size:.0%} of the SCR"
             )
-        if overall.value - 2 * overall.se > (1 - SMALLEST_R_SQUARED) * variance:
+        if across.surely_worse_than((1 - SMALLEST_R_SQUARED) * variance, weights):
             faults.append(f"it explains only {max(r_squared, 0):.0%} of the variance of own funds")
+        missed = across.missed_tail(weights, near.proxy.max(), found + error.value - rounding)
+        if missed > _MISSED_SHARE * self.level:
+            faults.append(
+                f"it misses losses beyond the quantile in about {missed:.2%} of all scenarios, "
+                "which the confidence interval does not allow for"
+            )
         warnings: tuple[str, ...] = ()
         if faults:
             warnings = (f"The proxy fits badly: {'; '.join(faults)}. {self.remedy}",)
-        elif 2 * error.se > LARGEST_SCR_ERROR * size:
+        elif _SIGNIFICANT * error.se > LARGEST_SCR_ERROR * size:
             warnings = (
-                f"The test of the proxy is inconclusive: an error of {2 * error.se / size:.1%} in the "
-                "SCR could go unseen. Raise `validation_points` or `inner`.",
+                "The test of the proxy is inconclusive: an error in the SCR of "
+                f"{_SIGNIFICANT * error.se / size:.1%} could go unseen. "
+                "Raise `validation_points` or `inner`.",
             )
         figures = {
             "rms_error": math.sqrt(overall.value),
@@ -154,7 +185,7 @@ def quantile_error(ordered: Floats, level: float, near: Points) -> Estimate[floa
     reach = float(np.ptp(offsets)) or 1.0
     lines = np.vander(offsets / reach, 2)
     at_atoms = np.vander(np.clip(atoms, offsets.min(), offsets.max()) / reach, 2)
-    tiny = _ROUNDING * (reach + float(np.abs(residuals).max()))
+    tiny = 1e-13 * float(np.abs([near.nested, near.proxy]).max()) + 1e-100
 
     def solve(chosen: Integers) -> float:
         fit = np.linalg.pinv(lines[chosen])
