@@ -105,6 +105,15 @@ def scores(fit, truth):
     return found
 
 
+def interval_scores(fit, truth):
+    """The same, in the standard error that each interval's arm on the side of the truth stands for."""
+    found = {}
+    for name, value in truth.items():
+        gaps, (lower, upper) = fit.parameters[name] - value, fit.intervals[name].T
+        found[f"{name} interval"] = 1.96 * gaps / np.abs(np.where(gaps > 0, lower, upper) - value - gaps)
+    return found
+
+
 def recover_cir(rng):
     times = irregular_times(rng)
     yields, factors = cir_yields(rng, times)
@@ -112,7 +121,9 @@ def recover_cir(rng):
     fit = estimate_rates(
         jaxesg.CIR(CURVE, **start), times, MATURITIES, observed(rng, yields), shift=SHIFT
     )
-    return fit, scores(fit, CIR | {"x0": factors[-1]}) | scores(fit.measurement, {"noise": NOISE})
+    truth = CIR | {"x0": factors[-1]}
+    found = scores(fit, truth) | scores(fit.measurement, {"noise": NOISE})
+    return fit, found | interval_scores(fit, truth)
 
 
 def recover_g2(rng):

@@ -10,6 +10,7 @@ from jaxesg.models.gaussian_rates import AbstractGaussianRates
 _LARGEST_DRIFT_SCORE = 3.0
 _LARGEST_YIELD_ERROR = 0.0025
 _LARGEST_RISK_PRICE = 1.0
+_LARGEST_NEGATIVE_SHARE = 0.2
 
 
 def drifting_factors(fit: RatesEstimates) -> list[int]:
@@ -29,8 +30,15 @@ def doubts(model: AbstractRates, fit: RatesEstimates) -> list[str]:
             f"the model misses some past yields by {1e4 * worst:.0f} bp RMS, so its estimates are less "
             "sure than their standard errors say: try fewer maturities or a shorter window"
         )
-    if isinstance(model, CIR) and len(model.kappa) > 1 and "kappa" in fit.parameters:
-        found.append("with several factors, double the standard errors of kappa, theta, sigma and x0")
+    if fit.unfinished:
+        names = ", ".join(fit.unfinished)
+        found.append(f"the intervals of {names} may be too short: a search for an end did not converge")
+    if isinstance(model, CIR):
+        for factor in np.flatnonzero(np.mean(fit.factors < 0, axis=0) > _LARGEST_NEGATIVE_SHARE):
+            found.append(
+                f"past yields put factor {factor + 1} below zero on over {_LARGEST_NEGATIVE_SHARE:.0%} "
+                "of the dates, where the model cannot go: try a lower shift"
+            )
     if isinstance(model, AbstractGaussianRates):
         price = float(np.linalg.norm(model.normal_risk_prices("real-world")[0]))
         if price > _LARGEST_RISK_PRICE:

@@ -3,8 +3,9 @@
     yield(t, term) = shift + (A(term) + B(term) X(t)) / term + noise(term) e(t, term)
 
 The errors e are independent standard normals, and the factors X follow their real-world law. For
-square-root factors that law is replaced by the normal one with the same mean and variance, and a
-filtered factor below zero is set to zero.
+square-root factors that law is replaced by the normal one with the same mean and variance. A filtered
+factor below zero counts as zero in that variance. Zheng also sets the factor itself to zero, which
+biases the fit; here it may lie as far below zero as the filter's own error can explain.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -21,6 +22,8 @@ AffineRates: TypeAlias = CIR | AbstractGaussianRates
 
 # Gaussian factors need not revert, so they start from a wide law instead of a stationary one.
 _WIDE_VARIANCE = 0.1**2
+# A square-root factor's lowest value, in the filter's standard errors. True factors seldom get there.
+_LOWEST_SCORE = -3.0
 
 
 class Transition(NamedTuple):
@@ -93,9 +96,11 @@ def kalman_filter(
         (mean, covariance), (precision, pull, onward) = prior, date
         updated = jnp.linalg.inv(identity + covariance @ precision) @ covariance
         shock = updated @ (pull - precision @ mean)
-        factors = jnp.maximum(mean + shock, 0.0) if isinstance(model, CIR) else mean + shock
+        factors = mean + shock
+        if isinstance(model, CIR):
+            factors = jnp.maximum(factors, _LOWEST_SCORE * jnp.sqrt(jnp.diag(updated)))
         kept = jnp.outer(onward.memory, onward.memory) * (updated + updated.T) / 2
-        following = kept + onward.base + identity * (onward.slope * factors)[None, :]
+        following = kept + onward.base + identity * (onward.slope * jnp.maximum(factors, 0.0))[None, :]
         return (onward.drift + onward.memory * factors, following), (mean, covariance, shock, factors)
 
     steps = jax.vmap(transition, (None, 0))(model, jnp.diff(times, append=times[-1]))

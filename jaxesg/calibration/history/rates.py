@@ -17,17 +17,22 @@ from numpy.typing import NDArray
 
 from jaxesg.calibration.history.kalman import AffineRates, Filtered, kalman_filter
 from jaxesg.calibration.history.likelihood import minimise, sandwich, score_variance
+from jaxesg.calibration.history.profile import Profile
 from jaxesg.calibration.history.rates_space import LARGEST_NOISE, LARGEST_SHIFT, RatesSpace
 from jaxesg.calibration.history.series import Estimates, observation_times, yield_table
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.base import AbstractRates
 from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
+from jaxesg.models.g2 import G2
+from jaxesg.models.hull_white import HullWhite
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete
 from jaxesg.pricing.quotes import Quotes
 
 _FIRST_NOISE = 0.002
 _BUMP = 1e-6
+# The half-width of a 95% interval, in standard errors.
+_SCORE = 1.96
 
 _Mask: TypeAlias = NDArray[np.bool_]
 
@@ -37,6 +42,9 @@ class RatesEstimates(Estimates):
     """A rates model's estimates. For CIR, `x0` is the last of `factors`.
 
     Attributes:
+        intervals: for a fit of all CIR's parameters, each one's 95% profile-likelihood interval as a
+            row of lower and upper end. Its standard error is then the longer arm over 1.96.
+        unfinished: the parameters for which the search for an interval's end did not converge.
         measurement: the `shift` of past yields, and the `noise` of each maturity.
         factors, shocks: the filtered factors at each date, and their unexpected moves.
         rmse, bias: by maturity, of the yields less the model's at the filtered factors.
@@ -45,6 +53,8 @@ class RatesEstimates(Estimates):
         bounds: those that bind, in words.
     """
 
+    intervals: dict[str, Floats]
+    unfinished: tuple[str, ...]
     measurement: Estimates
     log_likelihood: float
     factors: Floats
@@ -99,20 +109,16 @@ def estimate_rates(
     years = observation_times(times)
     table, terms = yield_table(yields, years, maturities)
     floor = float(concrete("least_noise", least_noise, low=1e-5, high=LARGEST_NOISE / 10))
+    require_estimable(model, terms)
     space = RatesSpace.of(model, len(terms), floor)
-    if len(terms) <= (factors := len(model.driver_names)):
-        raise ParameterError("maturities", f"must number more than the model's {factors} factors")
     feller = feller and isinstance(model, CIR) and not premia_only
     scale = _price_scale(swaptions, swaption_weight)
     problem = _Problem(cast(AffineRates, model), years, terms, table, feller, swaptions, scale)
     start, lower, upper = _box(problem, space, premia_only, shift)
-
-    def cost(point: Floats) -> tuple[float, Floats]:
-        (value, _), gradient = _evaluate(point, problem, space)
-        return float(value), np.asarray(gradient)
+    cost, seen = partial(_smooth, problem, space, "cost", 0), np.isfinite(table)
 
     def outcome(point: Floats) -> _Outcome:
-        return jax.device_get(_evaluate(point, problem, space)[0][1])
+        return jax.device_get(_evaluate(point, problem, space, _selector(problem, "cost", 0))[0][1])
 
     def slopes(point: Floats) -> _Outcome:
         # By differences, since a second kind of derivative would double the time to compile.
@@ -120,7 +126,7 @@ def estimate_rates(
         return jax.tree.map(lambda at, *near: (np.stack(near) - at) / _BUMP, centre, *bumped)
 
     def rough_errors(point: Floats) -> Floats:
-        information = _information(outcome(point), slopes(point), np.isfinite(table))
+        information = _information(outcome(point), slopes(point), seen)
         return 1 / np.sqrt(np.diag(information) + 1)
 
     if not np.isfinite(cost(start)[0]):
@@ -130,18 +136,38 @@ def estimate_rates(
     if not (isinstance(model, CIR) and np.ptp(np.asarray(model.lambda0))):
         point = space.in_order_of(start, point)
     at_upper, at_lower = point > upper - 1e-6, point < lower + 1e-6
-    best = outcome(point)
-    errors = _standard_errors(best, slopes(point), np.isfinite(table), ~at_lower & ~at_upper)
+    best, moves = outcome(point), slopes(point)
+    information = _information(best, moves, seen)
+    variances = _variances(best, moves, information, ~at_lower & ~at_upper)
+    # In short samples the sandwich is noisy and often too small, so the plain error is its floor.
+    errors = {name: np.sqrt(pair.max(axis=0)) for name, pair in variances.items()}
+    own = [name for name in model.parameters() if name in best.values]
+    own = [name for name in own if not premia_only or name.startswith("lambda")]
+    intervals, unfinished = {}, []
+    if "x0" in own:
+        # Yields hardly tell how the level of rates is split between square-root factors. The cost
+        # is steep where a factor nears zero and flat further off, so its curvature misleads.
+        profile = Profile(cost, point, information, lower, upper)
+        for name in own:
+            scores = _SCORE * _inflation(variances[name])
+            entries = partial(_smooth, problem, space, name)
+            ends, found = profile.intervals(entries, scores, positive=name not in ("x0", "lambda1"))
+            if name == "x0":
+                best.values[name], ends = _last_factors(best, seen, ends)
+            intervals[name] = ends
+            errors[name] = np.abs(ends - best.values[name][:, None]).max(axis=1) / _SCORE
+            unfinished += [] if found else [name]
 
     def estimates(names: list[str]) -> tuple[dict[str, Floats], dict[str, Floats]]:
         return {name: np.asarray(best.values[name]) for name in names}, {n: errors[n] for n in names}
 
-    own = [name for name in model.parameters() if name in best.values]
     filtered = Filtered(*best.filtered)
-    residuals = np.where(np.isfinite(table), filtered.residuals, np.nan)
-    surprises = np.where(np.isfinite(table), filtered.surprises, np.nan)[1:]
+    residuals = np.where(seen, filtered.residuals, np.nan)
+    surprises = np.where(seen, filtered.surprises, np.nan)[1:]
     return RatesEstimates(
-        *estimates([name for name in own if not premia_only or name.startswith("lambda")]),
+        *estimates(own),
+        intervals=intervals,
+        unfinished=tuple(unfinished),
         measurement=Estimates(*estimates(["shift", "noise"])),
         log_likelihood=float(filtered.log_likelihoods.sum()),
         factors=np.asarray(filtered.factors),
@@ -153,6 +179,14 @@ def estimate_rates(
         converged=converged,
         bounds=space.binding(1.0 * at_upper - at_lower, feller),
     )
+
+
+def require_estimable(model: AbstractRates, maturities: Floats) -> None:
+    """Refuse a model that the filter does not know, or one with too many factors for the maturities."""
+    if not isinstance(model, CIR | HullWhite | G2):
+        raise InputError("history can estimate only cir, hull-white and g2 rates")
+    if len(maturities) <= (factors := len(model.driver_names)):
+        raise ParameterError("maturities", f"must number more than the model's {factors} factors")
 
 
 def _price_scale(swaptions: Quotes | None, weight: float | None) -> float:
@@ -183,21 +217,41 @@ def _box(
     return np.clip(start, lower, upper), lower, upper
 
 
+def _selector(problem: _Problem, name: str, entry: int) -> dict[str, Floats]:
+    """The weights with which `_evaluate` gives the cost, or one entry of one parameter."""
+    weights = {key: np.zeros(value.size) for key, value in problem.model.parameters().items()}
+    weights["cost"] = np.zeros(1)
+    weights[name][entry] = 1.0
+    return weights
+
+
+def _smooth(
+    problem: _Problem, space: RatesSpace, name: str, entry: int, point: Floats
+) -> tuple[float, Floats]:
+    (value, _), gradient = _evaluate(point, problem, space, _selector(problem, name, entry))
+    return float(value), np.asarray(gradient)
+
+
 @partial(jax.jit, static_argnums=2)
 @partial(jax.value_and_grad, has_aux=True)
-def _evaluate(point: Array, problem: _Problem, space: RatesSpace) -> tuple[Array, _Outcome]:
+def _evaluate(
+    point: Array, problem: _Problem, space: RatesSpace, weights: dict[str, Floats]
+) -> tuple[Array, _Outcome]:
+    """A weighted sum of the cost and the parameters, so that one compilation has all their gradients."""
     values = space.decode(point, jnp.asarray(problem.feller))
     own = problem.model.parameters()
     model = problem.model.with_parameters({name: values[name] for name in values if name in own})
     history = map(jnp.asarray, (problem.times, problem.maturities, problem.yields))
     filtered = kalman_filter(model, values["shift"], values["noise"], *history)
     if isinstance(model, CIR):
-        values["x0"] = jnp.minimum(filtered.factors[-1], 1.0)
-        model = model.with_parameters({"x0": values["x0"]})
+        values["x0"] = filtered.factors[-1]
+        model = model.with_parameters({"x0": jnp.clip(values["x0"], 0.0, 1.0)})
     errors = jnp.zeros(0)
     if (quotes := problem.swaptions) is not None:
         errors = problem.price_scale * (quotes.instruments.model_prices(Economy(model)) - quotes.prices)
-    return errors @ errors / 2 - filtered.log_likelihoods.sum(), _Outcome(values, filtered, errors)
+    terms = values | {"cost": errors @ errors / 2 - filtered.log_likelihoods.sum()}
+    total = sum(jnp.ravel(terms[name]) @ weights[name] for name in terms if name in weights)
+    return jnp.asarray(total), _Outcome(values, filtered, errors)
 
 
 def _information(at: _Outcome, slopes: _Outcome, seen: _Mask) -> Floats:
@@ -222,22 +276,30 @@ def _information(at: _Outcome, slopes: _Outcome, seen: _Mask) -> Floats:
     return total
 
 
-def _standard_errors(at: _Outcome, slopes: _Outcome, seen: _Mask, free: _Mask) -> dict[str, Floats]:
-    """Each parameter's sandwich error, given the coordinates that are held or on a bound.
-
-    In short samples the sandwich is noisy and often too small, so the plain likelihood's is its floor.
-    """
+def _variances(at: _Outcome, slopes: _Outcome, information: Floats, free: _Mask) -> dict[str, Floats]:
+    """Each parameter's sandwich variance and its plain one, given what is held or on a bound."""
     quotes = np.asarray(slopes.price_errors * at.price_errors)[free]
     variance = score_variance(np.asarray(slopes.filtered.log_likelihoods)[free].T) + quotes @ quotes.T
-    information = _information(at, slopes, seen)[np.ix_(free, free)]
+    information = information[np.ix_(free, free)]
     covariances = np.stack([sandwich(information, filling) for filling in (variance, information)])
-    errors = {}
-    for name, slope in slopes.values.items():
-        moves = np.asarray(slope)[free]
-        errors[name] = np.einsum("i...,kij,j...->k...", moves, covariances, moves).max(axis=0)
-    if "x0" in errors:
-        # The filter's own doubt about the last factors, beside that about the parameters.
-        weighted = at.filtered.loadings[seen[-1]] / at.values["noise"][seen[-1], None]
-        precision = np.linalg.inv(at.filtered.covariances[-1]) + weighted.T @ weighted
-        errors["x0"] = errors["x0"] + np.diag(np.linalg.inv(precision))
-    return {name: np.sqrt(np.abs(square)) for name, square in errors.items()}
+    return {
+        name: np.abs(np.einsum("i...,kij,j...->k...", slope[free], covariances, slope[free]))
+        for name, slope in slopes.values.items()
+    }
+
+
+def _inflation(variances: Floats) -> Floats:
+    """By how much a quasi-likelihood overstates the root of its ratio (Kent 1982), and at least 1."""
+    robust, plain = variances
+    return np.sqrt(np.maximum(robust / (plain + 1e-300), 1.0))
+
+
+def _last_factors(at: _Outcome, seen: _Mask, ends: Floats) -> tuple[Floats, Floats]:
+    """CIR's `x0`, and its intervals with the filter's own doubt beside that about the parameters."""
+    weighted = at.filtered.loadings[seen[-1]] / at.values["noise"][seen[-1], None]
+    precision = np.linalg.inv(at.filtered.covariances[-1]) + weighted.T @ weighted
+    doubt = _SCORE * np.sqrt(np.diag(np.linalg.inv(precision)))
+    x0 = at.values["x0"]
+    arms = np.hypot(ends - x0[:, None], doubt[:, None]) * [-1, 1]
+    x0 = np.clip(x0, 0.0, 1.0)
+    return x0, np.clip(x0[:, None] + arms, 0.0, 1.0)

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxesg.errors import InputError
 from jaxesg.models.base import AbstractRates
 from jaxesg.models.cir import CIR
 from jaxesg.models.g2 import G2
@@ -54,8 +53,6 @@ class RatesSpace:
     @staticmethod
     def of(model: AbstractRates, maturities: int, least_noise: float) -> "RatesSpace":
         """The space of a model that is observed at so many maturities."""
-        if type(model) not in _RANGES:
-            raise InputError("history can estimate only cir, hull-white and g2 rates")
         shapes = {name: value.shape for name, value in model.parameters().items()}
         shapes |= {"shift": (), "noise": (maturities,)}
         measurement = {"shift": (-LARGEST_SHIFT, LARGEST_SHIFT), "noise": (least_noise, LARGEST_NOISE)}
