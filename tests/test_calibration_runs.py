@@ -40,6 +40,7 @@ def test_fixed_parameters_and_sensitivities():
     )
     fit = as_json("calibrate", *LIFE, *changes)["rates"]
     assert fit["parameters"]["a"] == 0.03 and fit["rmse_bp"] < 1e-3
+    assert {row["reason"] for row in fit["dropped"]} >= {"not among the chosen expiries"}
     # One quote, so sigma is nearly proportional to its Black price, whose elasticity is known.
     half = 0.5066 * 5**0.5 / 2
     elasticity = 2 * half * stats.norm.pdf(half) / (2 * stats.norm.cdf(half) - 1)

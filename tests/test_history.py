@@ -9,16 +9,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 from rich.console import Console
+from scipy.optimize import brentq
 from scipy.stats import multivariate_normal
+from support import as_json, invoke
 
 import jaxesg
 from jaxesg.app.history_display import show_estimate
+from jaxesg.app.history_inputs import Histories
 from jaxesg.app.history_schema import HistorySection
 from jaxesg.app.history_series import read_curves, years
 from jaxesg.app.history_stage import estimate
 from jaxesg.app.run_file import RunFile
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
+from jaxesg.calibration.history.profile import Profile
 from jaxesg.calibration.history.rates import estimate_rates
 from jaxesg.calibration.history.rates_space import RatesSpace
 from jaxesg.errors import InputError
@@ -41,7 +45,8 @@ LEVELS = {"levels": "levels.csv", "level_column": "Close", "dividend_yield": 0.0
 def run_stage(folder, models, history, **options):
     file = RunFile(folder / "run.toml", "", models)
     run = jaxesg.Run(file)
-    changes, result = estimate(file, run, HistorySection.model_validate(history), **options)
+    histories = Histories.read(file, run.economy, HistorySection.model_validate(history))
+    changes, result = estimate(histories, run, **options)
     json.dumps(result, allow_nan=False)
     return changes, result, run.changed(changes).economy
 
@@ -74,6 +79,25 @@ def test_known_parameters_are_recovered_within_their_standard_errors(name):
     assert getattr(fit, "converged", True)
     for key, score in scores.items():
         assert np.abs(score).max() < LARGEST_SCORE, key
+
+
+def test_profile_intervals_are_fiellers_for_a_ratio_and_stop_at_a_bound():
+    means, errors = np.array([2.0, 1.0]), np.array([0.3, 0.35])
+
+    def cost(point):
+        return np.sum(((point - means) / errors) ** 2) / 2, (point - means) / errors**2
+
+    def entries(n, point):
+        x, y = point
+        return [(x / y, np.array([1 / y, -x / y**2])), (x, np.array([1.0, 0.0]))][n]
+
+    def excess(ratio):
+        return abs(means @ [1, -ratio]) / np.linalg.norm(errors * [1, ratio]) - 1.96
+
+    profile = Profile(cost, means, np.diag(errors**-2), np.array([0.1, 0.1]), np.array([2.5, 9.0]))
+    ends, found = profile.intervals(entries, np.array([1.96, 3.0]), positive=True)
+    assert found
+    np.testing.assert_allclose(ends, [[brentq(excess, 0, 2), brentq(excess, 2, 99)], [1.1, 2.5]], 0.01)
 
 
 def test_factors_that_change_places_are_put_back():
@@ -178,6 +202,32 @@ def test_a_run_file_gets_volatilities_premia_and_correlations(files):
     console = Console(width=100, record=True)
     console.print(*show_estimate(result, brief=False))
     assert "256 dates from 2000-01-31 to 2021-04-30" in console.export_text()
+
+
+def quoted_run(folder, history):
+    """A run file with a ten-year put on the index, whose price depends on the rates too."""
+    (folder / "puts.csv").write_text("type,strike,maturity,price\nput,100,10,15\n")
+    quoted = {"indices.equity.spot": 100, "calibration.equity.options": "puts.csv", "history": history}
+    jaxesg.Run(RunFile(folder / "any.toml", "", MODELS | quoted)).save(folder / "quoted.toml")
+    return str(folder / "quoted.toml")
+
+
+def test_run_fits_options_under_the_rates_and_correlations_from_history(files, tmp_path):
+    path = quoted_run(files, {"rates": YIELDS, "equity": LEVELS})
+    results = as_json("run", path, "-o", str(tmp_path))
+    written = jaxesg.Run.from_file(tmp_path / "run.toml")
+    assert list(results["estimate"]["models"]) == ["rates", "equity"]
+    assert written.economy.moves_with_rates("equity")
+    assert (
+        written.economy.indices["equity"].sigma == results["calibrate"]["equity"]["parameters"]["sigma"]
+    )
+    assert written.price()["equity"] == pytest.approx([15], rel=1e-6)
+
+
+def test_run_meets_a_bad_history_before_it_calibrates(files, tmp_path):
+    path = quoted_run(files, {"rates": YIELDS, "equity": LEVELS | {"level_column": "Open"}})
+    result = invoke("run", path, "-o", str(tmp_path), status=2)
+    assert "Open" in result.stderr and not result.stdout and not list(tmp_path.iterdir())
 
 
 def test_calibrated_models_get_only_their_risk_premia(files):

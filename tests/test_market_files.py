@@ -92,7 +92,7 @@ def test_swaps(market, name):
 @pytest.mark.parametrize("day", ["2016-02-05", "2024-06-10"])
 def test_swaption_grids(market, day):
     path = market / f"swaptions/EUR_{day}_atm_normal_vol.csv"
-    swaptions, volatilities = read_swaptions(path, "normal", Selection())
+    swaptions, volatilities, _ = read_swaptions(path, "normal", Selection())
     assert volatilities == pytest.approx(pd.read_csv(path, index_col=0).to_numpy().T.ravel())
     assert (swaptions.expiry[0], swaptions.tenor[0], swaptions.tenor[-1]) == pytest.approx(
         (1 / 12, 1, 30)

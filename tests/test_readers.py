@@ -34,7 +34,7 @@ def curve(path, unit=None):
 
 
 def swaptions(path, vol_type="normal", unit=None, **selection):
-    batch, volatilities = read_swaptions(path, vol_type, Selection(**selection), unit)
+    batch, volatilities, _ = read_swaptions(path, vol_type, Selection(**selection), unit)
     return dict(zip(zip(batch.expiry, batch.tenor, strict=True), volatilities, strict=True))
 
 
@@ -224,3 +224,16 @@ def test_zero_rates_do_not_pass_for_swaps(tmp_path):
     assert read_curve(path, "zero_rates", lambda years, rates: list(rates)) == [0.01]
     with pytest.raises(InputError, match="no column 'rate'"):
         read_curve(path, "swaps", lambda years, rates: list(rates))
+
+
+def test_swaptions_that_are_left_out_are_listed_with_the_reason(file):
+    grid = "expiry,1Y,5Y,10Y\n6M,50bp,,60bp\n1Y,n/a,55bp,65bp\n2Y,52bp,57bp,67bp\nSource: a broker,,,"
+    table = read_swaptions(file(grid), "normal", Selection([0.5, 1], [1, 10], min_final_year=2))
+    assert table.swaptions.expiry == (0.5, 1)
+    assert table.dropped == (
+        (2, 0.5, 1, "ends before min_final_year"),
+        (2, 0.5, 5, "no volatility"),
+        (3, 1, 1, "no volatility"),
+        (3, 1, 5, "not among the chosen tenors"),
+        *((4, 2, tenor, "not among the chosen expiries") for tenor in (1, 5, 10)),
+    )

@@ -2,15 +2,22 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import OptionFit, SwaptionFit
 from jaxesg.calibration.fit import Fit, calibrate
-from jaxesg.calibration.option_chain import OptionChain, screen_options
+from jaxesg.calibration.option_chain import DroppedQuote, OptionChain, screen_options
 from jaxesg.errors import ParameterError
-from jaxesg.io.market_data import Selection, read_option_chain, read_swaptions
+from jaxesg.io.market_data import (
+    DroppedSwaption,
+    Selection,
+    SwaptionTable,
+    read_option_chain,
+    read_swaptions,
+)
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
@@ -19,6 +26,8 @@ from jaxesg.pricing.monte_carlo import monte_carlo_price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.simulation.settings import Settings
+
+Dropped: TypeAlias = tuple[DroppedQuote, ...] | tuple[DroppedSwaption, ...]
 
 _SCREENING_KEYS = (
     "forwards",
@@ -32,12 +41,12 @@ _SCREENING_KEYS = (
 )
 
 
-def _swaptions(file: RunFile, section: SwaptionFit) -> tuple[Swaptions, Floats]:
+def _swaptions(file: RunFile, section: SwaptionFit) -> SwaptionTable:
     path, layout = file.table("calibration.rates.swaptions", section)
     selection = Selection(section.expiries, section.tenors, section.min_final_year)
     with file.blaming("calibration.rates"):
-        read, quoted = read_swaptions(path, section.vol_type, selection, section.unit, layout)
-    return read.priced_by(section.pricer), quoted
+        table = read_swaptions(path, section.vol_type, selection, section.unit, layout)
+    return table._replace(swaptions=table.swaptions.priced_by(section.pricer))
 
 
 def _chain(file: RunFile, economy: Economy, name: str, section: OptionFit) -> OptionChain:
@@ -59,7 +68,7 @@ def repriced(file: RunFile, economy: Economy, years: int) -> list[AbstractInstru
         if isinstance(section, OptionFit):
             quoted = _chain(file, economy, name, section).quotes.instruments
         else:
-            quoted = _swaptions(file, section)[0]
+            quoted = _swaptions(file, section).swaptions
         # Listed options expire on dates of their own, which would leave the model untested.
         testable = any(expiry.is_integer() and expiry <= years for expiry in quoted.expiry)
         batches[name] = [quoted] if testable else [quoted, *batches[name]]
@@ -73,21 +82,24 @@ class QuotedMarket:
     file: RunFile
     quotes: dict[str, Quotes]
     chains: dict[str, OptionChain]
+    dropped: dict[str, Dropped]
 
     @staticmethod
     def read(file: RunFile, economy: Economy) -> "QuotedMarket":
         """Read and screen every table of quotes."""
         quotes, chains = {}, {}
+        dropped: dict[str, Dropped] = {}
         for name, section in file.spec.fits.items():
             if isinstance(section, OptionFit):
                 chains[name] = _chain(file, economy, name, section)
-                quotes[name] = chains[name].quotes
+                quotes[name], dropped[name] = chains[name].quotes, chains[name].dropped
             else:
+                swaptions, volatilities, dropped[name] = _swaptions(file, section)
                 with file.blaming("calibration.rates"):
                     quotes[name] = Quotes.from_volatilities(
-                        economy, *_swaptions(file, section), section.vol_type, section.shift
+                        economy, swaptions, volatilities, section.vol_type, section.shift
                     )
-        return QuotedMarket(file, quotes, chains)
+        return QuotedMarket(file, quotes, chains, dropped)
 
     def prices(self, economy: Economy, name: str, settings: Settings) -> Floats:
         """The model prices of one model's instruments: by formula, or else by simulation."""

@@ -1,6 +1,7 @@
 """The terminal's tables for the estimates from history."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
 from jaxesg.app.text_tables import Output, Result, text_table, warnings
 
@@ -21,7 +22,12 @@ def show_estimate(result: Result, brief: bool) -> Output:
             rows += _parameter_rows(model["real_world"], "real-world ")
         if "shift" in model:
             rows.append(_row("past shift", model["shift"], model["shift_se"]))
-        yield text_table(("", "estimate", "std. error"), rows)
+        if intervals := [ends for each in model.get("intervals", {}).values() for ends in each]:
+            spans = [f"{lower:z.3g} to {upper:z.3g}" for lower, upper in intervals]
+            lines = [(*row, span) for row, span in zip_longest(rows, spans, fillvalue="")]
+            yield text_table(("", "estimate", "std. error", "95% interval"), lines)
+        else:
+            yield text_table(("", "estimate", "std. error"), rows)
         if name == "rates":
             yield from _show_filter(model, brief)
         yield ""

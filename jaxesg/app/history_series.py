@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from jaxesg.app.history_schema import IndexHistory, RatesHistory, SeriesSection
 from jaxesg.app.run_file import RunFile
-from jaxesg.calibration.history.series import FEWEST_DATES
+from jaxesg.calibration.history.indices import excess_returns
+from jaxesg.calibration.history.series import FEWEST_DATES, yield_table
 from jaxesg.curves.bootstrap import zero_rates_from_par_yields
 from jaxesg.errors import FileError, InputError, ParameterError
 from jaxesg.io.history import read_history
@@ -32,11 +33,10 @@ class Curves(NamedTuple):
 
 
 class IndexSeries(NamedTuple):
-    """An index, with the rate that cash earned and, for Heston's model, its variance."""
+    """An index's log returns over cash between its dates and, for Heston's model, its variance."""
 
     dates: Dates
-    levels: Floats
-    cash_rates: Floats
+    returns: Floats
     variances: Floats | None
 
 
@@ -68,7 +68,8 @@ def read_curves(file: RunFile, section: RatesHistory) -> Curves:
     quoted = np.isfinite(read.values).any(axis=1)
     shortest = read.values[quoted, np.isfinite(read.values[quoted]).argmax(axis=1)]
     cash = _continuous(shortest, section.quoted_as)
-    return Curves(read.dates[rows], terms[wanted], yields[:, wanted], read.dates[quoted], cash)
+    yields, terms = yield_table(yields[:, wanted], years(read.dates[rows]), terms[wanted])
+    return Curves(read.dates[rows], terms, yields, read.dates[quoted], cash)
 
 
 def _zero_rates(terms: Floats, quotes: Floats, quoted_as: str) -> Floats:
@@ -92,7 +93,10 @@ def read_index(file: RunFile, name: str, section: IndexHistory, curves: Curves |
         levels, variances = levels[own], volatilities[other] ** 2
     rows = _sampled(dates, np.ones(len(dates), bool), section)
     cash = _cash_rates(dates[rows], section.cash_rate, curves)
-    return IndexSeries(dates[rows], levels[rows], cash, None if variances is None else variances[rows])
+    returns = excess_returns(
+        years(dates[rows]), levels[rows], cash_rate=cash, dividend_yield=section.dividend_yield
+    )
+    return IndexSeries(dates[rows], returns, None if variances is None else variances[rows])
 
 
 def _column(

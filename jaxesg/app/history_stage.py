@@ -2,72 +2,59 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import reduce
 from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxesg.app.history_schema import HistorySection, IndexHistory, RatesHistory
-from jaxesg.app.history_series import Curves, Dates, IndexSeries, read_curves, read_index, years
+from jaxesg.app.history_inputs import Histories
+from jaxesg.app.history_schema import IndexHistory, RatesHistory
+from jaxesg.app.history_series import Curves, Dates, IndexSeries, years
 from jaxesg.app.results import Result
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
 from jaxesg.calibration.history.doubts import doubts, drifting_factors
-from jaxesg.calibration.history.indices import (
-    estimate_black_scholes,
-    estimate_heston_premia,
-    excess_returns,
-)
+from jaxesg.calibration.history.indices import estimate_black_scholes, estimate_heston_premia
 from jaxesg.calibration.history.rates import estimate_rates
-from jaxesg.calibration.history.series import FEWEST_DATES, Estimates
-from jaxesg.errors import InputError, ParameterError, suggestion
+from jaxesg.calibration.history.series import Estimates
+from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.economy import Economy
 from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.models.heston import Heston
 from jaxesg.numerics.checks import Floats
 
 _COMPONENTS = 3
-_NOT_IN_A_JOINT_FIT = ("fixed", "weights", "sensitivities", "by_simulation")
 _SET_BY_EQUILIBRIUM = ("risk_premium", "lambda_r", "lambda_x", "lambda_y")
 
 
 def estimate(
-    file: RunFile, run: Run, section: HistorySection, calibrated: Collection[str] = ()
+    histories: Histories, run: Run, calibrated: Collection[str] = (), skipped: Collection[str] = ()
 ) -> tuple[dict[str, object], Result]:
     """The estimates as changes to the run file, by dotted key, and the object that --json prints.
 
-    The models named in `calibrated` have been fitted to quotes, so only their risk premia change.
+    The models named in `calibrated` are fitted to quotes, so only their risk premia change. Those in
+    `skipped` are left for another call; the Gaussian ones must be estimated together.
     """
-    if not isinstance(run.economy, Economy):
-        raise file.error("[history]", "needs [rates] and [indices], not a whole [economy]")
-    stage = _Stage(file, run, run.economy, calibrated)
-    for name in sorted(section.indices.keys() - run.economy.indices.keys()):
-        advice = suggestion(name, run.economy.models)
-        raise file.error(f"history.{name}", f"is not a model of this run: {advice}")
-    # Every file is read before the filter starts, so that bad input is met at once.
-    with file.blaming("history.rates"):
-        curves = read_curves(file, section.rates) if section.rates else None
-    indices = {}
-    for name, table in section.indices.items():
-        with file.blaming(f"history.{name}"):
-            indices[name] = stage.index(name, table, read_index(file, name, table, curves))
+    file, section = histories.file, histories.section
+    stage = _Stage(file, run, cast(Economy, run.economy), calibrated)
     models = {}
-    if section.rates and curves:
-        with file.blaming("history.rates"):
-            models["rates"] = stage.rates(section.rates, curves)
+    for name in (name for name in histories.names if name not in skipped):
+        with file.blaming(f"history.{name}"):
+            if name in histories.indices:
+                models[name] = stage.index(name, section.indices[name], histories.indices[name])
+            elif section.rates and histories.curves:
+                models[name] = stage.rates(section.rates, histories.curves)
     correlation = None
-    if section.correlate and len(stage.paths) > 1:
+    if histories.shared is not None and stage.paths:
         refitted = "rates" in file.spec.fits and not ("rates" in calibrated or section.fits_swaptions)
         with file.blaming("history"):
-            correlation = stage.correlation(refitted)
+            correlation = stage.correlation(histories.shared, refitted)
     else:
         stage.repeat_rho()
-    result = {"models": models | indices, "correlation": correlation, "warnings": stage.warnings}
-    return stage.changes, result
+    return stage.changes, {"models": models, "correlation": correlation, "warnings": stage.warnings}
 
 
 @dataclass
@@ -85,11 +72,6 @@ class _Stage:
         """The principal components, and the filter's estimates."""
         quotes = None
         if section.swaption_weight is not None and "rates" not in self.calibrated:
-            if "rates" not in self.file.spec.fits:
-                raise ParameterError("swaption_weight", "needs the swaptions of [calibration.rates]")
-            for key, value in self.file.spec.fits["rates"].given(*_NOT_IN_A_JOINT_FIT).items():
-                if value:
-                    raise ParameterError("swaption_weight", f"cannot go with calibration.rates.{key}")
             quotes = self.run.quotes["rates"]
         history = years(curves.dates), curves.maturities, curves.yields
         components = principal_components(*history, levels=section.components == "levels")
@@ -120,6 +102,7 @@ class _Stage:
         in_bp |= {"noise_se": fit.measurement.standard_errors["noise"], "forecast": fit.forecast_rmse}
         errors = components.share_errors
         return recorded | {
+            "intervals": {name: ends.tolist() for name, ends in fit.intervals.items()},
             "shift": fit.measurement.parameters["shift"].item(),
             "shift_se": fit.measurement.standard_errors["shift"].item(),
             "log_likelihood": fit.log_likelihood,
@@ -142,17 +125,10 @@ class _Stage:
 
     def index(self, name: str, section: IndexHistory, series: IndexSeries) -> Result:
         """Heston's prices of risk, or Black-Scholes's volatility and risk premium."""
-        model, times = self.economy.indices[name], years(series.dates)
-        returns = excess_returns(
-            times, series.levels, cash_rate=series.cash_rates, dividend_yield=section.dividend_yield
-        )
-        if isinstance(model, Heston):
-            if series.variances is None:
-                raise ParameterError("volatilities", "is missing: heston needs a volatility index")
+        model, times, returns = self.economy.indices[name], years(series.dates), series.returns
+        if isinstance(model, Heston) and series.variances is not None:
             premia = estimate_heston_premia(model, times, returns, series.variances)
             return self._recorded(name, series.dates, premia) | {"real_world": _plain(premia.real_world)}
-        if series.variances is not None:
-            raise ParameterError("volatilities", "applies only to a heston index")
         fit = estimate_black_scholes(times, returns)
         try:
             model.with_parameters(fit.parameters)
@@ -164,19 +140,11 @@ class _Stage:
         self.paths[name] = series.dates, np.append(0.0, returns.cumsum())[:, None], single
         return self._recorded(name, series.dates, fit)
 
-    def correlation(self, rates_to_be_refitted: bool) -> Result:
+    def correlation(self, shared: Dates, rates_to_be_refitted: bool) -> Result:
         """The correlations of the Gaussian models' drivers, on the dates that they share."""
         names = [name for name in self.economy.models if name in self.paths]
         drivers = [label for name in names for label in self.economy.models[name].driver_labels(name)]
-        for lost in self.file.spec.correlation.drivers if self.file.spec.correlation else ():
-            if lost not in drivers:
-                problem = f"would drop '{lost}' from [correlation]: give it a history, or set false"
-                raise ParameterError("correlate", problem)
         dates, sums, own = zip(*(self.paths[name] for name in names), strict=True)
-        shared = cast(Dates, reduce(np.intersect1d, dates))
-        if len(shared) < FEWEST_DATES:
-            problem = f"needs {FEWEST_DATES} dates that all histories share, not {len(shared)}"
-            raise ParameterError("correlate", f"{problem}: sample them alike, or set false")
         path = np.hstack([s[np.isin(d, shared)] for d, s in zip(dates, sums, strict=True)])
         fit = estimate_correlation(years(shared), np.diff(path, axis=0), own)
         matrix = fit.parameters["matrix"]

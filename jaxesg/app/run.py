@@ -9,11 +9,12 @@ from typing import Any, cast
 
 from jaxesg.app import build, build_economy
 from jaxesg.app.bundled import DEFAULT_EXAMPLE, example_file
-from jaxesg.app.calibrating import QuotedMarket, repriced
+from jaxesg.app.calibrating import Dropped, QuotedMarket, repriced
+from jaxesg.app.history_inputs import Histories
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import ScenariosSection, ValidationSection
 from jaxesg.calibration.fit import Fit
-from jaxesg.calibration.option_chain import DroppedQuote
+from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital, scr
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.insurance.insurer import Insurer
@@ -57,7 +58,7 @@ class Run:
         self._file = file
         self.settings = build.settings(file)
         self._scenarios = file.spec.scenarios or ScenariosSection()
-        self._capital_method = build.capital_method(file)
+        self.capital_method = build.capital_method(file)
 
     @staticmethod
     def from_file(path: str | PathLike[str], changes: Mapping[str, object] | None = None) -> "Run":
@@ -112,9 +113,16 @@ class Run:
         return self._market.quotes
 
     @property
-    def dropped(self) -> dict[str, tuple[DroppedQuote, ...]]:
-        """For each index that is calibrated, the rows of its options that are left out, and why."""
-        return {name: chain.dropped for name, chain in self._market.chains.items()}
+    def dropped(self) -> dict[str, Dropped]:
+        """For each model that is calibrated, the quotes that are left out, and why."""
+        return self._market.dropped
+
+    @cached_property
+    def histories(self) -> Histories:
+        """The past data that `estimate` uses."""
+        if self._file.spec.history is None:
+            raise self._file.error("[history]", "is missing")
+        return Histories.read(self._file, self.economy, self._file.spec.history)
 
     @cached_property
     def insurer(self) -> Insurer:
@@ -134,9 +142,7 @@ class Run:
         """Estimate from history. Of the models named in `calibrated`, only the risk premia change."""
         from jaxesg.app.history_stage import estimate  # it imports this module
 
-        if self._file.spec.history is None:
-            raise self._file.error("[history]", "is missing")
-        changes, report = estimate(self._file, self, self._file.spec.history, calibrated)
+        changes, report = estimate(self.histories, self, calibrated)
         return Estimation(self.changed(changes), report)
 
     def simulate(self, progress: Progress | None = None) -> ScenarioSet:
@@ -178,8 +184,14 @@ class Run:
                 self._valuation = value(self.economy, self.insurer, self.settings, progress)
         return self._valuation
 
-    def scr(self, progress: Progress | None = None) -> Capital:
-        """The insurer's one-year capital requirement."""
-        today, method = self.value(), self._capital_method
+    def sensitivities(self, progress: Progress | None = None) -> dict[str, Any]:
+        """The derivatives of own funds, as `jaxesg sensitivities --json` prints them."""
+        from jaxesg.app.sensitivity_stage import sensitivities  # it imports this module
+
+        return sensitivities(self._file, self, progress)
+
+    def scr(self, progress: Progress | None = None, *, method: AbstractMethod | None = None) -> Capital:
+        """The insurer's one-year capital requirement, by the file's method or another."""
+        today, method = self.value(), method or self.capital_method
         with self._file.blaming("capital"):
             return scr(self.economy, self.insurer, self.settings, method, progress, today=today)

@@ -1,6 +1,6 @@
 """The stages of the command line. Each gives the object that --json prints."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,12 +8,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from jaxesg.app import studies
-from jaxesg.app.history_schema import HistorySection
+from jaxesg.app import capital_stage, studies
+from jaxesg.app.history_inputs import Histories
 from jaxesg.app.history_stage import estimate
 from jaxesg.app.results import Result, flat
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
+from jaxesg.app.sensitivity_stage import sensitivities
 from jaxesg.calibration.fit import Fit
 from jaxesg.calibration.sensitivity import Quoted, quote_sensitivities
 from jaxesg.curves.smith_wilson import LONGEST_MATURITY, SmithWilson
@@ -38,9 +39,11 @@ _SECTIONS = {
     "pension": "pension",
     "claims": "claims",
     "value": "insurer",
+    "sensitivities": "sensitivities",
     "scr": "capital",
     "convergence": "convergence",
 }
+_OF_THE_INSURER = {"value", "sensitivities", "scr", "compare"}
 
 
 @dataclass
@@ -53,17 +56,15 @@ class Pipeline:
 
     def __post_init__(self) -> None:
         self.run = Run(self.file)
-        self.fitted: set[str] = set()
-        self.fits_jointly = False
-        self.joint_report: Result | None = None
+        self.fits: dict[str, Fit] = {}
+        self.histories: Histories | None = None
+        self.early_estimates: Result | None = None
 
     def results(self, command: str) -> Iterator[tuple[str, Result]]:
         """The name and the result of each stage of a command."""
         stages = [command]
         if command == "run":
             stages = [s for s, section in _SECTIONS.items() if getattr(self.file.spec, section)]
-            history = self.file.spec.history
-            self.fits_jointly = history is not None and history.fits_swaptions
         self._read_inputs(stages)
         for stage in stages:
             with self.progress_bar(stage) as progress:
@@ -74,14 +75,16 @@ class Pipeline:
         """Meet any bad input now, not after a minute of work."""
         if self.file.spec.rates or self.file.spec.economy:
             _ = self.run.economy
-        if {"simulate", "validate", "pension", "claims", "value", "scr"} & set(stages):
+        if {"simulate", "validate", "pension", "claims", *_OF_THE_INSURER} & set(stages):
             with self.file.blaming("scenarios"):
                 make_plan(self.run.economy, self.run.settings)
         if {"calibrate", "estimate"} & set(stages):
             self.file.require_writable(self.folder / "run.toml")
         if "calibrate" in stages:
             _ = self.run.quotes
-        if {"value", "scr"} & set(stages):
+        if "estimate" in stages:
+            self.histories = self.run.histories
+        if _OF_THE_INSURER & set(stages):
             _ = self.run.insurer
 
     def _curve(self, _: Progress) -> Result:
@@ -106,11 +109,21 @@ class Pipeline:
         return result
 
     def _calibrate(self, _: Progress) -> Result:
-        if self.fits_jointly:
-            self._fit_rates_to_history_and_swaptions()
-        calibration = self.run.calibrate(skipped=self.fitted)
+        if (histories := self.histories) is None:
+            return self._fit()
+        # History may move the rates and the correlations, on which the prices of index options
+        # depend, so those are fitted after it. Heston's premia in turn belong to that fit.
+        quoted = self.file.spec.fits.keys()
+        joint = {"rates"} if histories.section.fits_swaptions else set()
+        result = self._fit(skipped=(quoted - {"rates"}) | joint)
+        changes, self.early_estimates = estimate(histories, self.run, quoted - joint, histories.hestons)
+        self.run = self.run.changed(changes)
+        return result | self._fit(skipped={"rates"})
+
+    def _fit(self, skipped: Collection[str] = ()) -> Result:
+        calibration = self.run.calibrate(skipped)
         result = {name: self._fit_result(name, fit) for name, fit in calibration.fits.items()}
-        self.fitted |= calibration.fits.keys()
+        self.fits |= calibration.fits
         self._adopt(calibration.run)
         return result
 
@@ -129,27 +142,22 @@ class Pipeline:
         for kind, values in by_parameter.items():
             result[kind] = {key: value.tolist() for key, value in values.items()}
         instruments = self.run.quotes[name].instruments
-        dropped = [row._asdict() | {"row": row.row + 1} for row in self.run.dropped.get(name, ())]
+        dropped = [quote._asdict() for quote in self.run.dropped[name]]
+        if name != "rates":
+            dropped = [quote | {"row": quote["row"] + 1} for quote in dropped]
         return result | {
             "instruments": _instrument_rows(instruments, fit.model, fit.market),
             "dropped": dropped,
         }
 
-    def _fit_rates_to_history_and_swaptions(self) -> None:
-        """The indices' histories must wait, since their premia belong to the fitted parameters."""
-        alone = HistorySection(rates=cast(HistorySection, self.file.spec.history).rates)
-        changes, self.joint_report = estimate(self.file, self.run, alone)
-        self.run = self.run.changed(changes)
-        self.fitted.add("rates")
-
     def _estimate(self, _: Progress) -> Result:
-        estimation = self.run.estimate(calibrated=self.fitted)
-        self._adopt(estimation.run)
-        report = estimation.report
-        if (joint := self.joint_report) is not None:
-            report["models"] |= joint["models"]
-            report["warnings"] = list(dict.fromkeys(joint["warnings"] + report["warnings"]))
-        return report
+        histories, early = self.histories or self.run.histories, self.early_estimates
+        changes, report = estimate(histories, self.run, skipped=early["models"] if early else ())
+        self._adopt(self.run.changed(changes))
+        if early is None:
+            return report
+        models, warnings = early["models"] | report["models"], early["warnings"] + report["warnings"]
+        return early | {"models": models, "warnings": warnings}
 
     def _adopt(self, run: Run) -> None:
         self.run = run
@@ -186,9 +194,14 @@ class Pipeline:
         valuation = self.run.value(progress)
         return flat(vars(valuation)) | {"mcev": asdict(valuation.embedded_value)}
 
+    def _sensitivities(self, progress: Progress) -> Result:
+        return sensitivities(self.file, self.run, progress, self.fits or None)
+
     def _scr(self, progress: Progress) -> Result:
-        capital = self.run.scr(progress)
-        return flat(vars(capital)) | {"outer": len(capital.own_funds_in_one_year)}
+        return capital_stage.requirement(self.file, self.run, progress)
+
+    def _compare(self, progress: Progress) -> Result:
+        return capital_stage.comparison(self.file, self.run, progress)
 
 
 def _instrument_rows(instruments: AbstractInstruments, model: Floats, market: Floats) -> list[Result]:

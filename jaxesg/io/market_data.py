@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxesg.errors import FileError, ParameterError
+from jaxesg.errors import FileError, InputError, ParameterError
 from jaxesg.io.cells import (
     STATE_UNIT,
     Unit,
@@ -44,6 +45,23 @@ _AXIS_WORD = re.compile(r"(?P<expiry>expir|option)|tenor|swap(?!tion)|underlying
 _LAYOUT = "a grid has a row for each expiry and a column for each tenor"
 
 
+class DroppedSwaption(NamedTuple):
+    """A cell that was left out, and its `line` in the file."""
+
+    line: int
+    expiry: float
+    tenor: float
+    reason: str
+
+
+class SwaptionTable(NamedTuple):
+    """The swaptions to use, their volatilities, and the cells that are blank or not selected."""
+
+    swaptions: Swaptions
+    volatilities: Floats
+    dropped: tuple[DroppedSwaption, ...]
+
+
 @dataclass(frozen=True)
 class Selection:
     """Which quotes of a swaption table to use. None admits every value."""
@@ -52,18 +70,20 @@ class Selection:
     tenors: Sequence[float] | None = None
     min_final_year: float = 0.0
 
-    def choose(self, path: Path, expiries: Floats, tenors: Floats) -> np.ndarray:
-        """A mask over the table's quotes."""
-        chosen = expiries + tenors >= self.min_final_year - 1e-9
+    def objections(self, path: Path, expiries: Floats, tenors: Floats) -> list[str]:
+        """The first reason against each of the table's quotes, which is empty for those to use."""
+        against = {}
         for name, quoted in (("expiries", expiries), ("tenors", tenors)):
             if (wanted := getattr(self, name)) is not None:
                 matches = np.isclose(quoted[:, None], wanted, rtol=0, atol=1e-3)
                 for value in np.array(wanted)[~matches.any(axis=0)]:
                     raise ParameterError(name, f"asks for {value:g} years, which {path} lacks")
-                chosen &= matches.any(axis=1)
-        if not chosen.any():
+                against[f"not among the chosen {name}"] = ~matches.any(axis=1)
+        against["ends before min_final_year"] = expiries + tenors < self.min_final_year - 1e-9
+        reasons: list[str] = np.select(list(against.values()), list(against), "").tolist()
+        if all(reasons):
             raise FileError(path, "no swaption is left after the selection")
-        return chosen
+        return reasons
 
 
 def read_swaptions(
@@ -72,7 +92,7 @@ def read_swaptions(
     selection: Selection,
     unit: Unit | None = None,
     layout: Layout = AS_FOUND,
-) -> tuple[Swaptions, Floats]:
+) -> SwaptionTable:
     """At-the-money swaptions and their volatilities, from an expiry-by-tenor grid or a long table."""
     table = read_table(path, _SWAPTIONS, layout, optional=_STRIKE, grid=_grid_columns)
     if has_columns(table.header.cells, _SWAPTIONS, layout):
@@ -85,6 +105,7 @@ def read_swaptions(
         quotes = list(zip(*(columns[name] for name in _SWAPTIONS), strict=True))
     else:
         quotes = _grid_quotes(table)
+    blanks = [quote for quote in quotes if is_missing(quote[2].text)]
     quotes = [quote for quote in quotes if not is_missing(quote[2].text)]
     if not quotes:
         raise FileError(path, "there are no quotes under the header")
@@ -96,7 +117,11 @@ def read_swaptions(
             raise table.error(quote[2], f"{quote[0].text} x {quote[1].text} is quoted twice")
         seen.add(key)
 
-    chosen = np.flatnonzero(selection.choose(path, expiries, tenors))
+    reasons = selection.objections(path, expiries, tenors)
+    chosen = [n for n, reason in enumerate(reasons) if not reason]
+    rows = zip(quotes, expiries.tolist(), tenors.tolist(), reasons, strict=True)
+    dropped = [DroppedSwaption(q[2].line, expiry, tenor, why) for q, expiry, tenor, why in rows if why]
+    dropped += _blank_cells(table, blanks, [quote[0] for quote in quotes])
     expiry_cells, tenor_cells, cells = zip(*(quotes[n] for n in chosen), strict=True)
     normal = vol_type == "normal"
     remedy = f"{STATE_UNIT}; and check that vol_type is '{vol_type}'"
@@ -110,7 +135,20 @@ def read_swaptions(
             f"volatilities of at most {volatilities.max():g} are implausible as "
             f"'{vol_type}' quotes: check the unit, or set vol_type = \"normal\"",
         )
-    return swaptions, volatilities
+    return SwaptionTable(swaptions, volatilities, tuple(sorted(dropped)))
+
+
+def _blank_cells(
+    table: Table, blanks: list[tuple[Cell, ...]], quoted_expiries: list[Cell]
+) -> list[DroppedSwaption]:
+    """The swaptions without a volatility. A line that names no swaption is a note, and is not listed."""
+    # Expiries that are dates are read beside the others, which may settle day and month.
+    others, found = list({cell.text: cell for cell in quoted_expiries}.values()), []
+    for expiry, tenor, cell in blanks:
+        with suppress(InputError):
+            years = table.times([expiry, *others])[0].item(), table.years([tenor]).item()
+            found.append(DroppedSwaption(cell.line, years[0], years[1], "no volatility"))
+    return found
 
 
 def _grid_columns(header: list[str], below: list[str]) -> list[int]:
