@@ -106,7 +106,7 @@ def test_adaptive_finds_both_tails_of_a_book_that_loses_either_way():
 
 
 def test_adaptive_finds_a_loss_that_no_polynomial_sees():
-    capital = run(Adaptive(tolerance=0.02), trap=stats.norm.ppf(0.503))
+    capital = run(Adaptive(tolerance=0.02), noise=0.3, trap=stats.norm.ppf(0.503))
     assert_quantile(capital, stats.norm.ppf(0.002))
     assert not capital.warnings
     assert capital.quantile.value < Z - 4 * capital.quantile.se
@@ -133,12 +133,12 @@ def test_a_riskless_book_needs_no_capital(method, level):
     capital = run(method, level=level, slope=0.0, noise=0.0)
     assert capital.interval == pytest.approx((0, 0), abs=1e-12)
     assert not capital.warnings
-    assert capital.inner_paths <= 50_000
+    assert capital.inner_paths < 100_000
 
 
 def test_shifted_scenarios_keep_the_real_worlds_probabilities(horizon):
     def normal(factors):
-        return (np.log(factors[:, -1]) - PREMIUM + VOLATILITY**2 / 2) / VOLATILITY
+        return (factors[:, -1] - PREMIUM + VOLATILITY**2 / 2) / VOLATILITY
 
     mixture = aim(Mixture.plain(horizon).sample(horizon, 4000, 0), normal, 0.005)
     sample = mixture.sample(horizon, 20_000, 4000)

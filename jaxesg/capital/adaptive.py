@@ -84,8 +84,9 @@ class Adaptive(AbstractMethod):
         found = survey(horizon, ranking, design, self.level, _SURVEYS, horizon.inner_paths + quarter)
         target, reached = self._target(horizon, pilot, today, found.quantile), False
         for number in range(1, _MOST_ROUNDS + 1):
-            # If today's error is stuck above the target, more accuracy elsewhere would be wasted.
-            goal, left = max(target, today_se), limit - horizon.inner_paths
+            # Accuracy beyond today's would be wasted, and a rough survey cannot size a far larger one.
+            goal = max(target, today_se, found.se / 2 if found.rough else 0.0)
+            left = limit - horizon.inner_paths
             wanted = self._next_design(found, goal, sizing=number == 1)
             design = _affordable(wanted, found, left, horizon.paths_per_draw)
             size = min(_scaled(len(ranking), found.outer_se, _OUTER * goal), MOST_RANKED)

@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon
 from jaxesg.capital.method import AbstractMethod, Findings
-from jaxesg.capital.sequential import allocate, noise_bias
+from jaxesg.capital.sequential import allocate, noise_bias, true_width
 from jaxesg.numerics.checks import count
 from jaxesg.risk.quantile import IndicatorSum, combined_quantile, quantile_rank
 
@@ -52,6 +52,8 @@ class Multilevel(AbstractMethod):
         funds, variances = horizon.revalue(outer, draws)
         terms = [IndicatorSum(funds[:, None], (1.0,))]
         found, sparsity = combined_quantile(terms, self.level)
+        # The corrections make later measurements of the density too rough to divide by.
+        tail_scale = self.level * sparsity * true_width(funds, variances)
         rank = quantile_rank(self.outer, self.level)
         order = np.argsort(funds)
         noise = math.sqrt(variances[order[rank // 2 : 2 * rank]].mean())
@@ -59,11 +61,11 @@ class Multilevel(AbstractMethod):
         for level in range(1, doublings + 1):
             # Few scenarios get more than the first draws, so levels cost alike for each scenario, and
             # the best sizes are in proportion to the standard deviations.
-            variance = _CORRECTION_VARIANCE * noise / sparsity if sparsity > 0 else 0.0
-            size = max(int(self.outer * math.sqrt(min(variance / self.level, 1.0))), self.fewest_outer)
-            slack = 3 * found.se + noise_bias(noise**2, self.level * sparsity)
+            share = min(_CORRECTION_VARIANCE * noise / tail_scale, 1.0) if tail_scale > 0 else 0.0
+            size = max(int(self.outer * math.sqrt(share)), self.fewest_outer)
+            slack = 3 * found.se + noise_bias(noise**2, tail_scale)
             terms.append(_correction(horizon, size, draws, level, found.value, slack))
-            found, sparsity = combined_quantile(terms, self.level)
+            found, _ = combined_quantile(terms, self.level)
             noise /= math.sqrt(2)
 
         # Tail measures need the worst scenarios at full accuracy, with noise that did not select them.
@@ -79,7 +81,7 @@ class Multilevel(AbstractMethod):
             quantile=found,
             outer=outer,
             funds=funds,
-            bias=noise_bias(variance, self.level * sparsity),
+            bias=noise_bias(variance, tail_scale),
             inner_se=math.sqrt(variance),
             details={"levels": levels},
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Outer
 from jaxesg.capital.method import MOST_OUTER, AbstractMethod, Findings
-from jaxesg.capital.sequential import noise_bias
+from jaxesg.capital.sequential import noise_bias, true_width
 from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import Floats, count
 from jaxesg.risk.quantile import IndicatorSum, combined_quantile, quantile, quantile_rank
@@ -92,8 +92,7 @@ class Nested(AbstractMethod):
         variance, scale = _tail(funds, variances, self.level)
         best = 0.0
         if variance > 0 and scale > 0:
-            # The pilot's own noise has widened its tail.
-            scale *= math.sqrt(max(1 - variances.mean() / funds.var(), 0.01))
+            scale *= true_width(funds, variances)
             bias = noise_bias(_PILOT_DRAWS * variance, scale)
             best = (2 * bias**2 * left / (scale**2 * self.confidence / self.level)) ** (1 / 3)
         draws = max(min(round(best), left // self.fewest_outer), _FEWEST_DRAWS, left // MOST_OUTER)

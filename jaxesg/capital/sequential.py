@@ -69,3 +69,8 @@ def noise_bias(variance: float, tail_scale: float) -> float:
     `tail_scale`: the mean distance beyond the quantile, and also its probability over its density.
     """
     return variance / (2 * tail_scale) if tail_scale > 0 else 0.0
+
+
+def true_width(funds: Floats, variances: Floats) -> float:
+    """The standard deviation of own funds without inner noise, as a share of that with it."""
+    return math.sqrt(max(1 - variances.mean() / funds.var(), 0.01)) if funds.var() > 0 else 1.0

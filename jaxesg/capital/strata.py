@@ -20,6 +20,8 @@ from jaxesg.simulation.noise import Stream
 
 # Strata spread evenly over twice the tail, for each one near the quantile. They serve tail measures.
 _TAIL_SHARE = 0.5
+# A standard error in probability, as a share of the level.
+_ROUGH = 0.15
 
 
 class Ranking:
@@ -96,6 +98,7 @@ class Survey:
     Attributes:
         outer_se: the quantile's error from the size of the ranking.
         strata_se: its error from the choice within strata, and from inner noise.
+        rough: whether these errors are too large to be measured well.
         width: as in `Design`, but measured.
         paths: the inner paths that it took.
     """
@@ -109,6 +112,7 @@ class Survey:
     strata_se: float
     inner_se: float
     bias: float
+    rough: bool
     width: float
     paths: int
 
@@ -135,7 +139,7 @@ def survey(
 
     found = allocate(horizon, outer, design.first_draws, design.doublings, threshold, limit=limit)
     revalued = Distribution(found.value, masses)
-    quantile, sparsity = revalued.quantile(level), revalued.sparsity(level)
+    quantile = revalued.quantile(level)
     below = found.value <= quantile
 
     # The strata may miss the rare large ratios in the tail, and the proxy may miss part of the tail.
@@ -143,6 +147,8 @@ def survey(
     square = max(masses[below] @ ranking.ratios[chosen[below]], proxy_tail @ proxy_tail / len(ranking))
     outer_variance = max(square - level**2, 0.0) / len(ranking)
     strata_variance = (masses[1:] * masses[:-1]) @ (below[1:] != below[:-1]) / 2
+    probability_se = math.sqrt(outer_variance + strata_variance)
+    sparsity = revalued.sparsity(level, probability_se)
 
     closest = np.argsort(np.abs(found.value - quantile))[: design.near // 5 + 1]
     inner_variance = float(np.mean((found.draw_variance / found.draws)[closest]))
@@ -160,6 +166,7 @@ def survey(
         strata_se=sparsity * math.sqrt(strata_variance),
         inner_se=math.sqrt(inner_variance),
         bias=noise_bias(inner_variance, level * sparsity),
+        rough=probability_se > _ROUGH * level,
         width=float(np.std((found.value - ranked.values[ranks])[around])),
         paths=horizon.inner_paths - spent,
     )

@@ -10,8 +10,8 @@ from scipy.special import betainc, expit, logit
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
 
-# Half the window, in log odds, over which a density is measured.
-_WINDOW = 0.5
+# Half the window over which a density is measured, in log odds: its bounds, and in standard errors.
+_NARROWEST, _WIDEST, _WINDOW_ERRORS = 0.1, 0.5, 8.0
 
 
 def quantile_rank(size: int, level: float) -> int:
@@ -59,10 +59,15 @@ class Distribution:
         first = int(np.argmin(np.append(short, False)))
         return float(self.values[first] + np.diff(self.values[first:]) @ short[first:])
 
-    def sparsity(self, level: float) -> float:
-        """One over the density at the quantile: it turns an error in probability into an amount."""
-        low, high = (self.quantile(expit(logit(level) + side)) for side in (-_WINDOW, _WINDOW))
-        return (high - low) / (2 * _WINDOW * level * (1 - level))
+    def sparsity(self, level: float, se: float = math.inf) -> float:
+        """One over the density at the quantile: it turns an error in probability into an amount.
+
+        The smaller the function's standard error `se` there, the more locally it is measured.
+        """
+        slope = level * (1 - level)
+        window = min(max(_WINDOW_ERRORS * se / slope, _NARROWEST), _WIDEST)
+        low, high = (self.quantile(expit(logit(level) + side)) for side in (-window, window))
+        return (high - low) / (2 * window * slope)
 
 
 class IndicatorSum(NamedTuple):
@@ -83,5 +88,7 @@ def combined_quantile(terms: Sequence[IndicatorSum], level: float) -> tuple[Esti
         np.concatenate([values.ravel() for values, _ in terms]),
         np.concatenate([np.tile(signs, len(values)) / len(values) for values, signs in terms]),
     )
-    found, sparsity = total.quantile(level), total.sparsity(level)
-    return Estimate(found, sparsity * math.hypot(*(term.at(found).se for term in terms))), sparsity
+    found = total.quantile(level)
+    se = math.hypot(*(term.at(found).se for term in terms))
+    sparsity = total.sparsity(level, se)
+    return Estimate(found, sparsity * se), sparsity
