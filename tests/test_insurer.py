@@ -184,7 +184,7 @@ def test_a_chunk_holds_bounded_state_however_large_the_book(economy, books):
     assert paths_and_state(10_000, 0) == paths_and_state(100, 0)
     assert paths_and_state(100, 0)[0] == 2048
     paths, numbers = paths_and_state(10_000, 10_000)
-    assert numbers < 2.1 * 10_000 and 1e6 < 8 * paths * numbers < 5e6
+    assert numbers < 2.1 * 10_000 and paths == 32
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def paths_per_chunk(liability: AbstractLiability, plan: Plan, wanted: int) -> in
     numbers = sum(math.prod(leaf.shape) for leaf in jax.tree.leaves(state))
     room = _CHUNK_NUMBERS if jax.default_backend() == "cpu" else _CHUNK_NUMBERS_ON_ACCELERATOR
     # A power of two, and enough to fill the vector lanes.
-    return min(wanted, 1 << (max(room // max(numbers, 1), 16).bit_length() - 1))
+    return min(wanted, 1 << (max(room // max(numbers, 1), 32).bit_length() - 1))
 
 
 def present_values(

@@ -54,7 +54,7 @@ class Valuation:
 
     Attributes:
         own_funds: the value of all payments to and from shareholders.
-        best_estimate: the value of benefits less premiums.
+        best_estimate: the value of benefits and expenses less premiums.
         future_bonuses: the part of the best estimate that is not yet guaranteed.
         certainty_equivalent: own funds on the one path where every asset earns the forward rate.
         tvog: that less own funds.
