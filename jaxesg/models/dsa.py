@@ -142,6 +142,15 @@ class DSA(AbstractEconomy):
     def initial_state(self) -> DSAState:
         return DSAState(jnp.ones(()), self.x0, self.r0, jnp.zeros(()), jnp.zeros(()))
 
+    def state_names(self) -> tuple[str, ...]:
+        return (
+            "equity.total_return",
+            "equity.premium",
+            "rates.short_rate",
+            "rates.log_cash",
+            "log_density",
+        )
+
     def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
         require_choice("measure", measure, get_args(Measure))
         scheme = self.schemes[0] if scheme is None else scheme

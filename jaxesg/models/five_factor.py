@@ -217,6 +217,17 @@ class FiveFactor(AbstractEconomy):
             self.short_rate, self.risk_price, zero, zero, zero, self.default_intensity, convenience
         )
 
+    def state_names(self) -> tuple[str, ...]:
+        return (
+            "rates.short_rate",
+            "risk_price",
+            "rates.log_cash",
+            "log_density",
+            "equity.log_excess_return",
+            "default.intensity",
+            "convenience",
+        )
+
     def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
         scheme = self.schemes[0] if scheme is None else scheme
         require_choice("scheme", scheme, self.schemes)

@@ -1,0 +1,102 @@
+"""The loss that some sources of risk cause while the others stay at their real-world means."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Integers, Outer
+from jaxesg.capital.polynomials import fit_polynomial
+from jaxesg.numerics.checks import Floats
+from jaxesg.risk.estimate import Estimate, Moments
+from jaxesg.risk.quantile import quantile, quantile_rank
+
+# Each use has noise of its own, apart from every method's.
+_POOL, _CENTRE, _ORDERS, _CHECKS = (31 * SAMPLE_SPACING + n * 2**24 for n in range(4))
+_POOL_SIZE, _LARGEST_POOL, _TAIL_SCENARIOS = 2**16, 2**21, 100
+_CENTRAL_PATHS = 2**16
+_ORDER_COUNT, _ORDER_PATHS = 1024, 16
+_FITTED, _FITTED_PATHS, _MOST_TERMS = 2048, 8, 128
+_CHECKED, _CHECKED_PATHS = 128, 64
+
+
+class Sources:
+    """A book's sources of risk. All that is compared shares its inner noise.
+
+    Attributes:
+        names: the prefixes of the risk factors that move.
+        centre: the mean of each risk factor.
+    """
+
+    def __init__(self, horizon: Horizon, level: float) -> None:
+        self._horizon, self._level = horizon, level
+        size = min(max(_POOL_SIZE, math.ceil(_TAIL_SCENARIOS / level)), _LARGEST_POOL)
+        self._pool = horizon.outer(size, _POOL)
+        self.centre = Moments.of(self._pool.factors).mean
+        owners = np.array([name.partition(".")[0] for name in horizon.factor_names])
+        moving = np.ptp(self._pool.factors, axis=0) > 0
+        self.names: tuple[str, ...] = tuple(dict.fromkeys(owners[moving].tolist()))
+        self._members = np.array(self.names, str)[:, None] == owners
+
+    def central_value(self) -> Estimate[float]:
+        """Own funds in one year if every factor ends at its mean."""
+        central = Outer(np.array([_CENTRE]), self.centre[None])
+        value, variance = self._horizon.revalue(central, self._horizon.draws_for(_CENTRAL_PATHS))
+        return Estimate(value.item(), math.sqrt(variance.item()))
+
+    def shapley(self, factors: Floats) -> Floats:
+        """By scenario and source, an unbiased estimate of Shapley's share of the discounted loss.
+
+        Sources move one after another, in a random order and then in its reverse. That is exact for
+        interactions of two sources, and its cost grows only with their number.
+        """
+        count, repeats = len(self.names), max(_ORDER_COUNT // len(factors), 1)
+        if not count:
+            return np.zeros((len(factors), 0))
+        outer = self._numbered(np.repeat(factors, repeats, axis=0), _ORDERS)
+        random = np.random.default_rng(self._horizon.settings.seed)
+        turns = random.permuted(np.tile(np.arange(count), (len(outer), 1)), axis=1)
+
+        def value(moved: NDArray[np.bool_]) -> Floats:
+            return self._value(outer, moved @ self._members, _ORDER_PATHS)
+
+        before, after = value(turns < 0), value(turns < count)
+        shares = np.zeros(turns.shape)
+        for order in (turns, count - 1 - turns):
+            between = (value(order < turn) for turn in range(1, count))
+            steps = -np.diff(np.column_stack([before, *between, after]))
+            shares += np.take_along_axis(steps, order, axis=1) / 2
+        return np.asarray(shares.reshape(len(factors), repeats, count).mean(axis=1))
+
+    def stand_alone(self) -> list[Estimate[float]]:
+        """For each source, the quantile of the discounted loss that it causes alone.
+
+        A polynomial ranks the scenarios, and revaluing those near its quantile removes its error there.
+        """
+        fitted, found = self._pool[:_FITTED], []
+        central = self._value(fitted, False, _FITTED_PATHS)
+        first = max(quantile_rank(len(self._pool), self._level) - _CHECKED // 2, 0)
+        for number, own in enumerate(self._members):
+            gains = self._value(fitted, own, _FITTED_PATHS) - central
+            degree = max(n for n in range(1, 5) if n == 1 or math.comb(own.sum() + n, n) <= _MOST_TERMS)
+            proxy = fit_polynomial(fitted.factors[:, own], gains, degree)(self._pool.factors[:, own])
+            near = np.argsort(proxy)[first : first + _CHECKED]
+            checked = self._numbered(self._pool.factors[near], _CHECKS + number * _CHECKED)
+            gains = self._value(checked, own, _CHECKED_PATHS) - self._value(
+                checked, False, _CHECKED_PATHS
+            )
+            rough, error = quantile(proxy, self._level), Moments.of(gains - proxy[near])
+            found.append(Estimate(-rough.value - float(error.mean), math.hypot(rough.se, error.se)))
+        return found
+
+    def _value(self, outer: Outer, moved: NDArray[np.bool_] | bool, paths: int) -> Floats:
+        mixed = replace(outer, factors=np.where(moved, outer.factors, self.centre))
+        return (
+            self._horizon.discount * self._horizon.revalue(mixed, self._horizon.draws_for(paths)).value
+        )
+
+    @staticmethod
+    def _numbered(factors: Floats, first: int) -> Outer:
+        numbers: Integers = first + np.arange(len(factors))
+        return Outer(numbers, factors)
