@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import equinox as eqx
 import jax
@@ -52,8 +52,18 @@ class AbstractLiability(eqx.Module):
         assets: the market value of the assets today.
     """
 
-    years: eqx.AbstractVar[int]
-    assets: eqx.AbstractVar[Array]
+    # Equinox lets a field or a property fill an abstract variable; mypy does so only for a property.
+    if TYPE_CHECKING:
+
+        @property
+        def years(self) -> int: ...
+
+        @property
+        def assets(self) -> Array: ...
+
+    else:
+        years: eqx.AbstractVar[int]
+        assets: eqx.AbstractVar[Array]
 
     def __check_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -113,7 +123,8 @@ def checked_start(liability: AbstractLiability, today: Market) -> State:
 
 def _like_closing(name: str, opening: State, closing: State) -> State:
     """The opening state, with plain Python numbers given the type that the step makes of them."""
-    before, after = jax.tree.structure(opening), jax.tree.structure(closing)
+    before: object = jax.tree.structure(opening)
+    after: object = jax.tree.structure(closing)
     if before != after:
         raise InputError(
             f"{name}.step must keep the structure of the state, but turns {before} into {after}"
