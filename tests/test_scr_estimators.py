@@ -106,10 +106,10 @@ def test_adaptive_finds_both_tails_of_a_book_that_loses_either_way():
 
 
 def test_adaptive_finds_a_loss_that_no_polynomial_sees():
-    capital = run(Adaptive(tolerance=0.02), noise=0.3, trap=stats.norm.ppf(0.503))
-    assert_quantile(capital, stats.norm.ppf(0.002))
+    capital = run(Adaptive(tolerance=0.012), noise=0.3, trap=stats.norm.ppf(0.502))
+    assert_quantile(capital, stats.norm.ppf(0.003))
     assert not capital.warnings
-    assert capital.quantile.value < Z - 4 * capital.quantile.se
+    assert capital.weights @ (capital.own_funds_in_one_year < -8) > 0.001
 
 
 def test_adaptive_stops_at_its_cap_and_says_so():
@@ -221,3 +221,13 @@ def test_the_example_reaches_half_a_percent_within_a_million_paths(economy, book
     assert capital.scr.se <= 0.005 * capital.scr.value
     assert capital.inner_paths < 1_000_000
     assert capital.scr.value == pytest.approx(4715, abs=0.01 * 4715 + 2 * capital.scr.se)
+
+
+@pytest.mark.slow
+def test_an_economy_without_exact_steps_has_an_scr():
+    economy = jaxesg.Run.example("five-factor").economy
+    adaptive, nested = (
+        scr(economy, Bet(noise=0.0), Settings(), method)
+        for method in (Adaptive(tolerance=0.01), Nested(outer=40_000, inner=4))
+    )
+    assert_estimate(nested.quantile, adaptive.quantile.value)

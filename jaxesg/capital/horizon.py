@@ -74,7 +74,7 @@ class Horizon:
         self.settings = replace(projection_settings(liability, settings), paths=inner)
         self.settings.require_standard_errors("inner")
         self.inner_plan = make_plan(economy, self.settings, first_date=1)
-        self.outer_plan = make_plan(economy, outer_settings(self.settings))
+        self.outer_plan = make_plan(economy, outer_settings(self.settings, economy))
         self.paths_per_draw = self.settings.paths_per_draw
         self.discount = float(economy.forward_market(jnp.ones(()), jnp.zeros(0)).deflator)
         named = zip(economy.state_names(), are_risk_factors(self.inner_plan.start), strict=True)

@@ -13,22 +13,28 @@ from jax import Array
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.projection import Position, present_values
 from jaxesg.simulation.engine import Plan, evolve, on_every_path
+from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.noise import AbstractNoise, Stream
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import State
+from jaxesg.validation.convergence import schemes_of
 
 # Factors move exactly at any step; the steps are for their time integrals, which set the index's tail.
 OUTER_STEPS = 24
 
 
-def outer_settings(inner: Settings) -> Settings:
-    """One real-world year of independent, exact paths: mirror images do nothing for a tail."""
+def outer_settings(inner: Settings, economy: AbstractEconomy | None = None) -> Settings:
+    """One real-world year of independent paths: mirror images do nothing for a tail.
+
+    Its steps are exact, or the default ones of an `economy` that has none.
+    """
+    exact = economy is None or "exact" in schemes_of(economy)
     return replace(
         inner,
         years=1,
         steps_per_year=OUTER_STEPS,
         measure="real-world",
-        scheme="exact",
+        scheme="exact" if exact else None,
         sampler="pseudo",
     )
 
