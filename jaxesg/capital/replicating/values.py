@@ -1,0 +1,155 @@
+"""The value of the pool's assets, today or in one year, in closed form.
+
+Bonds, swaps, total returns and options that expire at once need only that date's market, so they have
+a value in any economy. Later options need the model's transform.
+"""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+from scipy.optimize import brentq
+
+from jaxesg.capital.replicating.inversion import exercised_value
+from jaxesg.capital.replicating.pool import Asset
+from jaxesg.capital.replicating.transforms import (
+    Complexes,
+    factor_transform,
+    has_transform,
+    index_moment,
+)
+from jaxesg.capital.replicating.world import World
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.market import AbstractEconomy
+
+_ROWS_AT_ONCE = 2**15
+# How far from the mean a swaption's boundary is looked for, in the logarithm of its fixed leg.
+_REACH = 3.0
+
+
+def has_formula(asset: Asset, economy: AbstractEconomy, year: int) -> bool:
+    """Whether an asset can be valued at the end of `year`, which is 0 or 1."""
+    pending = asset.kind in ("put", "swaption") and asset.year > year
+    return not pending or has_transform(economy, asset.index)
+
+
+def asset_values(world: World, assets: Sequence[Asset], year: int, factors: Floats) -> Floats:
+    """By row of risk factors and asset, the value at the end of `year`, with that year's payment."""
+    values = np.empty((len(factors), len(assets)))
+    for first in range(0, len(factors), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        states = _States(world, year, factors[rows])
+        for column, asset in enumerate(assets):
+            values[rows, column] = states.value(asset)
+    return values
+
+
+def portfolio_values(world: World, assets: Sequence[Asset], weights: Floats, factors: Floats) -> Floats:
+    """The value of a portfolio in one year, in each row of risk factors. Memory is bounded."""
+    parts = np.split(factors, range(_ROWS_AT_ONCE, len(factors), _ROWS_AT_ONCE))
+    return np.concatenate([asset_values(world, assets, 1, part) @ weights for part in parts])
+
+
+class _States:
+    """Some states of the economy at one date."""
+
+    def __init__(self, world: World, year: int, factors: Floats) -> None:
+        self.world, self.year, self.factors = world, year, factors
+        self.economy = cast(Economy, world.economy)
+        self.market = world.markets(year, factors)
+        # By year of maturity. Those before `year` are never read.
+        self.bonds = np.column_stack([np.ones((len(factors), year + 1)), self.market.bonds])
+        self.names = world.horizon.factor_names
+        self.of_rates = [n for n, name in enumerate(self.names) if name.startswith("rates.x")]
+
+    def value(self, asset: Asset) -> Floats:
+        bonds, today, year = self.bonds, self.world.bonds_today, asset.year
+        match asset.kind:
+            case "cash":
+                return np.asarray(self.market.cash)
+            case "zero-bond":
+                return bonds[:, year]
+            case "equity":
+                return np.asarray(self.market.total_returns[asset.index])
+            case "rolling-bond":
+                return bonds[:, asset.term] / today[asset.term]
+            case "bond-index":
+                return bonds[:, year + asset.term] / today[year + asset.term]
+            case "swap":
+                floating = bonds[:, 1] / today[1] - bonds[:, year]
+                return asset.strike * bonds[:, 1 : year + 1].sum(axis=1) - floating
+            case "put":
+                return self._put(asset)
+            case _:
+                return self._swaption(asset)
+
+    def _put(self, asset: Asset) -> Floats:
+        name, years = asset.index, asset.year - self.year
+        if not years:
+            return np.maximum(asset.strike - np.asarray(self.market.prices[name]), 0.0)
+        # Dividends are known, so the price at expiry is a fixed multiple of the total return.
+        then = self.world.markets(asset.year, self.world.start[None])
+        multiple = then.prices[name] / then.total_returns[name]
+        shares = np.asarray(multiple * self.market.total_returns[name])
+        strike = asset.strike * self.bonds[:, asset.year]
+        variance = self.factors @ [float(entry == f"{name}.variance") for entry in self.names]
+        states = np.column_stack([self.factors[:, self.of_rates], variance, np.log(shares / strike)])
+
+        def log_phi(u: Floats) -> Complexes:
+            powers = np.add.outer([0.0, 1.0], 1j * u)
+            return np.dstack([index_moment(self.economy, name, years, powers), 1j * powers.imag])
+
+        return exercised_value(log_phi, states, np.column_stack([strike, -shares]))
+
+    def _swaption(self, asset: Asset) -> Floats:
+        flows = np.append(-1.0, np.full(asset.term, asset.strike))
+        flows[-1] += 1
+        amounts = self.bonds[:, asset.year : asset.year + asset.term + 1] * flows
+        years = asset.year - self.year
+        if not years or not self.of_rates:
+            return np.maximum(amounts.sum(axis=1), 0.0)
+        loadings, normal, bound = self._boundary(asset, flows)
+
+        def log_phi(u: Floats) -> Complexes:
+            tilts = loadings[:, None] - np.outer(1j * np.append(0.0, u), normal)
+            transforms = factor_transform(self.economy.rates, years, tilts)
+            found = transforms[:, 1:] - transforms[:, :1]
+            found[..., 0] -= 1j * u * bound
+            return found
+
+        return exercised_value(log_phi, self.factors[:, self.of_rates], amounts)
+
+    def _boundary(self, asset: Asset, flows: Floats) -> tuple[Floats, Floats, float]:
+        """Each payment's loadings on the factors at expiry, and the half-space of exercise.
+
+        As in `pricing.exercise_boundary`, normal . factors < bound is tangent to the true region where
+        exercise is likeliest. That is judged from today, so that all states share it.
+        """
+        size = len(self.of_rates)
+        corners = np.tile(self.world.start, (size + 1, 1))
+        corners[:, self.of_rates] = np.eye(size + 1, size, k=-1)
+        bonds = np.asarray(self.world.markets(asset.year, corners).bonds)[:, : asset.term]
+        logs = np.pad(np.log(bonds), ((0, 0), (1, 0)))
+        loadings = (logs[0] - logs[1:]).T
+
+        def shares(factors: Floats) -> Floats:
+            return flows * np.exp(logs[0] - loadings @ factors)
+
+        # Near 0, the transform at i l is -i l . mean - l . covariance l / 2.
+        exposure, small = flows @ loadings, 0.01
+        tilts = 1j * small * (exposure + np.stack([np.eye(size), -np.eye(size)]))
+        state = np.append(1.0, self.world.start[self.of_rates])
+        up, down = factor_transform(self.economy.rates, asset.year, tilts) @ state
+        mean = (down - up).imag / (2 * small)
+        likeliest = (down - up).real / (2 * small**2) + 1e-10 * exposure
+        likeliest /= likeliest @ exposure
+
+        def payoff(distance: float) -> float:
+            return float(shares(mean + distance * likeliest).sum())
+
+        crosses = payoff(-_REACH) > 0 > payoff(_REACH)
+        distance = brentq(payoff, -_REACH, _REACH) if crosses else np.copysign(_REACH, payoff(0.0))
+        point = mean + distance * likeliest
+        normal = shares(point) @ loadings
+        return loadings, normal, float(normal @ point)

@@ -1,0 +1,184 @@
+"""An economy as the pool sees it: its markets in given states, and its paths from year one."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, final
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxesg.capital.horizon import Horizon, Integers, Outer
+from jaxesg.capital.replicating.pool import Paths, longest_term
+from jaxesg.capital.revaluation import are_risk_factors, outer_settings, outer_year, state_at
+from jaxesg.insurance.liability import AbstractLiability, checked_start
+from jaxesg.insurance.projection import paths_per_chunk, project
+from jaxesg.numerics.checks import Floats, require_finite
+from jaxesg.simulation.chunks import chunk_kernel, map_chunks
+from jaxesg.simulation.dynamics import AbstractObserver
+from jaxesg.simulation.engine import Plan, evolve_together, make_plan, on_every_path
+from jaxesg.simulation.market import AbstractEconomy, Market, forward_markets
+from jaxesg.simulation.noise import Stream
+from jaxesg.simulation.stepper import State
+
+_STATES_PER_CHUNK = 1024
+
+
+class World:
+    """The horizon's economy, or one that is `changed` an instant after today.
+
+    The liability and the pool always start from the unchanged market, so that they are the same
+    contracts in every world. `moves` are added to the risk factors that they name.
+
+    Attributes:
+        start: the risk factors after that instant.
+        today: the unchanged market, with bonds of the terms 1, 2, ...
+        bonds_today: its bonds, from the term 0.
+    """
+
+    def __init__(
+        self,
+        horizon: Horizon,
+        changed: AbstractEconomy | None = None,
+        moves: dict[str, float] | None = None,
+    ) -> None:
+        self.horizon, self.economy = horizon, horizon.economy if changed is None else changed
+        self._settings = replace(horizon.settings, sampler="antithetic")
+        years = horizon.liability.years
+        self._times = np.arange(years + 1.0)
+        self._terms = np.arange(1.0, years + longest_term(years) + 1)
+        self._plan = self._plan_for(self.economy)
+        moved = [(moves or {}).get(name, 0.0) for name in horizon.factor_names]
+        self.start = _risk_factors(self._plan.start) + moved
+        unchanged = self._plan if changed is None else self._plan_for(horizon.economy)
+        both = _markets(unchanged, 0, _risk_factors(unchanged.start)[None])
+        self._liability_today, self.today = jax.tree.map(lambda leaf: leaf[0], both)
+        self.bonds_today = np.append(1.0, self.today.bonds)
+
+    def _plan_for(self, economy: AbstractEconomy) -> Plan:
+        plan = make_plan(economy, self._settings, first_date=1)
+        pool = _observers(economy, self._times, self._terms)
+        return replace(plan, observers=_Both(plan.observers, pool))
+
+    def markets(self, year: int, factors: Floats) -> Market:
+        """The market in each row of risk factors, as NumPy arrays with the rows first."""
+        return _markets(self._plan, year, factors)[1]
+
+    def risk_neutral_years(self, count: int, first: int) -> Outer:
+        """Year-one states under the risk-neutral measure, numbered from `first`."""
+        plan = make_plan(self.economy, replace(outer_settings(self._settings), measure="risk-neutral"))
+        plan = replace(plan, start=state_at(plan, jax.device_put(self.start)))
+
+        def compute(numbers: Integers, wanted: int) -> Floats:
+            return np.asarray(_year_chunk(plan, numbers + first))[:wanted]
+
+        factors = np.concatenate(list(map_chunks(compute, count, self._settings.chunk)))
+        return Outer(first + np.arange(count), factors)
+
+    def paths(self, outer: Outer, each: int) -> Iterator[Paths]:
+        """`each` paths from every year-one state, in chunks. The last two axes are path and state.
+
+        They are antithetic pairs, unless `each` is odd: then the last one's mirror image is dropped.
+        """
+        liability, pairs, chunk = self.horizon.liability, (each + 1) // 2, self._settings.chunk
+        # A large book is projected on few paths at a time, but the pool works best on many.
+        width = max(paths_per_chunk(liability, self.horizon.inner_plan, chunk) // (2 * pairs), 1)
+        draws = np.repeat(np.arange(pairs), width)
+
+        def tile(positions: Integers) -> Any:
+            lanes = outer[np.tile(np.minimum(positions, len(outer) - 1), pairs)]
+            batch = self._liability_today, lanes.factors.T, lanes.numbers, draws
+            seen = jax.device_get(_path_chunk(liability, self._plan, *batch))
+            return jax.tree.map(lambda leaf: leaf.reshape(*leaf.shape[:-1], -1, width), seen)
+
+        def compute(numbers: Integers, wanted: int) -> Paths:
+            tiles = map(tile, numbers.reshape(-1, width)[: math.ceil(wanted / width)])
+            seen = jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :each, :wanted], *tiles)
+            require_finite("the calibration scenarios", seen)
+            return self._from_today(*seen)
+
+        self.horizon.inner_paths += 2 * pairs * len(outer)
+        return map_chunks(compute, len(outer), width * max(chunk // (2 * pairs * width), 1))
+
+    def forward_path(self) -> Paths:
+        """The certainty-equivalent path, on which every asset earns the forward rate."""
+        liability = self.horizon.liability
+        own = forward_markets(self.economy, self._times, np.array(liability.terms, float))
+        market = jax.device_get(forward_markets(self.economy, self._times, self._terms))
+        later = jax.tree.map(lambda leaf: leaf[1:], _seen(liability, market))
+        flows = np.asarray(project(liability, own).shareholders)
+        return self._from_today(*jax.tree.map(lambda leaf: leaf[..., None, None], (flows, later)))
+
+    def _from_today(self, shareholders: Floats, later: tuple[Any, ...]) -> Paths:
+        def joined(now: Floats, after: Floats) -> Floats:
+            return np.concatenate([np.broadcast_to(now[..., None, None], after[:1].shape), after])
+
+        today = jax.tree.map(np.asarray, _seen(self.horizon.liability, self.today))
+        return Paths(shareholders, *jax.tree.map(joined, today, later))
+
+
+@final
+class _Both(AbstractObserver[tuple[Market, Market]]):
+    """The market twice, since the liability and the pool want bonds of different terms."""
+
+    liability: AbstractObserver[Market]
+    pool: AbstractObserver[Market]
+
+    def __call__(self, state: State) -> tuple[Market, Market]:
+        return self.liability(state), self.pool(state)
+
+
+def _risk_factors(state: State) -> Floats:
+    return np.array(jax.device_get(jax.tree.leaves(state)))[are_risk_factors(state)]
+
+
+def _seen(liability: AbstractLiability, market: Market) -> tuple[Any, ...]:
+    bonds = market.bonds[..., : longest_term(liability.years)]
+    return market.cash, bonds, market.prices, market.total_returns
+
+
+@jax.jit
+def _observers(economy: AbstractEconomy, times: Array, terms: Array) -> AbstractObserver[Market]:
+    return jax.vmap(economy.observer, (0, None))(times, terms)
+
+
+@jax.jit
+def _market_chunk(plan: Plan, year: Array, factors: Array) -> tuple[Market, Market]:
+    return jax.vmap(lambda row: plan.market(year, state_at(plan, row)))(factors)
+
+
+def _markets(plan: Plan, year: int, factors: Floats) -> tuple[Market, Market]:
+    rows = np.resize(factors, (-(-len(factors) // _STATES_PER_CHUNK), _STATES_PER_CHUNK, len(factors.T)))
+    chunks = [jax.device_get(_market_chunk(plan, year, chunk)) for chunk in rows]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(factors)], *chunks)
+
+
+def _antithetic_paths(
+    liability: AbstractLiability,
+    plan: Plan,
+    today: Market,
+    factors: Array,
+    scenarios: Array,
+    draws: Array,
+) -> Any:
+    """By year from 1, the payment to shareholders and what the pool sees of the market."""
+
+    def visit(state: State, year: Array, markets: tuple[Market, Market]) -> tuple[State, Any]:
+        state, flows = liability.step_paths(state, year, markets[0])
+        return state, (flows.shareholders, jax.vmap(partial(_seen, liability), -1, -1)(markets[1]))
+
+    noise, economy = (
+        plan.noise(draws, Stream.INNER, scenarios),
+        state_at(plan, jnp.tile(factors, (1, 2))),
+    )
+    opening = on_every_path(checked_start(liability, today), noise.paths)
+    state, first = visit(opening, jnp.asarray(1), jax.vmap(plan.market, (None, -1), -1)(1, economy))
+    _, _, later = evolve_together(plan, noise, economy, visit, state, first_date=1)
+    return jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), first, later)
+
+
+_year_chunk = chunk_kernel(outer_year)
+_path_chunk = chunk_kernel(_antithetic_paths)
