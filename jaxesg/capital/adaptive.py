@@ -25,6 +25,7 @@ _TOLERATED_BIAS = 0.5
 # These bound the memory.
 MOST_RANKED, MOST_STRATA = 4_000_000, 2_000_000
 _MOST_ROUNDS = 6
+_SCENARIOS_PER_TERM = 20
 _FEWEST_NEAR, _FEWEST_DRAWS = 500, 4
 # The share of the variance of own funds that inner noise may add, far from the quantile.
 _BLUR = 0.03
@@ -147,7 +148,8 @@ class Adaptive(AbstractMethod):
         aimed = mixture.sample(horizon, min(max(wanted, self.outer), most), _TRAINING)
         later = horizon.revalue(aimed.outer, 1).value
         factors = np.concatenate([plain.outer.factors, aimed.outer.factors])
-        proxy = fit_polynomial(factors, np.concatenate([funds, later]), 3)
+        cubic = _SCENARIOS_PER_TERM * math.comb(len(rough.coordinates) + 3, 3) <= len(factors)
+        proxy = fit_polynomial(factors, np.concatenate([funds, later]), 3 if cubic else 2)
         noise = float((later - proxy(aimed.outer.factors)).std())
         return pilot._replace(proxy=proxy, mixture=aim(aimed, proxy, self.level), noise=noise)
 
