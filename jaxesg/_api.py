@@ -5,7 +5,14 @@ from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.calibration.option_chain import screen_options
 from jaxesg.calibration.sensitivity import linearise, quote_sensitivities
 from jaxesg.calibration.simulated_fit import calibrate_by_simulation
+from jaxesg.capital.adaptive import Adaptive
+from jaxesg.capital.curve_fit import CurveFit
+from jaxesg.capital.delta_gamma import DeltaGamma
+from jaxesg.capital.explanation import explain
+from jaxesg.capital.lsmc import LSMC
+from jaxesg.capital.mlmc import Multilevel
 from jaxesg.capital.nested import Nested
+from jaxesg.capital.replicating.method import Replicating
 from jaxesg.capital.requirement import Capital, scr
 from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
@@ -14,9 +21,13 @@ from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.curves.svensson import Svensson
 from jaxesg.errors import ArbitrageWarning, InputError
 from jaxesg.insurance.contracts import ModelPoints, MortalityTable
+from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.insurer import Insurer
+from jaxesg.insurance.lapses import Lapses
+from jaxesg.insurance.liability import AbstractLiability, CashFlows
 from jaxesg.insurance.pension import PensionSaver, pension_outcome, pension_sensitivities
 from jaxesg.insurance.projection import project
+from jaxesg.insurance.sensitivities import sensitivities
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
@@ -39,6 +50,7 @@ from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.pricing.volatility import implied_volatility, price_from_volatility
 from jaxesg.risk.estimate import Estimate
+from jaxesg.risk.measures import RiskMeasure
 from jaxesg.simulation.adjustment import adjust_deflator
 from jaxesg.simulation.market import Market
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
@@ -52,18 +64,25 @@ __all__ = [
     "CIR",
     "DSA",
     "G2",
+    "LSMC",
     "SDE",
+    "AbstractLiability",
+    "Adaptive",
     "ArbitrageWarning",
     "BlackScholes",
     "BondOptions",
     "BootstrappedCurve",
     "Calibration",
     "Capital",
+    "CashFlows",
     "Claims",
     "Correlation",
+    "CurveFit",
+    "DeltaGamma",
     "DeterministicRates",
     "Economy",
     "Estimate",
+    "Expenses",
     "Fit",
     "FiveFactor",
     "FlatCurve",
@@ -72,12 +91,16 @@ __all__ = [
     "IndexOptions",
     "InputError",
     "Insurer",
+    "Lapses",
     "Market",
     "ModelPoints",
     "MortalityTable",
+    "Multilevel",
     "Nested",
     "PensionSaver",
     "Quotes",
+    "Replicating",
+    "RiskMeasure",
     "Run",
     "ScenarioSet",
     "Settings",
@@ -91,6 +114,7 @@ __all__ = [
     "calibrate",
     "calibrate_by_simulation",
     "convergence",
+    "explain",
     "implied_volatility",
     "linearise",
     "monte_carlo_greeks",
@@ -105,6 +129,7 @@ __all__ = [
     "return_moments",
     "scr",
     "screen_options",
+    "sensitivities",
     "simulate",
     "simulate_sde",
     "validate",

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("elsewhere")
 
 
 def test_run_takes_the_example_from_quotes_to_scr(tmp_path):
-    results = as_json("run", *EXAMPLE, "-o", "out", *sets("capital.inner=32"))
+    results = as_json("run", *EXAMPLE, "-o", "out")
     assert list(results) == ["curve", "price", "calibrate", "simulate", "validate", "value", "scr"]
     assert results == json.loads((tmp_path / "out/results.json").read_text())
     assert results["curve"]["alpha"] == pytest.approx(0.170308, abs=1e-5)
@@ -33,8 +33,8 @@ def test_run_takes_the_example_from_quotes_to_scr(tmp_path):
     parts = results["value"]["mcev"]
     total = parts["net_asset_value"] + parts["pvfp"] - parts["tvog"] - parts["cost_of_capital"]
     assert total == pytest.approx(results["scr"]["own_funds"])
-    assert results["scr"]["inner_paths"] == 320_000
-    assert 0 < results["scr"]["scr_se"] < 0.04 * results["scr"]["scr"]
+    assert results["scr"]["method"] == "adaptive" and results["scr"]["inner_paths"] < 5_000_000
+    assert 0 < results["scr"]["scr_se"] <= 0.005 * results["scr"]["scr"]
 
     # The written run file stands alone, and gives the later stages' numbers again.
     (tmp_path / "out").rename(tmp_path / "moved")
@@ -58,7 +58,7 @@ def test_run_takes_the_example_from_quotes_to_scr(tmp_path):
     ],
 )
 def test_each_command_prints_its_table(command, shown):
-    assert shown in invoke(command, *EXAMPLE, *sets("capital.inner=32")).stdout
+    assert shown in invoke(command, *EXAMPLE).stdout
 
 
 def test_scenario_file(example):

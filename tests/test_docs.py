@@ -1,11 +1,11 @@
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 from pydantic import BaseModel
 
 import jaxesg
-from jaxesg.app import curve_schema, history_schema, model_schema, schema
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,14 +29,13 @@ def test_links_lead_to_files():
 
 
 def test_every_run_file_key_is_documented():
-    pages = ("run-file", "curves", "option-chains", "history", "danish-model", "five-factor-model")
-    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in pages)
+    text = "".join(page.read_text() for page in PAGES)
+    modules = [import_module(f"jaxesg.app.{file.stem}") for file in ROOT.glob("jaxesg/app/*schema.py")]
     sections = [
-        s
-        for s in (vars(schema) | vars(model_schema) | vars(history_schema) | vars(curve_schema)).values()
-        if isinstance(s, type) and issubclass(s, BaseModel)
+        s for m in modules for s in vars(m).values() if isinstance(s, type) and issubclass(s, BaseModel)
     ]
     keys = {key for section in sections if section is not BaseModel for key in section.model_fields}
+    assert len(keys) > 100
     assert not {key for key in keys if not re.search(rf"[`.\[]{key}([`.\]]| =)", text)}
 
 

@@ -1,11 +1,13 @@
 """From the sections of a run file to the objects that compute."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
 
+from jaxesg.app.capital_schema import CapitalSection
 from jaxesg.app.run_file import RunFile
-from jaxesg.app.schema import CapitalSection, ScenariosSection
-from jaxesg.capital.nested import Nested
+from jaxesg.app.schema import ScenariosSection
+from jaxesg.capital.choice import METHODS
+from jaxesg.capital.method import AbstractMethod
 from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.insurance.contracts import ShortTableError
 from jaxesg.insurance.expenses import Expenses
@@ -15,6 +17,11 @@ from jaxesg.io.policy_data import read_model_points, read_mortality
 from jaxesg.simulation.settings import Settings
 
 LARGEST_RUN = 10**11
+_MULTIPLIED_KEYS = (
+    ("outer", "inner"),
+    ("validation_points", "inner"),
+    ("fitting_points", "fitting_inner"),
+)
 
 
 def settings(file: RunFile) -> Settings:
@@ -30,11 +37,16 @@ def settings(file: RunFile) -> Settings:
     return chosen
 
 
-def capital_method(file: RunFile) -> Nested:
+def capital_method(file: RunFile) -> AbstractMethod:
     """How to compute the SCR."""
+    section = file.spec.capital or CapitalSection()
+    kind = METHODS[section.method]
+    keys = section.given(*(field.name for field in fields(kind)))
     with file.blaming("capital"):
-        method = Nested(**(file.spec.capital or CapitalSection()).given("outer", "inner", "confidence"))
-    _require_within_limit(file, "capital", outer=method.outer, inner=method.inner)
+        method = kind(**{key: tuple(x) if isinstance(x, list) else x for key, x in keys.items()})
+    for sizes in _MULTIPLIED_KEYS:
+        if section.method == "nested" or "outer" not in sizes:
+            _require_within_limit(file, "capital", **{key: getattr(method, key, 1) for key in sizes})
     return method
 
 

@@ -34,7 +34,9 @@ _COMMANDS = {
     "pension": "A pension saver's wealth at retirement, with its tails.",
     "claims": "Bonds, a put and a savings contract, valued with the five-factor deflator.",
     "value": "The insurer's market-consistent balance sheet.",
+    "sensitivities": "The derivatives of own funds in the curve, the parameters and the quotes.",
     "scr": "The one-year solvency capital requirement.",
+    "compare": "The SCR by each method: its error, paths and time.",
     "convergence": "Measure the schemes' orders. Without a file, on the standard models.",
 }
 

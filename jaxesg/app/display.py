@@ -7,8 +7,10 @@ from collections.abc import Callable, Sequence
 from rich.table import Table
 from rich.text import Text
 
+from jaxesg.app.capital_display import show_comparison, show_scr
 from jaxesg.app.convergence_display import show_convergence
 from jaxesg.app.history_display import show_estimate
+from jaxesg.app.sensitivity_display import show_sensitivities
 from jaxesg.app.study_display import show_claims, show_moments, show_pension
 from jaxesg.app.text_tables import Output, Result, amounts, text_table, warnings
 
@@ -153,22 +155,6 @@ def _value(result: Result, brief: bool) -> Output:
     )
 
 
-def _scr(result: Result, brief: bool) -> Output:
-    rows = {
-        "Own funds today": "own_funds",
-        f"Own funds in a year, {100 * (1 - result['confidence']):g}% quantile": "quantile",
-        "SCR": "scr",
-        "  of which bias from inner noise, about": "inner_bias",
-    }
-    yield amounts(result, rows, 10 * max(abs(result["scr"]), abs(result["own_funds"])))
-    ratio = result["solvency_ratio"]
-    yield Text(
-        "No capital is required" if ratio is None else f"Solvency ratio {ratio:.1%}", "bold"
-    ).append(
-        f" ({result['outer']:,} outer scenarios, {result['inner_paths']:,} inner paths)", "not bold"
-    )
-
-
 _STAGES: dict[str, tuple[str, Callable[[Result, bool], Output]]] = {
     "curve": ("Curve", _curve),
     "price": ("Prices", _price),
@@ -181,7 +167,9 @@ _STAGES: dict[str, tuple[str, Callable[[Result, bool], Output]]] = {
     "claims": ("Claims", show_claims),
     "convergence": ("Convergence", show_convergence),
     "value": ("Balance sheet", _value),
-    "scr": ("Solvency capital", _scr),
+    "scr": ("Solvency capital", show_scr),
+    "compare": ("Capital methods", show_comparison),
+    "sensitivities": ("Sensitivities of own funds", show_sensitivities),
 }
 
 

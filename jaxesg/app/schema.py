@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from jaxesg.app.capital_schema import CapitalSection
 from jaxesg.app.curve_schema import CurveSection
 from jaxesg.app.history_schema import HistorySection
 from jaxesg.app.model_schema import (
@@ -157,11 +158,8 @@ class InsurerSection(TableSection):
     expenses: ExpensesSection | None = None
 
 
-class CapitalSection(Section):
-    method: Literal["nested"] = "nested"
-    outer: Whole = 10_000
-    inner: Whole = 256
-    confidence: float = 0.995
+class SensitivitiesSection(Section):
+    through_calibration: bool = True
 
 
 class Spec(Section):
@@ -184,6 +182,7 @@ class Spec(Section):
     claims: ClaimsSection | None = None
     convergence: ConvergenceSection | None = None
     insurer: InsurerSection | None = None
+    sensitivities: SensitivitiesSection | None = None
     capital: CapitalSection | None = None
 
     @property

@@ -22,12 +22,16 @@ def text_table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], la
     return table
 
 
+def amount_format(scale: float) -> str:
+    """The format that shows amounts to about five figures of `scale`."""
+    return f"z,.{min(max(5 - int(math.log10(max(abs(scale), 1e-3))), 0), 8)}f"
+
+
 def amounts(result: Result, rows: dict[str, str], scale: float) -> Table:
     """Labelled amounts with their standard errors, all to about five figures of `scale`."""
-    places = min(max(5 - int(math.log10(max(abs(scale), 1e-3))), 0), 8)
 
     def amount(key: str) -> str:
-        return f"{result[key]:z,.{places}f}" if key in result else ""
+        return format(result[key], amount_format(scale)) if key in result else ""
 
     lines = [(label, amount(key), amount(f"{key}_se")) for label, key in rows.items()]
     return text_table(("", "amount", "std. error"), lines)

@@ -1,0 +1,155 @@
+"""The gradient of own funds, by one reverse pass over the paths.
+
+Paths see the economy only through their `Plan`. So each chunk is differentiated with respect to the
+plan, and the sums are pulled back afterwards to whatever the economy was built from. Chunks are summed
+in independent groups, whose spread gives the standard errors.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, final
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from numpy.typing import NDArray
+
+from jaxesg.insurance.liability import AbstractLiability
+from jaxesg.insurance.projection import paths_per_chunk, projection_settings
+from jaxesg.insurance.valuation import path_values
+from jaxesg.models.square_root_branches import draws_from_a_mixture, without_idle_branches
+from jaxesg.numerics.checks import Floats, require_finite
+from jaxesg.risk.estimate import Estimate
+from jaxesg.risk.weighted import weighted_mean
+from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
+from jaxesg.simulation.engine import Plan, make_plan
+from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.settings import Settings
+from jaxesg.simulation.stepper import AbstractStepper, Normals, State
+
+Inputs = TypeVar("Inputs")
+
+_FEWEST_GROUPS, _MOST_GROUPS = 32, 64
+# The reverse pass stores something of every step, so its chunks are smaller than a valuation's.
+_CHUNK_PATHS = 256
+_CHUNK_STEPS = 2**19
+_NOT_EXACT = (
+    "the scheme 'qe' was used, since exact paths have no valid derivatives when sigma^2 >= 4 kappa theta"
+)
+
+
+@dataclass(frozen=True)
+class Gradient:
+    """Own funds, and their derivatives with respect to the plan of the paths."""
+
+    own_funds: Estimate[float]
+    paths: int
+    warnings: tuple[str, ...]
+    _settings: Settings = field(repr=False)
+    _means: Floats = field(repr=False)
+    _draws: Floats = field(repr=False)
+
+    def through(self, build: Callable[[Inputs], AbstractEconomy], inputs: Inputs) -> Estimate[Inputs]:
+        """The derivatives of own funds with respect to any tree of arrays, without further paths.
+
+        `build` must be differentiable, and give at `inputs` the economy that was valued.
+        """
+        arrays = jax.tree.map(lambda leaf: np.asarray(leaf, float), inputs)
+        # Empty groups keep the shape, so that one compilation serves any number of paths.
+        groups = len(self._draws)
+        padded = np.pad(self._means, ((0, _MOST_GROUPS - groups), (0, 0)))
+        slopes = np.asarray(_pull_back(build, arrays, self._settings, padded))[:groups]
+        require_finite("the derivatives of own funds", slopes)
+        leaves, tree = jax.tree.flatten(arrays)
+
+        def shaped(flat: Floats) -> Any:
+            parts = np.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
+            return tree.unflatten(
+                part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)
+            )
+
+        return Estimate(*map(shaped, weighted_mean(slopes, self._draws)))
+
+
+def own_funds_gradient(
+    economy: AbstractEconomy,
+    liability: AbstractLiability,
+    settings: Settings,
+    progress: Progress | None = None,
+) -> Gradient:
+    """Value and differentiate own funds on the paths that `value` takes."""
+    settings.require_standard_errors()
+    projection, per_draw = projection_settings(liability, settings), settings.paths_per_draw
+    plan, total = make_plan(economy, projection), settings.paths // per_draw
+    warnings: tuple[str, ...] = ()
+    if draws_from_a_mixture(plan.stepper):
+        projection, warnings = replace(projection, scheme="qe"), (_NOT_EXACT,)
+        plan = make_plan(economy, projection)
+    steps = projection.years * projection.steps_per_year
+    most = paths_per_chunk(liability, plan, min(settings.chunk, _CHUNK_PATHS, _CHUNK_STEPS // steps))
+    width = max(most // per_draw, 1)
+    lean = replace(plan, stepper=_Recomputed(without_idle_branches(plan.stepper)))
+    size = min(width, math.ceil(total / _FEWEST_GROUPS))
+
+    def compute(draws: NDArray[np.int64], wanted: int) -> Floats:
+        shares = np.repeat(np.arange(width) < wanted, per_draw) / per_draw
+        return np.append(_chunk(liability, lean, draws[0] + np.arange(width), shares), wanted)
+
+    groups: dict[int, Floats] = {}
+    for number, row in enumerate(map_chunks(compute, total, size, progress)):
+        groups[number % _MOST_GROUPS] = row + groups.get(number % _MOST_GROUPS, 0.0)
+    rows = np.stack(list(groups.values()))
+    require_finite("the projection", rows)
+    means, draws = rows[:, :-1] / rows[:, -1:], rows[:, -1]
+    own_funds = Estimate(*map(float, weighted_mean(means[:, 0], draws)))
+    plain = replace(projection, sampler="pseudo").layout
+    return Gradient(own_funds, total * per_draw, warnings, plain, means[:, 1:], draws)
+
+
+def _moving(plan: Plan) -> Any:
+    """What the economy decides of a plan. A sampler changes no expectation."""
+    return eqx.filter(replace(plan, sampler=None), eqx.is_inexact_array)
+
+
+@final
+class _Recomputed(AbstractStepper):
+    """A stepper that the reverse pass runs again, in place of storing what it worked out."""
+
+    inner: AbstractStepper
+
+    @property
+    def normals(self) -> int:
+        return self.inner.normals
+
+    @property
+    def drivers(self) -> int:
+        return self.inner.drivers
+
+    def step(self, state: State, normals: Normals, time: Array) -> State:
+        return jax.checkpoint(type(self.inner).step, prevent_cse=False)(self.inner, state, normals, time)
+
+
+def _value_and_gradient(liability: AbstractLiability, plan: Plan, draws: Array, shares: Array) -> Array:
+    """The weighted sum of the paths' values, followed by its derivatives."""
+
+    def total(moving: Any) -> Array:
+        moved = eqx.combine(moving, plan, is_leaf=lambda node: node is None)
+        return shares @ path_values(liability, moved, draws).shareholders
+
+    flat: Array = ravel_pytree(jax.value_and_grad(total)(_moving(plan)))[0]
+    return flat
+
+
+_chunk = chunk_kernel(_value_and_gradient)
+
+
+@eqx.filter_jit
+def _pull_back(
+    build: Callable[[Inputs], AbstractEconomy], inputs: Inputs, settings: Settings, rows: Floats
+) -> Any:
+    flat, unravel = ravel_pytree(inputs)
+    _, pull = jax.vjp(lambda x: ravel_pytree(_moving(make_plan(build(unravel(x)), settings)))[0], flat)
+    return jax.lax.map(lambda row: pull(row)[0], rows, batch_size=16)
