@@ -28,6 +28,7 @@ _MISSED_SHARE = 0.1
 _FEWEST_PATHS = 64
 _SIGNIFICANT = 3.0
 _RESAMPLES = 200
+_FEWEST_FOR_A_PARABOLA = 30
 _ATOMS = 1000
 _ROUNDING = 1e-9
 
@@ -171,10 +172,10 @@ class AbstractProxyMethod(AbstractMethod):
 def quantile_error(ordered: Floats, level: float, near: Points) -> Estimate[float]:
     """How far the true quantile lies above that of a proxy's `ordered` values.
 
-    Given the proxy's value x, the truth is taken as normal with mean x + m(x) and variance v(x). Both
-    are straight lines through the residuals of the points `near` the quantile, and level beyond them.
-    To second order the answer is m - (f v)' / 2f, for the density f: scatter widens the tails even if
-    the proxy is right on average. The standard error is the bootstrap's.
+    Given the proxy's value x, the truth is taken as normal with mean x + m(x) and variance v(x). The
+    residuals of the points `near` the quantile give a parabola for m and a line for v, both level beyond
+    those points. To second order the answer is m - (f v)' / 2f, for the density f: scatter widens the
+    tails even if the proxy is right on average. The standard error is the bootstrap's.
     """
     size, rank = len(ordered), quantile_rank(len(ordered), level)
     # Runs of neighbouring ranks stand in for the whole sample; the quantile is a run of its own.
@@ -183,15 +184,16 @@ def quantile_error(ordered: Floats, level: float, near: Points) -> Estimate[floa
     counts = np.diff(edges)
     offsets, residuals = near.proxy - ordered[rank - 1], near.nested - near.proxy
     reach = float(np.ptp(offsets)) or 1.0
-    lines = np.vander(offsets / reach, 2)
-    at_atoms = np.vander(np.clip(atoms, offsets.min(), offsets.max()) / reach, 2)
+    points = len(offsets)
+    terms = 3 if points >= _FEWEST_FOR_A_PARABOLA else 2
+    powers = np.vander(offsets / reach, terms)
+    at_atoms = np.vander(np.clip(atoms, offsets.min(), offsets.max()) / reach, terms)
     tiny = 1e-13 * float(np.abs([near.nested, near.proxy]).max()) + 1e-100
 
     def solve(chosen: Integers) -> float:
-        fit = np.linalg.pinv(lines[chosen])
-        mean = fit @ residuals[chosen]
-        squares = (residuals[chosen] - lines[chosen] @ mean) ** 2 * len(chosen) / (len(chosen) - 2)
-        variances = at_atoms @ (fit @ (squares - near.noise[chosen]))
+        mean = np.linalg.lstsq(powers[chosen], residuals[chosen])[0]
+        scatter = (residuals - powers @ mean) ** 2 * points / (points - terms) - near.noise
+        variances = at_atoms[:, -2:] @ np.linalg.lstsq(powers[chosen, -2:], scatter[chosen])[0]
         centres, deviations = atoms + at_atoms @ mean, np.sqrt(np.maximum(variances, tiny**2))
         return brentq(
             lambda x: counts @ ndtr((x - centres) / deviations) - (rank - 0.5),
@@ -201,7 +203,6 @@ def quantile_error(ordered: Floats, level: float, near: Points) -> Estimate[floa
             maxiter=1000,
         )
 
-    points = len(offsets)
     resamples = np.random.default_rng(0).integers(points, size=(_RESAMPLES, points))
     return Estimate(solve(np.arange(points)), float(np.std([solve(chosen) for chosen in resamples])))
 
