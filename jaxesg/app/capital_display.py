@@ -44,6 +44,8 @@ def show_scr(result: Result, brief: bool) -> Output:
             f"R-squared {check['r_squared']:.4f}, "
             f"RMS error near the quantile {check['rms_error_near_quantile']:{money}}"
         )
+    if note := details.get("note"):
+        yield note
     if explanation := result.get("explanation"):
         yield from _split(explanation, money)
         if not brief:
