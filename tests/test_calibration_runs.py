@@ -99,6 +99,7 @@ def test_premia_that_contradict_the_history_are_not_adopted(example, market):
     fitted = example.changed(ecb_history(market)).calibrate(skipped=["equity"]).run
     estimation = fitted.estimate(calibrated=["rates"])
     assert any("do not average zero" in warning for warning in estimation.report["warnings"])
+    assert any("below zero" in warning for warning in estimation.report["warnings"])
     np.testing.assert_array_equal(estimation.run.economy.rates.lambda1, example.economy.rates.lambda1)
 
 

@@ -288,7 +288,13 @@ def test_the_filter_follows_the_ecb_curve(market):
     start = {"model": "cir", "x0": [0.02] * 3, **samples.CIR}
     history = {"yields": "ecb_spot.xlsx", "quoted_as": "continuous", "unit": "percent", "shift": -0.07}
     history |= {"maturities": samples.MATURITIES.tolist()}
-    found = run_stage(market / "history", MODELS | {"rates": start}, {"rates": history})[1]["models"]
+    result = run_stage(market / "history", MODELS | {"rates": start}, {"rates": history})[1]
+    found, console = result["models"], Console(width=100, record=True)
+    for name, estimates in found["rates"]["parameters"].items():
+        lower, upper = np.transpose(found["rates"]["intervals"][name])
+        assert np.all((lower <= estimates) & (estimates <= upper) & (lower < upper)), name
+    console.print(*show_estimate(result, brief=True))
+    assert f"{lower[-1]:.3g} to {upper[-1]:.3g}" in console.export_text()
     rows = found["rates"]["maturities"]
     assert found["rates"]["converged"]
     assert [row["maturity"] for row in rows] == history["maturities"]

@@ -98,6 +98,12 @@ class _Stage:
                 f"the shocks of factor {drifting[0]} do not average zero, so the model misses "
                 "this history: the rates' premia are only reported, and the file's own are kept"
             )
+            kept = self.economy.rates.parameters()
+            if "kappa" in fit.parameters and np.any(fit.parameters["kappa"] <= kept["lambda1"]):
+                self.warnings.append(
+                    "the estimated kappa is not above the file's lambda1, so there is no mean "
+                    "reversion under the real-world measure: lower lambda1"
+                )
         in_bp = {"noise": fit.measurement.parameters["noise"], "rmse": fit.rmse, "bias": fit.bias}
         in_bp |= {"noise_se": fit.measurement.standard_errors["noise"], "forecast": fit.forecast_rmse}
         errors = components.share_errors

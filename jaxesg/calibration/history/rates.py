@@ -143,6 +143,7 @@ def estimate_rates(
     errors = {name: np.sqrt(pair.max(axis=0)) for name, pair in variances.items()}
     own = [name for name in model.parameters() if name in best.values]
     own = [name for name in own if not premia_only or name.startswith("lambda")]
+    values = {name: np.asarray(value) for name, value in best.values.items()}
     intervals, unfinished = {}, []
     if "x0" in own:
         # Yields hardly tell how the level of rates is split between square-root factors. The cost
@@ -153,13 +154,13 @@ def estimate_rates(
             entries = partial(_smooth, problem, space, name)
             ends, found = profile.intervals(entries, scores, positive=name not in ("x0", "lambda1"))
             if name == "x0":
-                best.values[name], ends = _last_factors(best, seen, ends)
+                values[name], ends = _last_factors(best, seen, ends)
             intervals[name] = ends
-            errors[name] = np.abs(ends - best.values[name][:, None]).max(axis=1) / _SCORE
+            errors[name] = np.abs(ends - values[name][:, None]).max(axis=1) / _SCORE
             unfinished += [] if found else [name]
 
     def estimates(names: list[str]) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        return {name: np.asarray(best.values[name]) for name in names}, {n: errors[n] for n in names}
+        return {name: values[name] for name in names}, {name: errors[name] for name in names}
 
     filtered = Filtered(*best.filtered)
     residuals = np.where(seen, filtered.residuals, np.nan)
@@ -299,7 +300,7 @@ def _last_factors(at: _Outcome, seen: _Mask, ends: Floats) -> tuple[Floats, Floa
     weighted = at.filtered.loadings[seen[-1]] / at.values["noise"][seen[-1], None]
     precision = np.linalg.inv(at.filtered.covariances[-1]) + weighted.T @ weighted
     doubt = _SCORE * np.sqrt(np.diag(np.linalg.inv(precision)))
-    x0 = at.values["x0"]
+    x0 = np.asarray(at.values["x0"])
     arms = np.hypot(ends - x0[:, None], doubt[:, None]) * [-1, 1]
     x0 = np.clip(x0, 0.0, 1.0)
     return x0, np.clip(x0[:, None] + arms, 0.0, 1.0)
