@@ -1,15 +1,17 @@
 """From the sections of a run file to its curve and its economy."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from jaxesg.app.build_curve import curve
-from jaxesg.app.model_schema import EconomySection
+from jaxesg.app.model_schema import CreditSection, EconomySection
 from jaxesg.app.run_file import RunFile
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.models.base import AbstractIndex, AbstractRates
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
 from jaxesg.models.correlation import Correlation
+from jaxesg.models.credit import Credit
 from jaxesg.models.deterministic import DeterministicRates
 from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
@@ -17,7 +19,9 @@ from jaxesg.models.five_factor import FiveFactor
 from jaxesg.models.g2 import G2
 from jaxesg.models.heston import Heston
 from jaxesg.models.hull_white import HullWhite
+from jaxesg.models.inflation import JarrowYildirim
 from jaxesg.models.lognormal import with_equilibrium_premia
+from jaxesg.models.rating_class import RatingClass
 
 __all__ = ["composed", "curve", "whole"]
 
@@ -32,7 +36,7 @@ _WHOLE: dict[str, Callable[..., DSA | FiveFactor]] = {"dsa": DSA, "five-factor":
 
 
 def composed(file: RunFile, today: AbstractCurve) -> Economy:
-    """The rates and the indices, with the file's parameters."""
+    """The rates, the indices, and any inflation and credit, with the file's parameters."""
     section = file.spec.rates
     if section is None:
         raise file.error("[rates]", 'is missing; for rates without risk, set model = "deterministic"')
@@ -41,16 +45,31 @@ def composed(file: RunFile, today: AbstractCurve) -> Economy:
     indices = {}
     for name, index in file.spec.indices.items():
         with file.blaming(f"indices.{name}"):
-            indices[name] = _INDICES[index.model](**index.given())
+            parameters = {key: value for key, value in index.given().items() if key != "kind"}
+            indices[name] = _INDICES[index.model](**parameters)
+    inflation = None
+    if file.spec.inflation is not None:
+        with file.blaming("inflation"):
+            inflation = JarrowYildirim(**file.spec.inflation.given())
+    credit = None if file.spec.credit is None else _credit(file, file.spec.credit)
     with file.blaming("indices"):
-        economy = Economy(rates, indices)
+        economy = Economy(rates, indices, inflation=inflation, credit=credit)
     if file.spec.correlation is not None:
         with file.blaming("correlation"):
-            economy = Economy(rates, indices, Correlation(**file.spec.correlation.given()))
+            economy = replace(economy, correlation=Correlation(**file.spec.correlation.given()))
     if file.spec.equilibrium is not None:
         with file.blaming("equilibrium"):
             economy = with_equilibrium_premia(economy, **file.spec.equilibrium.given())
     return economy
+
+
+def _credit(file: RunFile, section: CreditSection) -> Credit:
+    classes = {}
+    for name, rating in section.classes.items():
+        with file.blaming(f"credit.classes.{name}"):
+            classes[name] = RatingClass(**rating.given())
+    with file.blaming("credit"):
+        return Credit(classes, **section.given("comovement", "issuers", "pool_term"))
 
 
 def whole(file: RunFile, section: EconomySection) -> DSA | FiveFactor:

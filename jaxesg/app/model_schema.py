@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, TypeAdapter
 
-from jaxesg.app.section import Section, Several
+from jaxesg.app.section import Section, Several, Whole
 
 
 def _one_or_several(value: object) -> object:
@@ -30,7 +30,13 @@ class DeterministicSection(Section):
     model: Literal["deterministic"]
 
 
-class HestonSection(Section):
+class IndexKind(Section):
+    """What an index is. That labels it in files, and changes nothing in its model."""
+
+    kind: Literal["equity", "property"] = "equity"
+
+
+class HestonSection(IndexKind):
     model: Literal["heston"]
     spot: float
     dividend_yield: OneOrSeveral = 0.0
@@ -62,13 +68,46 @@ class G2Section(Section):
     lambda_y: float | None = None
 
 
-class BlackScholesSection(Section):
+class BlackScholesSection(IndexKind):
     model: Literal["black-scholes"]
     spot: float = 1.0
     dividend_yield: OneOrSeveral = 0.0
     dividend_terms: Several | None = None
     sigma: float
     risk_premium: float | None = None
+
+
+class InflationSection(Section):
+    model: Literal["jarrow-yildirim"] = "jarrow-yildirim"
+    break_even: OneOrSeveral | None = None
+    real_rates: OneOrSeveral | None = None
+    terms: Several | None = None
+    a: float
+    sigma: float
+    index_sigma: float
+    rho: float | None = None
+    lambda_r: float | None = None
+    lambda_index: float | None = None
+
+
+class RatingClassSection(Section):
+    kappa: float
+    theta: float
+    sigma: float
+    x0: float
+    recovery: float
+    spreads: OneOrSeveral | None = None
+    terms: Several | None = None
+    lambda0: float | None = None
+    lambda1: float | None = None
+    default_premium: float | None = None
+
+
+class CreditSection(Section):
+    classes: dict[str, RatingClassSection]
+    comovement: float | None = None
+    issuers: Whole | None = None
+    pool_term: float | None = None
 
 
 class CorrelationSection(Section):

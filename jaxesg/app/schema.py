@@ -10,9 +10,11 @@ from jaxesg.app.curve_schema import CurveSection
 from jaxesg.app.history_schema import HistorySection
 from jaxesg.app.model_schema import (
     CorrelationSection,
+    CreditSection,
     EconomySection,
     EquilibriumSection,
     IndexSection,
+    InflationSection,
     RatesSection,
 )
 from jaxesg.app.section import Day, FileName, Section, Several, TableSection, Whole, refusal
@@ -170,6 +172,8 @@ class Spec(Section):
     curve: CurveSection | None = None
     rates: RatesSection | None = None
     indices: dict[str, IndexSection] = {}
+    inflation: InflationSection | None = None
+    credit: CreditSection | None = None
     correlation: CorrelationSection | None = None
     equilibrium: EquilibriumSection | None = None
     economy: EconomySection | None = None
@@ -196,7 +200,8 @@ class Spec(Section):
             if self.curve is None and not (self.convergence and self.convergence.models):
                 raise refusal("is missing", "curve")
             return self
-        for key in ("curve", "rates", "indices", "correlation", "equilibrium", "calibration", "history"):
+        models = ("curve", "rates", "indices", "inflation", "credit")
+        for key in (*models, "correlation", "equilibrium", "calibration", "history"):
             if getattr(self, key):
                 raise refusal(
                     f"has no meaning for '{self.economy.model}', which is a whole economy", key

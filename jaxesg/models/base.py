@@ -32,12 +32,36 @@ def check_for_arbitrage(unexplained: Array) -> None:
         )
 
 
+def mixed(matrix: Array | None, values: Normals) -> Normals:
+    """A matrix times scalars, written out so that each stays one array over the paths."""
+    if matrix is None:
+        return values
+    return [
+        sum((matrix[i, j] * value for j, value in enumerate(values)), jnp.zeros(()))
+        for i in range(len(matrix))
+    ]
+
+
+class FurtherSeries(NamedTuple):
+    """What a model adds to the `factors` and the `curves` of a market."""
+
+    factors: dict[str, Array]
+    curves: dict[str, Array]
+
+    def __or__(self, other: "FurtherSeries") -> "FurtherSeries":
+        return FurtherSeries(self.factors | other.factors, self.curves | other.curves)
+
+
 class AbstractModelStepper(AbstractStepper):
     """A stepper of one model. Its drivers are independent of each other."""
 
     @abstractmethod
     def risk_prices(self, state: State) -> Normals:
         """The market price of risk of each driver, times the square root of the step length."""
+
+    def jump_densities(self, state: State, moved: State, time: Array) -> list[Array]:
+        """What each kind of jump adds to ln(dQ/dP) over a real-world step."""
+        return []
 
 
 class AbstractModel(eqx.Module):
@@ -66,6 +90,10 @@ class AbstractModel(eqx.Module):
     def driver_loadings(self) -> Array:
         """Each named Brownian motion in terms of the stepper's independent drivers."""
         return jnp.eye(len(self.driver_names))
+
+    def risky_loadings(self) -> Array | None:
+        """`driver_loadings` of only the drivers that move something. None if all do."""
+        return None
 
     def parameters(self) -> dict[str, Array]:
         """The parameters by name."""

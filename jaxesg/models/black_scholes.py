@@ -47,6 +47,9 @@ class BlackScholes(AbstractIndex):
     def driver_names(self) -> tuple[str, ...]:
         return ("",)
 
+    def risky_loadings(self) -> Array:
+        return self.driver_loadings() * (self.sigma > 0)
+
     def risk_price(self, measure: Measure) -> Array:
         """The Sharpe ratio. An index without risk earns no premium: that would be an arbitrage."""
         return safe_divide(self.risk_premium, self.sigma) * (measure == "real-world")

@@ -18,7 +18,8 @@ from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals
 Tree = TypeVar("Tree")
 
 
-def _by_factor(tree: Tree) -> tuple[Tree, ...]:
+def unstacked(tree: Tree) -> tuple[Tree, ...]:
+    """One tree for each entry along the first axis."""
     factors = len(jax.tree.leaves(tree)[0])
     return tuple(jax.tree.map(lambda leaf, n=n: leaf[n], tree) for n in range(factors))
 
@@ -34,7 +35,7 @@ class Premium(eqx.Module):
     def __call__(self, state: RatesState) -> Normals:
         return [
             own.process.premium_over_root(x, own.constant, own.slope, self.length)
-            for own, x in zip(_by_factor(self), state.factors, strict=True)
+            for own, x in zip(unstacked(self), state.factors, strict=True)
         ]
 
 
@@ -42,13 +43,13 @@ def make_stepper(premium: Premium, x0: Array, scheme: str, measure: Measure) -> 
     """The stepper of a scheme."""
     process, length = premium.process, premium.length
     if scheme == "euler":
-        return _EulerStepper(premium, _by_factor(EulerStep(process, length)), x0)
+        return _EulerStepper(premium, unstacked(EulerStep(process, length)), x0)
     if scheme in SCHEMES:
         return _SchemeStepper(premium, SCHEMES[scheme](_Deviations(process, x0, length), length), x0)
     transitions = jax.vmap(lambda factor: TRANSITIONS[scheme](factor, length))(process)
     neutral = measure == "risk-neutral"
     weights = process.discount_weights(length) if neutral else process.bridge_weights(length)
-    return _TransitionStepper(premium, _by_factor(transitions), _by_factor(weights))
+    return _TransitionStepper(premium, unstacked(transitions), unstacked(weights))
 
 
 class _AbstractStepper(AbstractModelStepper):
@@ -131,7 +132,7 @@ class _Deviations(AbstractSDE):
 
     def diffusion(self, time: Array, x: Vector) -> Sequence[Sequence[Entry]]:
         rows: list[list[Entry]] = [[0.0] * self.drivers for _ in x]
-        for n, own in enumerate(_by_factor(self.process)):
+        for n, own in enumerate(unstacked(self.process)):
             rows[n][n] = own.sigma * own.tamed_root(x[n] + own.mean(self.x0[n], time), self.length)
         return rows
 

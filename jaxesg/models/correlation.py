@@ -62,6 +62,18 @@ class Correlation(eqx.Module):
                 pair = f"'{self.drivers[places[i]]}' and '{self.drivers[places[j]]}'"
                 raise ParameterError("matrix", f"must repeat the model's own {own[i, j]:g} for {pair}")
 
+    def require_independent(self, one: str, other: str, reason: str) -> None:
+        """Refuse any correlation between the drivers of two models."""
+        if is_traced(self):
+            return
+        owners = np.array([driver.partition(".")[0] for driver in self.drivers])
+        for i, j in np.argwhere(
+            np.outer(owners == one, owners == other) & (np.asarray(self.matrix) != 0)
+        ):
+            raise ParameterError(
+                "matrix", f"must be 0 for '{self.drivers[i]}' and '{self.drivers[j]}': {reason}"
+            )
+
     def of_normals(self, models: Mapping[str, AbstractModel]) -> Array:
         """The correlation matrix of the models' own driving normals, in order."""
         recoveries, owners = [], []

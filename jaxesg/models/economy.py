@@ -1,7 +1,8 @@
-"""An economy composed of a rates model and named indices."""
+"""An economy composed of a rates model, named indices, inflation and credit."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Self, final, get_args
 
 import jax
@@ -14,12 +15,13 @@ from jaxesg.models.base import (
     AbstractIndex,
     AbstractModel,
     AbstractRates,
+    FurtherSeries,
     RatesObserver,
 )
-from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.correlation import Correlation
+from jaxesg.models.credit import Credit, CreditObserver
 from jaxesg.models.economy_stepper import EconomyState, EconomyStepper
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.models.inflation import InflationObserver, JarrowYildirim
 from jaxesg.numerics.checks import Numbers, is_traced
 from jaxesg.numerics.cholesky import thin_root
 from jaxesg.simulation.dynamics import AbstractObserver
@@ -28,26 +30,39 @@ from jaxesg.simulation.stepper import AbstractStepper, Measure
 
 # Index names become columns and parameter prefixes, beside these.
 _RESERVED = re.compile(r"rates|scenario|time|deflator(_unadjusted)?|cash|short_rate|zcb_.*|.*_tr")
+_RESERVED_BY = {
+    "inflation": re.compile(r"inflation(_index)?|real_short_rate|real_zcb_.*"),
+    "credit": re.compile(r"credit(_.*)?"),
+}
 
 
 @final
 class Economy(AbstractEconomy):
-    """A rates model with any number of named indices. Without `correlation` they are independent."""
+    """A rates model with any number of named indices, and any inflation and credit.
+
+    Without `correlation` they are independent.
+    """
 
     rates: AbstractRates
     indices: dict[str, AbstractIndex]
     correlation: Correlation | None
+    inflation: JarrowYildirim | None
+    credit: Credit | None
 
     def __init__(
         self,
         rates: AbstractRates,
         indices: Mapping[str, AbstractIndex] | None = None,
         correlation: Correlation | None = None,
+        *,
+        inflation: JarrowYildirim | None = None,
+        credit: Credit | None = None,
     ) -> None:
-        self.rates = rates
+        self.rates, self.inflation, self.credit = rates, inflation, credit
         self.indices = dict(sorted((indices or {}).items()))
+        reserved = [_RESERVED, *(_RESERVED_BY[part] for part in self._further_models)]
         for name in self.indices:
-            if not re.fullmatch(r"[\w-]+", name) or _RESERVED.fullmatch(name):
+            if not re.fullmatch(r"[\w-]+", name) or any(taken.fullmatch(name) for taken in reserved):
                 raise InputError(
                     f"an index cannot be named '{name}': use letters, digits, - and _, "
                     "and no name of another scenario column"
@@ -55,6 +70,12 @@ class Economy(AbstractEconomy):
         self.correlation = correlation
         if correlation is not None:
             correlation.check(self.models)
+            if credit is not None:
+                correlation.require_independent(
+                    "rates",
+                    "credit",
+                    "the price of a bond that can default would have no closed form",
+                )
 
     @property
     def index_names(self) -> tuple[str, ...]:
@@ -62,8 +83,13 @@ class Economy(AbstractEconomy):
 
     @property
     def models(self) -> dict[str, AbstractModel]:
-        """The rates model, under the name `rates`, and then the indices."""
-        return {"rates": self.rates, **self.indices}
+        """The model `rates`, then the indices, and then any `inflation` and `credit`."""
+        return {"rates": self.rates, **self.indices, **self._further_models}
+
+    @property
+    def _further_models(self) -> dict[str, AbstractModel]:
+        parts = {"inflation": self.inflation, "credit": self.credit}
+        return {name: model for name, model in parts.items() if model is not None}
 
     def parameters(self) -> dict[str, Array]:
         return {
@@ -76,10 +102,15 @@ class Economy(AbstractEconomy):
         changes: dict[str, dict[str, Numbers]] = {name: {} for name in self.models}
         for key, value in values.items():
             require_choice("parameter", key, self.parameters())
-            model, parameter = key.split(".")
+            model, parameter = key.split(".", 1)
             changes[model][parameter] = value
         indices = {name: index.with_parameters(changes[name]) for name, index in self.indices.items()}
-        return Economy(self.rates.with_parameters(changes["rates"]), indices, self.correlation)
+        further = {
+            name: own.with_parameters(changes[name]) for name, own in self._further_models.items()
+        }
+        return replace(
+            self, rates=self.rates.with_parameters(changes["rates"]), indices=indices, **further
+        )
 
     def driver_correlation(self) -> Array:
         """The correlation matrix of the models' driving normals, in the order of `models`."""
@@ -91,10 +122,9 @@ class Economy(AbstractEconomy):
         """The projection of those normals on the ones that move anything. Only they carry a price."""
 
         def of(model: AbstractModel) -> Array:
-            if isinstance(model, AbstractGaussianRates):
-                return jnp.linalg.pinv(model.risky_loadings()) @ model.risky_loadings()
-            identity = jnp.eye(len(model.driver_names))
-            return identity * (model.sigma > 0) if isinstance(model, BlackScholes) else identity
+            if (loadings := model.risky_loadings()) is None:
+                return jnp.eye(len(model.driver_names))
+            return jnp.linalg.pinv(loadings) @ loadings
 
         return block_diag(*map(of, self.models.values()))
 
@@ -141,11 +171,20 @@ class Economy(AbstractEconomy):
 
     def observer(self, time: Array, terms: Array) -> AbstractObserver[Market]:
         forwards = {name: index.prepaid_forward(time) for name, index in self.indices.items()}
-        return _Observer(self.rates.observer(time, terms), self.indices, forwards)
+        return _Observer(
+            self.rates.observer(time, terms),
+            self.indices,
+            forwards,
+            None if self.inflation is None else self.inflation.observer(self.rates.curve, time, terms),
+            None if self.credit is None else self.credit.observer(time, terms),
+        )
 
     def forward_market(self, time: Array, terms: Array) -> Market:
         curve = self.rates.curve
-        discount = curve.discount(time)
+        discount, further = curve.discount(time), FurtherSeries({}, {})
+        for model in (self.inflation, self.credit):
+            if model is not None:
+                further |= model.forward_series(curve, time, terms)
         return Market(
             deflator=discount,
             cash=1 / discount,
@@ -153,6 +192,7 @@ class Economy(AbstractEconomy):
             bonds=curve.discount(time + terms) / discount,
             prices={n: index.prepaid_forward(time) / discount for n, index in self.indices.items()},
             total_returns=dict.fromkeys(self.indices, 1 / discount),
+            **further._asdict(),
         )
 
 
@@ -161,14 +201,21 @@ class _Observer(AbstractObserver[Market]):
     rates: RatesObserver
     indices: dict[str, AbstractIndex]
     prepaid_forwards: dict[str, Array]
+    inflation: InflationObserver | None
+    credit: CreditObserver | None
 
     def __call__(self, state: EconomyState) -> Market:
-        log_cash, short_rate, bonds = self.rates(state.models[0])
+        states = iter(state.models)
+        log_cash, short_rate, bonds = self.rates(next(states))
         cash = jnp.exp(log_cash)
         returns = {
-            name: cash * index.excess_return(own)
-            for (name, index), own in zip(self.indices.items(), state.models[1:], strict=True)
+            name: cash * index.excess_return(next(states)) for name, index in self.indices.items()
         }
         prices = {name: self.prepaid_forwards[name] * returns[name] for name in returns}
         deflator = jnp.exp(state.log_density - log_cash)
-        return Market(deflator, cash, short_rate, bonds, prices, returns)
+        further = FurtherSeries({}, {})
+        if self.inflation is not None:
+            further |= self.inflation(next(states), log_cash)
+        if self.credit is not None:
+            further |= self.credit(next(states), log_cash, bonds)
+        return Market(deflator, cash, short_rate, bonds, prices, returns, **further._asdict())

@@ -6,12 +6,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.models.base import AbstractModelStepper, check_for_arbitrage
+from jaxesg.models.base import AbstractModelStepper, check_for_arbitrage, mixed
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
 
 
 class EconomyState(NamedTuple):
-    """The rates' state followed by each index's, and ln(dQ/dP) so far."""
+    """The state of each of an economy's `models`, and ln(dQ/dP) so far."""
 
     models: tuple[State, ...]
     log_density: Array
@@ -61,7 +61,7 @@ class EconomyStepper(AbstractStepper):
     def step(self, state: EconomyState, normals: Normals, time: Array) -> EconomyState:
         independent = normals[: self.drivers]
         drivers, further = (
-            iter(_mixed(self.root, independent)),
+            iter(mixed(self.root, independent)),
             iter(normals[self.drivers :]),
         )
         moved = []
@@ -70,25 +70,14 @@ class EconomyStepper(AbstractStepper):
             moved.append(part.step(own, noise, time))
         log_density = state.log_density
         if self.real_world:
-            prices = _mixed(self.inverse_root, self._risk_prices(state))
+            prices = mixed(self.inverse_root, self._risk_prices(state))
             for price, normal in zip(prices, independent, strict=True):
                 log_density -= price * (normal + price / 2)
+            for part, own, new in zip(self.parts, state.models, moved, strict=True):
+                log_density = sum(part.jump_densities(own, new, time), log_density)
         return EconomyState(tuple(moved), log_density)
 
     def check(self) -> None:
         check_for_arbitrage(self.unexplained)
         for part in self.parts:
             part.check()
-
-
-def _mixed(matrix: Array | None, values: Normals) -> Normals:
-    """A matrix times scalars, written out so that each stays one array over the paths."""
-    if matrix is None:
-        return values
-    return [
-        sum(
-            (matrix[i, j] * value for j, value in enumerate(values)),
-            jnp.zeros(()),
-        )
-        for i in range(len(values))
-    ]

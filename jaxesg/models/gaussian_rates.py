@@ -25,6 +25,13 @@ from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals
 
 
+def normal_risk_prices(risky_loadings: Array, prices: Array) -> tuple[Array, Array]:
+    """Independent normals' prices of risk from the drivers', and what they cannot explain."""
+    wanted = prices * risky_loadings.any(axis=1)
+    solution = jnp.linalg.pinv(risky_loadings) @ wanted
+    return solution, risky_loadings @ solution - wanted
+
+
 class AbstractGaussianRates(AbstractRates):
     """Gaussian factors, stepped exactly together with their integral."""
 
@@ -44,10 +51,7 @@ class AbstractGaussianRates(AbstractRates):
 
     def normal_risk_prices(self, measure: Measure) -> tuple[Array, Array]:
         """The price of risk of each independent normal, and what no such prices can explain."""
-        _, volatilities, prices = self.factors()
-        wanted = prices * (volatilities > 0) * (measure == "real-world")
-        solution = jnp.linalg.pinv(self.risky_loadings()) @ wanted
-        return solution, self.risky_loadings() @ solution - wanted
+        return normal_risk_prices(self.risky_loadings(), self.factors()[2] * (measure == "real-world"))
 
     def _pairwise(self, integral: Callable[[Array, Array], Array]) -> Array:
         """An integral over each pair of speeds, times that pair's instantaneous covariance."""
@@ -92,11 +96,15 @@ class AbstractGaussianRates(AbstractRates):
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
         prices, unexplained = self.normal_risk_prices(measure)
-        return _Stepper(self.sde(measure).stepper(scheme, length), prices * length**0.5, unexplained)
+        return GaussianStepper(
+            self.sde(measure).stepper(scheme, length), prices * length**0.5, unexplained
+        )
 
 
 @final
-class _Stepper(AbstractModelStepper):
+class GaussianStepper(AbstractModelStepper):
+    """A stepper of linear factors and one integral, with constant prices of risk."""
+
     inner: AbstractStepper
     prices: Array
     unexplained: Array

@@ -77,6 +77,12 @@ def return_moments(
             real * rates.integral_premium(years),
         )
         prices = jnp.append(rates.normal_risk_prices(measure)[0], prices)
+    if economy.inflation is not None:
+        prices = jnp.append(prices, economy.inflation.normal_risk_prices(measure)[0])
+    if economy.credit is not None:
+        if measure == "real-world":
+            raise InputError("with credit, the real-world deflator's moments have no closed form")
+        prices = jnp.pad(prices, (0, len(economy.credit.driver_names)))
     sigma = indices[index].sigma
     premium = sigma * indices[index].risk_price(measure)
     shared = covariance_with_cash(economy, index, years)
@@ -109,7 +115,7 @@ def with_equilibrium_premia(
 
     `weights` are the portfolio's shares in the indices, with any rest in cash, and `market_premium` is
     its expected return above cash. Every driver, those of the rates too, is then paid in proportion to
-    its covariance with that portfolio.
+    its covariance with that portfolio. Inflation and credit keep the premia that they have.
     """
     indices = _indices(economy)
     correlation = np.asarray(economy.driver_correlation())

@@ -1,14 +1,17 @@
 """What liabilities, tests and exporters see of any economy."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Self
 
 import equinox as eqx
 import jax
+import numpy as np
 from jax import Array
 from jax.tree_util import SequenceKey
 
+from jaxesg.numerics.checks import Numbers, is_traced
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.stepper import State
 
@@ -25,7 +28,13 @@ class Market(eqx.Module):
         bonds: the prices of unit zero-coupon bonds, one for each term asked for, on the last axis.
         prices: the level of each index.
         total_returns: each index with its dividends reinvested, from 1.
-        factors: any further series of the model, such as a default intensity.
+        factors: any further series of the model, one number each. Inflation adds `inflation_index` and
+            `real_short_rate`. A rating class C adds `credit_C_spread`, `credit_C_survival`,
+            `credit_C_tr` and `credit_C_retained`: what defaults have left of a pool's holding, with
+            recoveries reinvested.
+        curves: further bond prices, laid out as `bonds`: `real_zcb` and `credit_C_zcb`. A liability
+            sees them so. A scenario set has them among its `factors` instead, a series a term, such as
+            `real_zcb_5`. `forward_markets` gives both.
     """
 
     deflator: Array
@@ -35,6 +44,16 @@ class Market(eqx.Module):
     prices: dict[str, Array]
     total_returns: dict[str, Array]
     factors: dict[str, Array] = eqx.field(default_factory=dict, kw_only=True)
+    curves: dict[str, Array] = eqx.field(default_factory=dict, kw_only=True)
+
+    def named_by_term(self, terms: Sequence[float]) -> Self:
+        """The same market with its `curves` among the `factors`."""
+        by_term = {
+            f"{name}_{term:g}": prices[..., n]
+            for name, prices in self.curves.items()
+            for n, term in enumerate(terms)
+        }
+        return replace(self, factors=self.factors | by_term, curves={})
 
 
 class AbstractEconomy(AbstractDynamics):
@@ -76,7 +95,16 @@ def entry_names(state: State) -> tuple[str, ...]:
     )
 
 
+def forward_markets(economy: AbstractEconomy, times: Numbers, terms: Numbers) -> Market:
+    """The certainty-equivalent market at each date. Unless `terms` are traced, `curves` are named too."""
+    markets: Market = _forward_markets(economy, times, terms)
+    if is_traced(terms) or not markets.curves:
+        return markets
+    if not is_traced(markets):
+        markets = jax.device_get(markets)  # each slice of a device array would be compiled
+    return replace(markets.named_by_term(np.ravel(terms).tolist()), curves=markets.curves)
+
+
 @jax.jit
-def forward_markets(economy: AbstractEconomy, times: Array, terms: Array) -> Market:
-    """The certainty-equivalent market at each date."""
+def _forward_markets(economy: AbstractEconomy, times: Array, terms: Array) -> Market:
     return jax.vmap(lambda time: economy.forward_market(time, terms))(times)

@@ -89,7 +89,7 @@ _record_chunk = chunk_kernel(record)
 
 def as_scenarios(market: Market, settings: Settings) -> ScenarioSet:
     """Label recorded markets with the settings that made them."""
-    return ScenarioSet(**vars(market), settings=settings)
+    return ScenarioSet(**vars(market.named_by_term(settings.terms)), settings=settings)
 
 
 def observe_chunks(
