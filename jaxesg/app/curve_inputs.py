@@ -29,7 +29,7 @@ class CurveInputs:
 
 
 def curve_inputs(file: RunFile, curve: AbstractCurve) -> CurveInputs:
-    """The inputs of the file's `curve`. A published curve has none, and a Svensson fit its parameters."""
+    """The inputs of `curve`. A published curve has none, and a Svensson fit its parameters."""
     section, none = file.spec.curve, np.zeros(0)
     if isinstance(curve, ShockedCurve):
         basic = curve_inputs(file, curve.curve)

@@ -33,7 +33,7 @@ def sensitivities(
     """The derivatives of own funds, each per unit of its input.
 
     `market` holds those through the calibration, if the file has one and does not say otherwise. They are
-    taken at the fitted parameters. Pass `fits` if they are where the parameters of `run` came from.
+    taken at the fitted parameters. Pass `fits` if the parameters of `run` came from them.
     """
     economy = run.economy
     with file.blaming("scenarios"):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxesg.capital.sources import Sources
 from jaxesg.capital.horizon import Horizon, Integers
 from jaxesg.capital.requirement import Capital
 from jaxesg.capital.scenario import Scenario, describe
+from jaxesg.capital.sources import Sources
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.weighted import weighted_mean

@@ -1,0 +1,158 @@
+import io
+import json
+from dataclasses import replace
+
+import equinox as eqx
+import numpy as np
+import pytest
+import unit_linked
+from rich.console import Console
+from scipy import stats
+from unit_linked import RATE, VOLATILITY, UnitLinked, exact_own_funds
+
+import jaxesg
+from jaxesg import Settings, value
+from jaxesg.app.sensitivity_display import show_sensitivities
+from jaxesg.app.sensitivity_stage import sensitivities as stage
+from jaxesg.insurance.sensitivities import sensitivities
+
+BOOK, SETTINGS = UnitLinked(), Settings(paths=20_000, steps_per_year=1)
+
+
+def slope(function, step):
+    return (function(step) - function(-step)) / (2 * step)
+
+
+def test_the_unit_linked_book_against_its_closed_form(monkeypatch):
+    def exact(rate=RATE, volatility=VOLATILITY):
+        monkeypatch.setattr(unit_linked, "RATE", rate)
+        monkeypatch.setattr(unit_linked, "VOLATILITY", volatility)
+        return exact_own_funds(BOOK)
+
+    found = sensitivities(unit_linked.ECONOMY, BOOK, SETTINGS)
+    vega, rho = found.parameters["equity.sigma"], found.parallel
+    assert vega.value == pytest.approx(
+        slope(lambda h: exact(volatility=VOLATILITY + h), 1e-5), abs=4 * vega.se
+    )
+    annual = slope(lambda h: exact(rate=np.log(np.exp(RATE) + h)), 1e-6)
+    assert rho.value == pytest.approx(annual, abs=4 * rho.se)
+    # Only the guarantee is a fixed amount, and it is due in the last year.
+    np.testing.assert_allclose(found.zero_rates.value[:5], [0, 0, 0, 0, rho.value], atol=1e-9)
+    assert found.parameters["equity.risk_premium"] == (0, 0)
+
+
+@pytest.mark.parametrize("paths", [202, 17_000])
+def test_standard_errors_match_the_spread_over_seeds(paths):
+    runs = (replace(SETTINGS, paths=paths, seed=seed) for seed in range(40))
+    found = [sensitivities(unit_linked.ECONOMY, BOOK, settings) for settings in runs]
+    values, errors = np.array([one.parameters["equity.sigma"] for one in found]).T
+    low, high = np.sqrt(stats.chi2.ppf([0.0005, 0.9995], 39) / 39)
+    assert low < values.std(ddof=1) / np.sqrt(np.mean(errors**2)) < high
+    own_funds = value(unit_linked.ECONOMY, BOOK, replace(SETTINGS, paths=paths)).own_funds
+    assert found[0].own_funds.value == pytest.approx(own_funds.value, rel=1e-12)
+
+
+def test_exact_paths_that_jump_give_way_to_qe():
+    index = jaxesg.Heston(spot=1, v0=0.04, kappa=1.5, theta=0.04, sigma=1.0, rho=-0.7)
+    economy = jaxesg.Economy(unit_linked.ECONOMY.rates, {"equity": index})
+    found = sensitivities(economy, BOOK, replace(SETTINGS, scheme="exact"))
+    assert "'qe' was used" in found.warnings[0]
+
+    # A wide difference sees the jumps at QE's switch too.
+    def own_funds(h):
+        moved = economy.with_parameters({"equity.theta": 0.04 + h})
+        return value(moved, BOOK, replace(SETTINGS, scheme="qe")).own_funds.value
+
+    theta = found.parameters["equity.theta"]
+    assert theta.value == pytest.approx(slope(own_funds, 0.002), abs=4 * theta.se)
+
+
+def test_correlations_against_differences_on_common_noise():
+    def economy(h):
+        indices = unit_linked.ECONOMY.indices | {"bonds": jaxesg.BlackScholes(sigma=0.1)}
+        correlation = jaxesg.Correlation(["equity", "bonds"], [[1, 0.3 + h], [0.3 + h, 1]])
+        return jaxesg.Economy(unit_linked.ECONOMY.rates, indices, correlation)
+
+    settings = replace(SETTINGS, paths=500)
+    found = sensitivities(economy(0), BOOK, settings).correlations["equity", "bonds"]
+    bumped = slope(lambda h: value(economy(h), BOOK, settings).own_funds.value, 1e-6)
+    assert found.value == pytest.approx(bumped, rel=1e-5)
+
+
+def rewritten(path, row, column, change):
+    lines = [line.split(",") for line in path.read_text().splitlines()]
+    lines[row][column] = f"{float(lines[row][column]) + change:.10f}"
+    path.write_text("\n".join(map(",".join, lines)))
+
+
+@pytest.mark.slow
+def test_the_stage_against_runs_from_changed_files(tmp_path):
+    """Hull-White and Black-Scholes are fitted in turn, and both fits depend on the curve."""
+    changes = {
+        "scenarios.paths": 200,
+        "capital": None,
+        "rates": {"model": "hull-white", "a": 0.05, "sigma": 0.008},
+    }
+    changes["indices.equity"] = {
+        "model": "black-scholes",
+        "spot": 3146.43,
+        "dividend_yield": 0.03,
+        "sigma": 0.2,
+    }
+    jaxesg.Run.example("life-2014", changes).save(tmp_path / "run.toml")
+    run = jaxesg.Run.from_file(tmp_path / "run.toml")
+    result = json.loads(json.dumps(stage(run._file, run), allow_nan=False))
+    alpha = {"curve.alpha": run.curve.alpha.item()}
+
+    def bumped(name, row, column, step, fit=True):
+        (path,) = tmp_path.rglob(name)
+        text = path.read_text()
+
+        def own_funds(h):
+            rewritten(path, row, column, h)
+            moved = jaxesg.Run.from_file(tmp_path / "run.toml", alpha)
+            found = (moved.calibrate().run if fit else moved).value().own_funds.value
+            path.write_text(text)
+            return found
+
+        return pytest.approx(slope(own_funds, step), rel=2e-3)
+
+    market = result["market"]
+    ten = [row["maturity"] for row in result["curve_quotes"]].index(10)
+    assert result["curve_quotes"][ten]["sensitivity"] == bumped("swaps.csv", ten + 1, 1, 1e-6, fit=False)
+    assert market["curve_quotes"][ten]["sensitivity"] == bumped("swaps.csv", ten + 1, 1, 1e-6)
+    quotes = {row["instrument"]: row["sensitivity"] for row in market["option_quotes"]}
+    assert quotes["10y x 10y"] == bumped("swaptions.csv", 7, 7, 1e-4)
+    first = next(row for row in market["option_quotes"] if row["model"] == "equity")
+    assert first["sensitivity"] == bumped("options.csv", 1, -1, 0.1)
+
+    for brief in (False, True):
+        console = Console(file=io.StringIO(), width=80)
+        console.print(*show_sensitivities(result, brief))
+        assert "all years" in console.file.getvalue()
+
+
+@pytest.mark.slow
+def test_the_example_against_differences_on_common_noise(economy, books):
+    book, settings = books["in force"], Settings(paths=500)
+    found, random = sensitivities(economy, book, settings), np.random.default_rng(0)
+    for name, given in economy.parameters().items():
+        direction = np.asarray(given) * random.uniform(0.5, 1, given.shape)
+
+        def own_funds(h, name=name, given=given, direction=direction):
+            moved = economy.with_parameters({name: np.asarray(given) + h * direction})
+            return value(moved, book, settings).own_funds.value
+
+        expected = np.sum(found.parameters[name].value * direction)
+        assert slope(own_funds, 1e-6) == pytest.approx(expected, rel=1e-4, abs=1e-3), name
+
+    years = np.arange(1.0, 21)
+    spots, direction = np.asarray(economy.rates.curve.spot(years)), random.uniform(size=20)
+
+    def on_zero_rates(h):
+        curve = jaxesg.BootstrappedCurve.from_zero_rates(years, spots + h * direction)
+        return value(
+            eqx.tree_at(lambda e: e.rates.curve, economy, curve), book, settings
+        ).own_funds.value
+
+    assert slope(on_zero_rates, 1e-8) == pytest.approx(found.zero_rates.value @ direction[:10], rel=1e-4)
