@@ -1,0 +1,93 @@
+"""Reading scenario sets, from this generator or another."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from jaxesg.errors import FileError, InputError
+from jaxesg.io.scenario_files.series import StoredScenarios, assemble, on_dates, series_of
+from jaxesg.io.scenario_files.series_files import SeriesFile, read_series
+from jaxesg.io.scenario_files.sources import open_file, open_frame
+from jaxesg.io.scenario_files.style import PLAIN, FileStyle
+from jaxesg.io.scenario_files.table_reader import TableReader
+from jaxesg.simulation.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ScenarioSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+
+_VALUES_PER_CHUNK = 4_000_000
+# Nothing says that another generator's scenarios come in pairs.
+_UNKNOWN = Settings(sampler="pseudo")
+
+
+def read_chunks(
+    source: ScenarioSource,
+    style: FileStyle = PLAIN,
+    *,
+    series: Mapping[str, SeriesFile] | None = None,
+    sheet: str | None = None,
+    settings: Settings | None = None,
+) -> Iterator[StoredScenarios]:
+    """The scenarios of a file or a frame in any layout, or of a folder with a file for each of `series`.
+
+    `series` has the long table's names, such as `deflator` and `equity_tr`. `settings` say how the set
+    was made: its measure and sampler, and the most paths in a chunk. Without them, a Parquet file of
+    this package tells, and any other set counts as risk-neutral and independent. Each chunk's settings
+    have the source's own paths, dates and terms, and no chunk splits a draw.
+    """
+    if isinstance(source, str | PathLike):
+        path = Path(source)
+        if series:
+            times, values = read_series(path, series, style)
+            made = replace(settings or _UNKNOWN, paths=len(next(iter(values.values()))))
+            return iter([assemble(path, values, on_dates(path, times, made), style.indices)])
+        if path.is_dir():
+            raise FileError(path, "is a folder: name one file, or say under series what each file holds")
+        table = open_file(path, style, sheet)
+    else:
+        table = open_frame(source, style)
+    reader = TableReader(table, PLAIN if table.about else style)
+    made = replace(settings or _recorded(table.place, table.about), paths=reader.paths)
+    made = on_dates(table.place, reader.times, made)
+    most = min(made.chunk, _VALUES_PER_CHUNK // reader.values_per_path)
+    blocks = reader.blocks(max(most // made.paths_per_draw, 1) * made.paths_per_draw)
+    return (assemble(table.place, block, made, reader.indices) for block in blocks)
+
+
+def read_scenarios(
+    source: ScenarioSource,
+    style: FileStyle = PLAIN,
+    *,
+    series: Mapping[str, SeriesFile] | None = None,
+    sheet: str | None = None,
+    settings: Settings | None = None,
+) -> StoredScenarios:
+    """A whole scenario set from a file or a frame in any layout, or from a folder of `series` files.
+
+    What the source lacks is absent: None, or without an entry. `settings` say how the set was made.
+    """
+    chunks = list(read_chunks(source, style, series=series, sheet=sheet, settings=settings))
+    parts = [series_of(chunk) for chunk in chunks]
+    whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return assemble(source, whole, chunks[0].settings, chunks[0].prices)
+
+
+def _recorded(place: str, about: Mapping[str, Any]) -> Settings:
+    """The settings in a Parquet file's metadata. Early files have them only within the run."""
+    run = about.get("run", {})
+    recorded = about.get("settings") or run.get("scenarios")
+    if not recorded:
+        return _UNKNOWN
+    keys = {"seed": run.get("seed", 0)} | recorded
+    try:
+        return Settings(
+            **{field.name: keys[field.name] for field in fields(Settings) if field.name in keys}
+        )
+    except InputError as error:
+        raise FileError(place, f"in its metadata, {error}") from None

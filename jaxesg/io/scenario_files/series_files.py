@@ -1,0 +1,139 @@
+"""Reading a set that has one file a series: a row for each scenario and a column for each date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from jaxesg.errors import FileError, ParameterError, require_choice
+from jaxesg.io.cells import Unit, is_period
+from jaxesg.io.layout import Layout
+from jaxesg.io.read_table import NoHeaderError, read_table
+from jaxesg.io.scenario_files.style import PLAIN, FileStyle, is_rate, starts_at_one
+from jaxesg.io.scenario_files.wide_labels import heading_times
+from jaxesg.io.table import Cell, Table
+from jaxesg.numerics.checks import Floats
+
+Values: TypeAlias = Literal["levels", "returns", "log-returns"]
+
+
+@dataclass(frozen=True)
+class SeriesFile:
+    """The file of one series, and what its numbers are.
+
+    Attributes:
+        values: `levels`, or the `returns` or `log-returns` of the period that ends at each date.
+        unit: needed for returns, short rates and spreads.
+        sheet: of a workbook.
+    """
+
+    file: str | PathLike[str]
+    values: Values
+    unit: Unit | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("values", self.values, get_args(Values))
+        require_choice("unit", self.unit or "decimal", get_args(Unit))
+
+
+def read_series(
+    folder: Path, files: Mapping[str, SeriesFile], style: FileStyle
+) -> tuple[Floats, dict[str, Floats]]:
+    """The times, and each series by scenario and date."""
+    read = {name: _one_series(folder / each.file, name, each, style) for name, each in files.items()}
+    first, (times, model) = next(iter(read.items()))
+    for name, (own_times, values) in read.items():
+        if values.shape != model.shape or not np.allclose(own_times, times, rtol=0, atol=0.006):
+            raise FileError(
+                folder / files[name].file,
+                f"has {len(values):,} scenarios at {len(own_times)} dates to year {own_times[-1]:g}, but "
+                f"{files[first].file} has {len(model):,} at {len(times)} to year {times[-1]:g}",
+            )
+    return times, {name: values for name, (_, values) in read.items()}
+
+
+def read_starting_curve(
+    path: Path, unit: Unit, style: FileStyle = PLAIN, sheet: str | None = None
+) -> tuple[Floats, Floats]:
+    """The maturities and rates of a file with a column a maturity, and today's curve in every row."""
+    table = _grid(path, style, sheet)
+    rates = _rates(table, unit)
+    for row in np.flatnonzero(np.abs(rates - rates[:1]).max(axis=1) > 1e-8)[:1]:
+        raise table.error(table.rows[row], "today's curve must be the same in every scenario")
+    return table.years([Cell(table.header.cells[n], table.header.line, "") for n in table.used]), rates[
+        0
+    ]
+
+
+def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tuple[Floats, Floats]:
+    key, returns = f"series.{name}", file.values != "levels"
+    if returns and not starts_at_one(name):
+        raise ParameterError(
+            f"{key}.values",
+            f"must be levels: returns suit only a series that starts at 1, such as {name}_tr",
+        )
+    if (file.unit is None) == (returns or is_rate(name)):
+        needed = 'is missing: say "decimal", "percent" or "bp"'
+        raise ParameterError(f"{key}.unit", "is only for returns and rates" if file.unit else needed)
+    table = _grid(path, style, file.sheet)
+    if file.unit:
+        values = _rates(table, file.unit)
+    else:
+        values = np.column_stack([table.numbers(table.column(n)) for n in table.used])
+    headings = [table.header.cells[n] for n in table.used]
+    if returns:
+        return _compounded(table, headings, values, file.values, style)
+    if starts_at_one(name):
+        for row in np.flatnonzero((values <= 0).any(axis=1))[:1]:
+            raise table.error(table.rows[row], f"levels of {name} must be above 0: are these returns?")
+        for row in np.flatnonzero(np.abs(values[:, 0] / values[0, 0] - 1) > 1e-6)[:1]:
+            raise table.error(
+                table.rows[row], f"{name} must start at time 0, at one level in all scenarios"
+            )
+        values = values if name == "deflator" and values[0, 0] < 9 else values / values[0, 0]
+    return heading_times(table.place, headings, style), values
+
+
+def _compounded(
+    table: Table, headings: list[str], returns: Floats, kind: Values, style: FileStyle
+) -> tuple[Floats, Floats]:
+    """Levels from 1. A first column of zeros stands for time 0, which otherwise has none."""
+    if (returns[:, 0] == 0).all():
+        times, returns = heading_times(table.place, headings, style), returns[:, 1:]
+    else:
+        times = heading_times(table.place, headings, PLAIN)
+        if headings[0].strip("0.,") == "":
+            raise table.error(table.rows[0], "a return at time 0 must be 0: are these levels?")
+        if times[0] == 0:  # calendar headings, of which the first ends the first period
+            times = times + (times[1] if len(times) > 1 else 1.0)
+        times = np.append(0.0, times)
+    with np.errstate(over="ignore"):
+        growth = 1 + returns if kind == "returns" else np.exp(returns)
+        levels = np.cumprod(np.column_stack([np.ones(len(growth)), growth]), axis=1)
+    for row in np.flatnonzero(~((levels > 0) & np.isfinite(levels)).all(axis=1))[:1]:
+        raise table.error(
+            table.rows[row], "these returns lose everything or overflow: is the unit right?"
+        )
+    return times, levels
+
+
+def _rates(table: Table, unit: Unit) -> Floats:
+    return np.column_stack([table.rates(table.column(n), unit, np.inf, "") for n in table.used])
+
+
+def _grid(path: Path, style: FileStyle, sheet: str | None) -> Table:
+    def dated(cells: list[str], _: list[str]) -> list[int]:
+        # A first column under a word or under nothing numbers the scenarios.
+        start = 0 if is_period(cells[0]) else 1
+        whole = len(cells) > start + 1 and all(map(is_period, cells[start:]))
+        return list(range(start, len(cells))) if whole else []
+
+    try:
+        layout = Layout(decimal=style.decimal, sheet=sheet)
+        return read_table(path, {"scenario": ()}, layout, grid=dated, only_grid=True)
+    except NoHeaderError:
+        raise FileError(path, "found no header row of dates, such as 0, 1, 2") from None

@@ -1,0 +1,238 @@
+"""The cells of a long or a wide table, from Parquet, CSV, xlsx or a frame, a batch of rows at a time."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+import pyarrow.parquet as pq
+
+from jaxesg.errors import FileError
+from jaxesg.io.cells import is_missing, tidy
+from jaxesg.io.layout import Layout
+from jaxesg.io.read_table import NoHeaderError, read_table
+from jaxesg.io.scenario_files.parquet_file import FORMAT_VERSION
+from jaxesg.io.scenario_files.style import SEPARATORS, FileStyle, from_text
+from jaxesg.io.scenario_files.wide_labels import KEYS
+from jaxesg.io.workbook import is_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A text file up to this size that Arrow refuses goes to the slower reader that forgives more.
+LARGEST_UNTIDY = 30_000_000
+_TOP_BYTES = 1_000_000
+_BLOCK_BYTES = 4_000_000
+_BATCH_CELLS = 1_000_000
+_LONG_KEYS = ("scenario", "time")
+_WORDS = ("ECONOMY", "CLASS", "MEASURE")
+_NO_HEADER = (
+    f"has neither the long table's columns {' and '.join(_LONG_KEYS)} nor the wide table's "
+    f"{', '.join(KEYS)}; give other headings under labels, or name the series that the file holds"
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """A table's headings, with the positions of its key columns by name, and of its numbers."""
+
+    headings: list[str]
+    keys: dict[str, int]
+    values: list[int]
+
+    @staticmethod
+    def find(cells: Sequence[str], style: FileStyle) -> "Header | None":
+        """The header in these cells, if they are one."""
+        headings = [from_text(tidy(cell)) for cell in cells]
+        folded = [heading.casefold() for heading in headings]
+        for names in (KEYS, _LONG_KEYS):
+            wanted = {name: style.label(name).casefold() for name in names}
+            if all(label in folded for label in wanted.values()):
+                keys = {name: folded.index(label) for name, label in wanted.items()}
+                # Before a wide table's dates there may be a mark, or a user's notes.
+                start = max(keys.values()) if names is KEYS else 0
+                values = [n for n in range(start, len(cells)) if headings[n] and n not in keys.values()]
+                return Header(headings, keys, values)
+        return None
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it has a column for each date."""
+        return "CLASS" in self.keys
+
+    def types(self) -> dict[int, pa.DataType]:
+        """The type of each column that is read."""
+        words = {self.keys.get(name) for name in _WORDS}
+        return {
+            n: pa.string() if n in words else pa.float64() for n in (*self.keys.values(), *self.values)
+        }
+
+    def without_notes(self, rows: Sequence[Sequence[str]]) -> "Header":
+        """Leave out a long table's columns of words or dates, as its first rows show them."""
+
+        def is_note(n: int) -> bool:
+            cells = [tidy(row[n]) for row in rows if n < len(row) and not is_missing(tidy(row[n]))]
+            return bool(cells) and all(re.match(r"[^\W\d]|\d+[-/.]\w+[-/.]\d", cell) for cell in cells)
+
+        return Header(
+            self.headings, self.keys, [n for n in self.values if self.is_wide or not is_note(n)]
+        )
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table that can be gone through many times.
+
+    Attributes:
+        batches: gives the columns at some positions, each under its position as a name.
+        about: the metadata of a Parquet file that this package wrote.
+    """
+
+    place: str
+    header: Header
+    batches: Callable[[Sequence[int]], Iterator[pa.Table]]
+    about: dict[str, Any] = field(default_factory=dict)
+
+
+def open_file(path: Path, style: FileStyle, sheet: str | None = None) -> Source:
+    """The table in a file. Its content tells its format."""
+    with _reading(path):
+        with path.open("rb") as file:
+            top = file.read(_TOP_BYTES)
+        if top.startswith(b"PAR1"):
+            return _parquet(path, style)
+        small = path.stat().st_size <= LARGEST_UNTIDY
+    plain = None if is_workbook(top) else _plain_csv(path, top, style)
+    if plain and small:
+        with suppress(FileError):
+            table = pa.concat_tables(plain.batches(list(plain.header.types())))
+            if not any(table[str(n)].null_count for n in plain.header.types()):
+                return _in_memory(plain.place, plain.header, table)
+    if small:
+        return _untidy(path, style, sheet)
+    if plain is None:
+        size = f"Above {LARGEST_UNTIDY // 10**6} MB it must be Parquet, or CSV in UTF-8"
+        raise FileError(path, f"{_NO_HEADER}. {size}")
+    return plain
+
+
+def open_frame(frame: "pd.DataFrame", style: FileStyle) -> Source:
+    """The table in a frame."""
+    place = "the frame"
+    frame = frame.reset_index() if any(frame.index.names) else frame
+    if (header := Header.find([str(heading) for heading in frame.columns], style)) is None:
+        raise FileError(place, _NO_HEADER)
+    header = header.without_notes([list(map(str, row)) for row in frame.head(50).to_numpy(object)])
+    with _reading(place):
+        columns = {str(n): pa.array(frame.iloc[:, n]).cast(kind) for n, kind in header.types().items()}
+    return _in_memory(place, header, pa.table(columns))
+
+
+def _in_memory(place: str, header: Header, table: pa.Table) -> Source:
+    return Source(place, header, lambda columns: iter([table.select(list(map(str, columns)))]))
+
+
+def _parquet(path: Path, style: FileStyle) -> Source:
+    schema = pq.read_schema(path)
+    about = json.loads((schema.metadata or {}).get(b"jaxesg", "{}"))
+    if about.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise FileError(
+            path, f"has format version {about['format_version']}, which needs a newer jaxesg"
+        )
+    if (found := Header.find(schema.names, FileStyle() if about else style)) is None:
+        raise FileError(path, _NO_HEADER)
+    numeric = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
+    values = [n for n in found.values if found.is_wide or any(test(schema.types[n]) for test in numeric)]
+    header = Header(found.headings, found.keys, values)
+    types = header.types()
+
+    def batches(columns: Sequence[int]) -> Iterator[pa.Table]:
+        with _reading(path), pq.ParquetFile(path, pre_buffer=False) as file:
+            names = [schema.names[n] for n in columns]
+            for batch in file.iter_batches(max(_BATCH_CELLS // len(names), 1), columns=names):
+                yield pa.table({str(n): batch[schema.names[n]].cast(types[n]) for n in columns})
+
+    return Source(str(path), header, batches, about)
+
+
+def _plain_csv(path: Path, top: bytes, style: FileStyle) -> Source | None:
+    """A stream of the file, if it starts as a table that Arrow can read."""
+    lines = [line.decode("utf-8-sig", errors="replace") for line in top.splitlines()[:100]]
+    for skipped, line in enumerate(lines[:50]):
+        for separator in SEPARATORS:
+            with suppress(csv.Error):
+                found = Header.find(next(csv.reader([line], delimiter=separator), []), style)
+                if found and "\ufffd" not in line:
+                    rows = list(csv.reader(lines[skipped + 1 :], delimiter=separator))
+                    return _streamed(
+                        path, found.without_notes(rows), skipped + 1, separator, rows, style
+                    )
+    return None
+
+
+def _streamed(
+    path: Path, header: Header, skipped: int, separator: str, rows: list[list[str]], style: FileStyle
+) -> Source:
+    commas = any("," in row[n] for row in rows for n in header.values if n < len(row))
+    names = [str(n) for n in range(len(header.headings))]
+    # With one thread, Arrow's messages have the row's number.
+    read = arrow_csv.ReadOptions(
+        column_names=names, skip_rows=skipped, block_size=_BLOCK_BYTES, use_threads=False
+    )
+
+    def batches(columns: Sequence[int]) -> Iterator[pa.Table]:
+        convert = arrow_csv.ConvertOptions(
+            column_types={str(n): kind for n, kind in header.types().items()},
+            include_columns=[str(n) for n in columns],
+            decimal_point=style.decimal or ("," if commas else "."),
+            null_values=[""],
+        )
+        parse = arrow_csv.ParseOptions(delimiter=separator)
+        with _reading(path), arrow_csv.open_csv(path, read, parse, convert) as reader:
+            yield reader.schema.empty_table()
+            yield from (pa.table(batch) for batch in reader)
+
+    return Source(str(path), header, batches)
+
+
+def _untidy(path: Path, style: FileStyle, sheet: str | None) -> Source:
+    def numeric(cells: list[str], _: list[str]) -> list[int]:
+        header = Header.find(cells, style)
+        return [n for n, kind in header.types().items() if kind != pa.string()] if header else []
+
+    try:
+        layout = Layout(decimal=style.decimal, sheet=sheet)
+        table = read_table(path, {"scenario": ()}, layout, grid=numeric, only_grid=True)
+    except NoHeaderError:
+        raise FileError(path, _NO_HEADER) from None
+    found = Header.find(table.header.cells, style)
+    assert found is not None
+    header, columns = found.without_notes([row.cells for row in table.rows[:100]]), {}
+    for n, kind in header.types().items():
+        cells = table.column(n)
+        if n == header.keys.get("TERM"):
+            columns[str(n)] = pa.array(table.years([c._replace(text=c.text or "0") for c in cells]))
+        else:
+            is_text = kind == pa.string()
+            columns[str(n)] = pa.array([c.text for c in cells] if is_text else table.numbers(cells))
+    return _in_memory(table.place, header, pa.table(columns))
+
+
+@contextmanager
+def _reading(place: object) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise FileError(place, "there is no such file") from None
+    except (OSError, pa.ArrowException, json.JSONDecodeError) as error:
+        # Arrow counts columns from 0.
+        cause = re.sub(r"column #(\d+)", lambda m: f"column {int(m[1]) + 1}", str(error))
+        raise FileError(
+            place, f"cannot be read ({getattr(error, 'strerror', None) or cause[:200]})"
+        ) from None

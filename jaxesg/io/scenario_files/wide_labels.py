@@ -1,0 +1,125 @@
+"""The words of the wide table: the CLASS, MEASURE and TERM of each series, and the date headings."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxesg.errors import FileError, ParameterError
+from jaxesg.io.cells import parse_number, shown
+from jaxesg.io.scenario_files.series import TERM
+from jaxesg.io.scenario_files.style import FileStyle
+from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.settings import Settings
+
+KEYS = ("SIMULATION", "ECONOMY", "CLASS", "MEASURE", "TERM")
+# The variant's first heading counts the columns before the dates, its own among them.
+HEADER_MARK, ROW_MARK = f"!{len(KEYS) + 1}", "*"
+RUNNING_YIELD, PRICE_INDEX = "RNY_PC", "PRICE_IDX"
+
+_SINGLE = {
+    "deflator": ("VALN", "DEF"),
+    "cash": ("CASH", "RET_IDX"),
+    "short_rate": ("CASH", "SHORT_RATE"),
+    "inflation_index": ("INFLN", "INFLN_IDX"),
+    "real_short_rate": ("ILZCB", "SHORT_RATE"),
+}
+_BONDS = {"zcb": "ZCB", "real_zcb": "ILZCB"}
+_CREDIT = {"spread": "SPREAD", "survival": "SURVIVAL", "retained": "RETAINED", "tr": "RET_IDX"}
+_OTHER = "MODEL"
+
+
+class RowKey(NamedTuple):
+    """What a row holds. The term is 0 for all but bonds."""
+
+    asset_class: str
+    measure: str
+    term: float = 0.0
+
+
+def index_class(name: str, style: FileStyle) -> str:
+    """The class of an index: its kind, and then its name if that says more."""
+    kind = style.indices.get(name, "equity")
+    return (kind if name == kind else f"{kind}_{name}").upper()
+
+
+def row_key(series: str, indices: Collection[str], style: FileStyle) -> RowKey:
+    """The row of a series."""
+    if series in _SINGLE:
+        return RowKey(*_SINGLE[series])
+    if series in indices:
+        return RowKey(index_class(series, style), PRICE_INDEX)
+    if series.endswith("_tr") and series[:-3] in indices:
+        return RowKey(index_class(series[:-3], style), "RET_IDX")
+    if bond := re.fullmatch(f"(zcb|real_zcb|credit_(.+)_zcb)_({TERM})", series):
+        return RowKey(_BONDS.get(bond[1], f"CREDIT_{bond[2]}"), "PRICE", float(bond[3]))
+    if credit := re.fullmatch(f"credit_(.+)_({'|'.join(_CREDIT)})", series):
+        return RowKey(f"CREDIT_{credit[1]}", _CREDIT[credit[2]])
+    return RowKey(_OTHER, series)
+
+
+def series_name(cells: RowKey, style: FileStyle) -> tuple[str | None, bool]:
+    """The series in a file's row, unless it is derived, and whether it is the price of an index."""
+    # A label may serve in the long table too, where the words are in lower case.
+    asset_class, measure = (
+        next((word for word in style.meanings(text) if word[:1].isupper()), None) for text in cells[:2]
+    )
+    asset_class = asset_class or cells.asset_class
+    if asset_class.upper() == _OTHER:
+        return style.meanings(cells.measure)[0], False
+    measure = (measure or cells.measure).upper()
+    group, rating = asset_class.upper(), asset_class[len("CREDIT_") :]
+    names = {row: name for name, row in _SINGLE.items()}
+    names |= {(word, "PRICE"): f"{name}_{cells.term:g}" for name, word in _BONDS.items()}
+    if group.startswith("CREDIT_"):
+        names |= {(group, word): f"credit_{rating}_{name}" for name, word in _CREDIT.items()}
+        names[group, "PRICE"] = f"credit_{rating}_zcb_{cells.term:g}"
+    if (group, measure) in names:
+        return names[group, measure], False
+    if measure == RUNNING_YIELD:
+        return None, False
+    if measure in ("RET_IDX", PRICE_INDEX) and not cells.term:
+        known = {index_class(name, style): name for name in style.indices}
+        index = known.get(group, re.sub("^(EQUITY|PROPERTY)_", "", group).lower())
+        return (index, True) if measure == PRICE_INDEX else (f"{index}_tr", False)
+    return f"{group}/{measure}" + (f"/{cells.term:g}" if cells.term else ""), False
+
+
+def date_headings(settings: Settings, style: FileStyle) -> list[str]:
+    """The heading of each output date."""
+    per_year, today = settings.outputs_per_year, style.valuation_date
+    dates = style.dates or ("year" if per_year == 1 else "month")
+    if dates == "time":
+        return [f"{time:.10g}".replace(".", style.decimal or ".") for time in settings.times]
+    if today is None:
+        raise ParameterError(
+            "dates", 'need a valuation_date; or set dates = "time", for headings in years from 0'
+        )
+    if (1 if dates == "year" else 12) % per_year:
+        cure = "time" if 12 % per_year else "month"
+        raise ParameterError(
+            "dates", f'cannot be "{dates}" with {per_year} outputs a year: take "{cure}"'
+        )
+    months = (12 * today.year + today.month - 1 + round(12 * time) for time in settings.times)
+    return [f"{m // 12}" if dates == "year" else f"{m // 12}{m % 12 + 1:02}" for m in months]
+
+
+def heading_times(place: object, headings: Sequence[str], style: FileStyle) -> Floats:
+    """The years since the first heading, or from headings that are times already."""
+    today = style.valuation_date
+    if all(re.fullmatch(r"[12]\d{3}(0[1-9]|1[0-2])", heading) for heading in headings):
+        months = np.array([12 * int(heading[:4]) + int(heading[4:]) for heading in headings])
+        times, start = (months - months[0]) / 12, today and f"{today:%Y%m}"
+    elif all(re.fullmatch(r"[12]\d{3}", heading) for heading in headings):
+        years = np.array(headings, float)
+        times, start = years - years[0], today and f"{today:%Y}"
+    else:
+        numbers = [parse_number(heading.replace(",", "."), ".") for heading in headings]
+        if None in numbers:
+            odd = shown(headings[numbers.index(None)])
+            raise FileError(place, f"the heading {odd} is not a year, a month as YYYYMM, or a time")
+        return np.array(numbers)
+    if start and start != headings[0]:
+        raise FileError(place, f"starts in {headings[0]}, but valuation_date is {today}")
+    return times
