@@ -96,7 +96,7 @@ def entry_names(state: State) -> tuple[str, ...]:
 
 
 def forward_markets(economy: AbstractEconomy, times: Numbers, terms: Numbers) -> Market:
-    """The certainty-equivalent market at each date. Unless `terms` are traced, `curves` are named too."""
+    """The certainty-equivalent market at each date. With concrete terms, `curves` are named too."""
     markets: Market = _forward_markets(economy, times, terms)
     if is_traced(terms) or not markets.curves:
         return markets
