@@ -1,26 +1,24 @@
 """The command line. JAX is imported only once there is something to compute."""
 
 import json
-import os
-import sys
-import traceback
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 from jaxesg import __version__
 from jaxesg.app.bundled import DEFAULT_EXAMPLE, copy_example, example_file
-from jaxesg.app.display import render
-from jaxesg.errors import ArbitrageWarning, InputError
-from jaxesg.io.atomic import write_atomically
+from jaxesg.app.terminal import (
+    VALIDATION_FAILED,
+    keep_compiled_code,
+    progress_bar,
+    reporting_errors,
+    show,
+    warn,
+)
+from jaxesg.errors import InputError
 
-VALIDATION_FAILED, BAD_INPUT, INTERNAL_ERROR = 1, 2, 3
+DEFAULT_FOLDER = Path("jaxesg-output")
 
 _COMMANDS = {
     "run": "Every stage that the file has a section for. Later stages use the fitted parameters.",
@@ -39,12 +37,14 @@ _COMMANDS = {
     "compare": "The SCR by each method: its error, paths and time.",
     "convergence": "Measure the schemes' orders. Without a file, on the standard models.",
 }
+# These write files, and so a manifest, even without -o.
+_WRITING = ("run", "calibrate", "estimate", "simulate", "convergence")
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 app = typer.Typer(
     help="Economic scenarios and Solvency II capital. Try: jaxesg run --example life-2014",
-    epilog="Exit status: 0 done, 1 a validation failed, 2 bad input.",
+    epilog="Exit status: 0 done, 1 a validation failed or a repeat differs, 2 bad input.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -67,79 +67,24 @@ def _options(
     pass
 
 
-@contextmanager
-def _reporting_errors() -> Iterator[None]:
-    said: set[str] = set()
-
-    def show_once(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
-
-    try:
-        with warnings.catch_warnings(action="always", category=ArbitrageWarning):
-            warnings.showwarning = show_once
-            yield
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        raise typer.Exit(BAD_INPUT) from None
-    except BrokenPipeError:
-        raise
-    except Exception:
-        # Python's own status for this is 1, which would read as a failed validation.
-        traceback.print_exc()
-        raise typer.Exit(INTERNAL_ERROR) from None
-
-
-@contextmanager
-def _progress_bar(stage: str) -> Iterator[Callable[[int, int], None]]:
-    console = Console(stderr=True)
-    columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(stage, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def _keep_compiled_code() -> None:
-    """Turn on JAX's persistent cache, unless the user has set it up, or off, already."""
-    import jax
-    from platformdirs import user_cache_path
-
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    try:
-        folder = user_cache_path("jaxesg", appauthor=False, ensure_exists=True)
-    except OSError:
-        return  # a read-only home only costs compilation time
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-
-
-def _execute(command: str, path: Path, changes: list[str], folder: Path, as_json: bool) -> bool:
+def _execute(command: str, path: Path, changes: list[str], output: Path | None, as_json: bool) -> bool:
     """Run a command and print its results. Returns whether every test passed."""
     from jaxesg.app.run_file import RunFile, parse_change
 
     file = RunFile.read(path, dict(map(parse_change, changes)))
-    _keep_compiled_code()
-    from jaxesg.app.stages import Pipeline
+    keep_compiled_code()
+    from jaxesg.app.execution import Execution
 
-    console = Console(markup=False, highlight=False, emoji=False)
-    results = {}
-    for stage, result in Pipeline(file, folder, _progress_bar).results(command):
-        results[stage] = result
+    folder = output or DEFAULT_FOLDER
+    execution = Execution(command, file, changes, folder, progress_bar)
+    for stage, result in execution.stages(recorded=output is not None or command in _WRITING):
         if not as_json:
-            for part in render(stage, result, brief=command == "run"):
-                console.print(part, soft_wrap=isinstance(part, str) or None)
-    text = json.dumps(results if command == "run" else results[command], allow_nan=False, indent=1)
-    if command == "run":
-        write_atomically(folder / "results.json", text.encode())
+            show(stage, result, brief=command == "run")
     if as_json:
-        print(text)
+        print(execution.as_json())
     elif command in ("run", "calibrate", "estimate"):
-        console.print(f"Results are in {folder}", soft_wrap=True)
-    validated = results.get("validate", {}).get("passed", True)
-    return bool(validated and results.get("value", {}).get("leakage_passed", True))
+        print(f"Results are in {folder}")
+    return execution.passed
 
 
 def _add_command(command: str, summary: str) -> None:
@@ -150,15 +95,18 @@ def _add_command(command: str, summary: str) -> None:
             str | None, typer.Option(metavar="NAME", help="A bundled example in place of the file.")
         ] = None,
         output: Annotated[
-            Path, typer.Option("-o", "--output", metavar="DIR", help="Where to write.")
-        ] = Path("jaxesg-output"),
+            Path | None,
+            typer.Option(
+                "-o", "--output", metavar="DIR", help="Where to write.", show_default=str(DEFAULT_FOLDER)
+            ),
+        ] = None,
         changes: Annotated[
             list[str] | None,
             typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in seed=2."),
         ] = None,
         as_json: AsJson = False,
     ) -> None:
-        with _reporting_errors():
+        with reporting_errors():
             if command == "convergence" and run_file is None:
                 example = example or "convergence"
             if (run_file is None) == (example is None):
@@ -174,13 +122,35 @@ for _command, _summary in _COMMANDS.items():
 
 
 @app.command()
+def repeat(
+    manifest: Annotated[Path, typer.Argument(metavar="DIR/manifest.json")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="OTHER", help="Where to write.")
+    ] = Path("jaxesg-repeat"),
+    as_json: AsJson = False,
+) -> None:
+    """Run a manifest's commands again, and say whether the outputs are identical."""
+    with reporting_errors():
+        keep_compiled_code()
+        from jaxesg.app.repeat import repeat as run_again
+
+        result = run_again(manifest, output, progress_bar, warn)
+    if as_json:
+        print(json.dumps(result, indent=1))
+    else:
+        show("repeat", result)
+    if not result["identical"]:
+        raise typer.Exit(VALIDATION_FAILED)
+
+
+@app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     example: Annotated[str, typer.Option(metavar="NAME", help="Which one.")] = DEFAULT_EXAMPLE,
     as_json: AsJson = False,
 ) -> None:
     """Write an example to start from."""
-    with _reporting_errors():
+    with reporting_errors():
         files = copy_example(example, folder)
     if as_json:
         print(json.dumps({"files": [str(file) for file in files]}))

@@ -10,6 +10,7 @@ from rich.text import Text
 from jaxesg.app.capital_display import show_comparison, show_scr
 from jaxesg.app.convergence_display import show_convergence
 from jaxesg.app.history_display import show_estimate
+from jaxesg.app.repeat_display import show_repeat
 from jaxesg.app.sensitivity_display import show_sensitivities
 from jaxesg.app.study_display import show_claims, show_moments, show_pension
 from jaxesg.app.text_tables import Output, Result, amounts, text_table, warnings
@@ -170,6 +171,7 @@ _STAGES: dict[str, tuple[str, Callable[[Result, bool], Output]]] = {
     "scr": ("Solvency capital", show_scr),
     "compare": ("Capital methods", show_comparison),
     "sensitivities": ("Sensitivities of own funds", show_sensitivities),
+    "repeat": ("Repeat", show_repeat),
 }
 
 

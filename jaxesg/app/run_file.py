@@ -45,11 +45,15 @@ _EXPECTED = {
 
 @dataclass(frozen=True)
 class RunFile:
-    """A run file's text, with changes to it by dotted key, checked against the schema."""
+    """A run file's text, with changes to it by dotted key, checked against the schema.
+
+    `copies` stand in for the input files of those keys.
+    """
 
     path: Path
     text: str
     changes: Mapping[str, object]
+    copies: Mapping[str, Path] = field(default_factory=dict)
     spec: Spec = field(init=False)
 
     @staticmethod
@@ -71,7 +75,7 @@ class RunFile:
     def changed(self, changes: Mapping[str, object]) -> "RunFile":
         """A copy with further changes."""
         earlier = {key: value for key, value in self.changes.items() if key not in changes}
-        return RunFile(self.path, self.text, earlier | dict(changes))
+        return RunFile(self.path, self.text, earlier | dict(changes), self.copies)
 
     def error(self, key: str, problem: str) -> FileError:
         """An error about one key."""
@@ -93,12 +97,19 @@ class RunFile:
 
     def locate(self, key: str, name: str) -> Path:
         """An input file: relative to the run file or, for an override, first to the working folder."""
+        if key in self.copies:
+            return self.copies[key]
         given = Path(name.replace("\\", "/"))
         with suppress(RuntimeError):  # no such user: the ~ is part of the name
             given = given.expanduser()
         if self._is_changed(key) and is_file(given):
             return given
         return self.path.parent / given
+
+    def inputs(self) -> dict[str, Path]:
+        """Where each file is that the run names, by dotted key."""
+        named = _input_files(self.spec.model_dump(exclude_none=True))
+        return {key: self.locate(key, name) for key, name in named}
 
     def table(self, key: str, section: TableSection) -> tuple[Path, Layout]:
         """Where the table is that a dotted key of `section` names, and how to read it."""
@@ -195,7 +206,7 @@ def _input_files(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             continue  # these hold names within a file
         if isinstance(value, Mapping):
             yield from _input_files(value, f"{prefix}{key}.")
-        elif key in FILE_KEYS:
+        elif key in FILE_KEYS and isinstance(value, str):
             yield prefix + key, value
 
 

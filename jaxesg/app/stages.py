@@ -24,8 +24,10 @@ from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
+from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.engine import make_plan
+from jaxesg.validation.volatilities import volatilities
 
 # The section whose presence makes `run` take each stage.
 _SECTIONS = {
@@ -59,6 +61,11 @@ class Pipeline:
         self.fits: dict[str, Fit] = {}
         self.histories: Histories | None = None
         self.early_estimates: Result | None = None
+
+    @staticmethod
+    def offers(command: str) -> bool:
+        """Whether there is such a command."""
+        return command in ("run", *_SECTIONS, *_OF_THE_INSURER)
 
     def results(self, command: str) -> Iterator[tuple[str, Result]]:
         """The name and the result of each stage of a command."""
@@ -141,14 +148,15 @@ class Pipeline:
                 result["warnings"] += (str(error),)  # the fit itself stands
         for kind, values in by_parameter.items():
             result[kind] = {key: value.tolist() for key, value in values.items()}
-        instruments = self.run.quotes[name].instruments
+        quotes = self.run.quotes[name]
+        rows = _instrument_rows(quotes.instruments, fit.model, fit.market)
+        implied = volatilities(fit.economy, quotes, fit.model, Estimate(fit.model, 0 * fit.model))
+        for row, one in zip(rows, implied, strict=True):
+            row |= {"model_volatility": one.model, "market_volatility": one.market}
         dropped = [quote._asdict() for quote in self.run.dropped[name]]
         if name != "rates":
             dropped = [quote | {"row": quote["row"] + 1} for quote in dropped]
-        return result | {
-            "instruments": _instrument_rows(instruments, fit.model, fit.market),
-            "dropped": dropped,
-        }
+        return result | {"vol_type": quotes.vol_type, "instruments": rows, "dropped": dropped}
 
     def _estimate(self, _: Progress) -> Result:
         histories, early = self.histories or self.run.histories, self.early_estimates

@@ -1,0 +1,152 @@
+"""DIR/manifest.json: which commands made a folder's files, and from what. See docs/manifest.md."""
+
+import hashlib
+import json
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from jaxesg.errors import FileError
+from jaxesg.io.atomic import write_atomically
+from jaxesg.io.text import is_file, read_text
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+_COPIES = "manifest-inputs"
+
+
+def _within_the_folder(name: str) -> str:
+    if not name or Path(name).anchor or ".." in Path(name).parts:
+        raise ValueError("it must be a path within the folder")
+    return name
+
+
+Digest = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
+RelativePath = Annotated[str, AfterValidator(_within_the_folder)]
+
+
+class Input(BaseModel):
+    """A file that a command was given: where it was then, and where its copy is."""
+
+    model_config = ConfigDict(frozen=True)
+
+    source: str
+    sha256: Digest
+    kept_as: Annotated[RelativePath, Field(pattern=f"^{_COPIES}/[0-9a-f]{{16}}/[^/]+$")]
+
+    @classmethod
+    def of(cls, path: Path, content: bytes) -> Self:
+        """Copies are filed by content, so that commands share them and never overwrite each other's."""
+        digest = hashlib.sha256(content).hexdigest()
+        kept_as = f"{_COPIES}/{digest[:16]}/{path.name}"
+        return cls(source=str(path.absolute()), sha256=digest, kept_as=kept_as)
+
+
+class Record(BaseModel):
+    """One command. `outputs` are its files that still stand, and `replaced` the others."""
+
+    model_config = ConfigDict(frozen=True)
+
+    command: str
+    overrides: list[str]
+    finished: str
+    seed: int
+    run_file: Input
+    inputs: dict[str, Input]
+    outputs: dict[RelativePath, Digest]
+    replaced: list[str] = Field(default_factory=list)
+    results: dict[str, Digest]
+    versions: dict[str, str]
+    device: dict[str, str | int]
+    settings: dict[str, Any]
+
+    @property
+    def given(self) -> list[Input]:
+        """The run file and the files that it names."""
+        return [self.run_file, *self.inputs.values()]
+
+    def without(self, names: Collection[str]) -> Self:
+        """The record once some files are no longer this command's."""
+        standing = {name: digest for name, digest in self.outputs.items() if name not in names}
+        replaced = sorted({*self.replaced, *(self.outputs.keys() - standing)})
+        return self.model_copy(update={"outputs": standing, "replaced": replaced})
+
+
+def file_digest(path: Path) -> str | None:
+    """A file's SHA-256, or None if it cannot be read."""
+    with suppress(OSError):
+        if is_file(path):
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
+
+
+def read_manifest(path: Path) -> list[Record]:
+    """The records, oldest first."""
+    text = read_text(path)
+    try:
+        latest = json.loads(text)
+        version, earlier = latest["format_version"], list(latest["earlier"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise FileError(path, "is not a manifest of jaxesg, or is damaged") from None
+    if version != FORMAT_VERSION:
+        raise FileError(path, f"has format {version!r}, but this jaxesg reads format {FORMAT_VERSION}")
+    try:
+        return [Record.model_validate(record) for record in (*earlier, latest)]
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        place = ".".join(map(str, error["loc"]))
+        raise FileError(path, f"is damaged at {place or 'earlier'}: {error['msg']}") from None
+
+
+def records_in(folder: Path) -> list[Record]:
+    """What earlier commands left in a folder. A file that is not theirs is never overwritten."""
+    try:
+        return read_manifest(folder / MANIFEST) if is_file(folder / MANIFEST) else []
+    except FileError as error:
+        place, problem = error.args
+        raise FileError(place, f"{problem}; move it, or choose another folder with -o") from None
+
+
+def retire(folder: Path, names: Collection[str] | None = None) -> None:
+    """Strike files from the earlier records: the named ones, or else all that have changed."""
+    records = records_in(folder)
+    revised = [
+        record.without(_changed(folder, record) if names is None else names) for record in records
+    ]
+    if revised != records:
+        _write(folder, revised)
+
+
+def add_record(folder: Path, record: Record, contents: Mapping[Input, bytes]) -> None:
+    """Add a command, with copies of its inputs, and drop the records that it leaves with nothing."""
+    for given, content in contents.items():
+        if file_digest(folder / given.kept_as) != given.sha256:
+            write_atomically(folder / given.kept_as, content)
+    before = records_in(folder)
+    earlier = [old.without(record.outputs) for old in before]
+    earlier = [old.without(_changed(folder, old)) for old in earlier]
+    # A command that wrote no file, such as `validate`, stands until it is given again.
+    kept = [old for old in earlier if old.outputs or not (old.replaced or old.command == record.command)]
+    _write(folder, [*kept, record])
+    for name in _copies(before) - _copies([*kept, record]):
+        with suppress(OSError):
+            (folder / name).unlink()
+            (folder / name).parent.rmdir()
+
+
+def _changed(folder: Path, record: Record) -> list[str]:
+    return [name for name, digest in record.outputs.items() if file_digest(folder / name) != digest]
+
+
+def _copies(records: Sequence[Record]) -> set[str]:
+    return {given.kept_as for record in records for given in record.given}
+
+
+def _write(folder: Path, records: Sequence[Record]) -> None:
+    *earlier, latest = (record.model_dump() for record in records)
+    manifest = {"format_version": FORMAT_VERSION, **latest, "earlier": earlier}
+    write_atomically(folder / MANIFEST, json.dumps(manifest, indent=1).encode())
