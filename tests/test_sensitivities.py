@@ -1,5 +1,6 @@
 import io
 import json
+import shutil
 from dataclasses import replace
 
 import equinox as eqx
@@ -12,6 +13,7 @@ from unit_linked import RATE, VOLATILITY, UnitLinked, exact_own_funds
 
 import jaxesg
 from jaxesg import Settings, value
+from jaxesg.app.bundled import example_file
 from jaxesg.app.sensitivity_display import show_sensitivities
 from jaxesg.app.sensitivity_stage import sensitivities as stage
 from jaxesg.insurance.sensitivities import sensitivities
@@ -99,18 +101,18 @@ def test_the_stage_against_runs_from_changed_files(tmp_path):
         "dividend_yield": 0.03,
         "sigma": 0.2,
     }
-    jaxesg.Run.example("life-2014", changes).save(tmp_path / "run.toml")
-    run = jaxesg.Run.from_file(tmp_path / "run.toml")
+    shutil.copytree(example_file("life-2014").parent, tmp_path, dirs_exist_ok=True)
+    run = jaxesg.Run.from_file(tmp_path / "run.toml", changes)
     result = json.loads(json.dumps(stage(run._file, run), allow_nan=False))
     alpha = {"curve.alpha": run.curve.alpha.item()}
 
     def bumped(name, row, column, step, fit=True):
-        (path,) = tmp_path.rglob(name)
+        path = tmp_path / name
         text = path.read_text()
 
         def own_funds(h):
             rewritten(path, row, column, h)
-            moved = jaxesg.Run.from_file(tmp_path / "run.toml", alpha)
+            moved = jaxesg.Run.from_file(tmp_path / "run.toml", changes | alpha)
             found = (moved.calibrate().run if fit else moved).value().own_funds.value
             path.write_text(text)
             return found

@@ -32,7 +32,7 @@ def sensitivities(
 ) -> Result:
     """The derivatives of own funds, each per unit of its input.
 
-    `market` holds those through the calibration, if the file has one and does not say otherwise. They are
+    `market` has those through the calibration, unless the file has none or turns that off. They are
     taken at the fitted parameters. Pass `fits` if the parameters of `run` came from them.
     """
     economy = run.economy
