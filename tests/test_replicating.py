@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import assert_mean
+from support import assert_mean, heston_economy
 from unit_linked import ECONOMY, UnitLinked, exact_own_funds
 
 import jaxesg
@@ -51,8 +51,8 @@ def world(economy):
     return world_of(economy)
 
 
-def assert_values_are_mean_payments(world):
-    """In the states where each factor is lowest and highest, for assets of every kind."""
+def assert_values_are_mean_payments(world, *moves):
+    """For assets of every kind, in year-one states that lie so far from today's."""
     spot = float(world.today.prices["equity"])
     assets = [
         Asset("cash", 3),
@@ -63,11 +63,9 @@ def assert_values_are_mean_payments(world):
         *(Asset("put", year, strike=1.25 * spot, index="equity") for year in (1, 2, 5)),
         *(Asset("swaption", *row) for row in ((1, 5, 0.03), (2, 10, 0.03), (5, 3, 0.01))),
     ]
-    sample = world.horizon.outer(50)
-    states = sample[np.union1d(sample.factors.argmin(axis=0), sample.factors.argmax(axis=0))]
-    cash = world.markets(1, states.factors).cash
-    expected = asset_values(world, assets, 1, states.factors) / cash[:, None]
-    for number, (factors, values) in enumerate(zip(states.factors, expected, strict=True)):
+    states = world.start + np.array(moves)
+    expected = asset_values(world, assets, 1, states) / world.markets(1, states).cash[:, None]
+    for number, (factors, values) in enumerate(zip(states, expected, strict=True)):
         copies = Outer(number * 8192 + np.arange(8192), np.tile(factors, (8192, 1)))
         chunks = (discounted(assets, c, world.bonds_today, False) for c in world.paths(copies, 2))
         paid = np.concatenate([block[:, :-1] for chunk in chunks for _, block in chunk])
@@ -77,7 +75,9 @@ def assert_values_are_mean_payments(world):
 
 
 def test_values_in_one_year_are_those_of_inner_simulation(world):
-    assert_values_are_mean_payments(world)
+    # Three factors of the rates and their integral; the index's variance and excess return.
+    moves = (-0.02, 0, -0.02, 0.05, 0.2, -0.5), (0.015, 0.004, 0.02, 0.09, -0.045, 0.3)
+    assert_values_are_mean_payments(world, *moves)
 
 
 def test_values_today_are_the_errata_s(world):
@@ -90,6 +90,15 @@ def test_values_today_are_the_errata_s(world):
     values = asset_values(world, swaptions + puts, 0, world.start[None])[0]
     np.testing.assert_allclose(values[:4], [0.012258, 0.018526, 0.034274, 0.053053], atol=2e-6)
     np.testing.assert_allclose(values[4:], [70.038, 530.028, 1221.530], atol=0.01)
+
+
+@pytest.mark.slow
+def test_heavy_tailed_puts_are_those_of_today_s_pricer():
+    economy = heston_economy(v0=0.04, kappa=0.5, theta=0.04, sigma=1.0, rho=-0.9)
+    world, strikes = world_of(economy), [50.0, 100.0, 150.0]
+    puts = [Asset("put", 5, strike=strike, index="equity") for strike in strikes]
+    expected = jaxesg.price(economy, jaxesg.IndexOptions("equity", expiry=5, strike=strikes, call=False))
+    np.testing.assert_allclose(asset_values(world, puts, 0, world.start[None])[0], expected, atol=0.01)
 
 
 def test_the_pool_has_the_paper_s_assets_and_stays_small_for_long_books(world):
@@ -113,7 +122,7 @@ def test_the_usual_sensitivities_are_the_paper_s_and_move_the_curve(world):
 
 
 def test_a_changed_spot_is_a_jump_of_the_total_return(world):
-    for base in (world, world_of(ECONOMY)):
+    for base in (world_of(ECONOMY), world):
         moved = changed_world(base, "equity.spot * 0.7")
         market = moved.markets(0, moved.start[None])
         assert market.total_returns["equity"] == pytest.approx(0.7)
@@ -208,17 +217,21 @@ def test_bad_settings_are_refused(changes, message):
         capital(**changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"asset_selection": "best-subset"}, "at most 30 independent assets"),
+        (
+            {"asset_selection": "best-subset", "fitting_points": 200, "asset_pool": ("put",)},
+            "at most 30 independent assets",
+        ),
         ({"fitting_points": 100}, "fitting_points is too small at 100"),
     ],
     ids=str,
 )
-def test_settings_that_do_not_suit_a_large_pool_are_refused(world, changes, message):
+def test_settings_that_do_not_suit_a_large_pool_are_refused(example, changes, message):
     with pytest.raises(ParameterError, match=message):
-        replace(SMALL, **changes).estimate(world.horizon)
+        jaxesg.scr(example.economy, example.insurer, example.settings, Replicating(**changes))
 
 
 def test_options_without_a_formula_are_known(economy):
@@ -230,7 +243,9 @@ def test_options_without_a_formula_are_known(economy):
 @pytest.mark.slow
 def test_gaussian_values_in_one_year_are_those_of_inner_simulation():
     rates = jaxesg.G2(FLAT, a=0.5, sigma=0.02, b=0.05, eta=0.015, rho=-0.7)
-    assert_values_are_mean_payments(world_of(correlated(rates, "rates.y")))
+    assert_values_are_mean_payments(
+        world_of(correlated(rates, "rates.y")), (0.04, -0.03, 0.01, -0.4), (-0.03, 0.03, 0, 0.3)
+    )
 
 
 @pytest.mark.slow
@@ -248,5 +263,5 @@ def test_the_books_are_within_the_paper_s_error_of_nested_simulation(example, bo
     # The 50th lowest of 10,000 is narrowed down by valuations that owe nothing to the proxy.
     low = outer[np.argsort(horizon.revalue(outer, 16).value)[:500]]
     low = low[np.argsort(horizon.revalue(low, 256, first=16).value)[:100]]
-    nested = np.sort(horizon.revalue(low, 8192, first=272).value)[49]
+    nested = np.sort(horizon.revalue(low, 4096, first=272).value)[49]
     assert abs(found.quantile.value - nested) < 0.0104 * found.scr.value

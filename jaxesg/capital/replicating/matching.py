@@ -77,7 +77,7 @@ class Sums:
         means = self.means[:, columns] @ mix
         spread = mix @ self.second[np.ix_(columns, columns)] @ mix - self.weight * means @ means
         offsets = means - (means if cash is None else cash)
-        return float(max(spread, 0.0) + self.weight * offsets @ offsets)
+        return float(max(float(spread), 0.0) + self.weight * offsets @ offsets)
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class Paths:
     def rolled(self) -> Floats:
         """The total return of bonds of constant term, by year from 1 and term."""
         aged = np.concatenate([np.ones_like(self.bonds[1:, :1]), self.bonds[1:, :-1]], axis=1)
-        return np.cumprod(aged / self.bonds[:-1], axis=0)
+        return np.cumprod(aged / self.bonds[:-1], axis=0, dtype=float)
 
 
 def longest_term(years: int) -> int:

@@ -29,7 +29,9 @@ class Regression(NamedTuple):
 
     def solve(self, subset: Subset) -> Floats:
         """The coefficients of a subset."""
-        return np.linalg.solve(self.gram[np.ix_(subset, subset)], self.moments[subset])
+        return np.asarray(
+            np.linalg.solve(self.gram[np.ix_(subset, subset)], self.moments[subset]), float
+        )
 
     def residual(self, subset: Subset) -> float:
         """Its residual sum of squares."""

@@ -26,7 +26,7 @@ from jaxesg.simulation.market import AbstractEconomy
 
 Complexes = NDArray[np.complex128]
 
-_BATCH = 512
+_BATCH = 128
 
 
 def has_transform(economy: AbstractEconomy, index: str = "") -> bool:

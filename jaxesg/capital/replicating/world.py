@@ -69,7 +69,8 @@ class World:
 
     def risk_neutral_years(self, count: int, first: int) -> Outer:
         """Year-one states under the risk-neutral measure, numbered from `first`."""
-        plan = make_plan(self.economy, replace(outer_settings(self._settings), measure="risk-neutral"))
+        settings = replace(outer_settings(self._settings, self.economy), measure="risk-neutral")
+        plan = make_plan(self.economy, settings)
         plan = replace(plan, start=state_at(plan, jax.device_put(self.start)))
 
         def compute(numbers: Integers, wanted: int) -> Floats:
