@@ -29,6 +29,11 @@ from jaxesg.insurance.pension import PensionSaver, pension_outcome, pension_sens
 from jaxesg.insurance.projection import project
 from jaxesg.insurance.sensitivities import sensitivities
 from jaxesg.insurance.valuation import Valuation, value
+from jaxesg.io.scenario_files.read import read_scenarios
+from jaxesg.io.scenario_files.series_files import SeriesFile
+from jaxesg.io.scenario_files.style import FileStyle
+from jaxesg.io.scenario_files.tables import scenario_frame
+from jaxesg.io.scenario_files.write import write_scenarios
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
 from jaxesg.models.correlation import Correlation
@@ -40,6 +45,7 @@ from jaxesg.models.g2 import G2
 from jaxesg.models.heston import Heston
 from jaxesg.models.hull_white import HullWhite
 from jaxesg.models.lognormal import paths_needed, return_moments, with_equilibrium_premia
+from jaxesg.models.stress import Stress
 from jaxesg.pricing.bond_options import BondOptions
 from jaxesg.pricing.claim_values import value_claims
 from jaxesg.pricing.claims import Claims
@@ -52,11 +58,14 @@ from jaxesg.pricing.volatility import implied_volatility, price_from_volatility
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.measures import RiskMeasure
 from jaxesg.simulation.adjustment import adjust_deflator
+from jaxesg.simulation.certainty_equivalent import certainty_equivalent
 from jaxesg.simulation.market import Market
+from jaxesg.simulation.rescaling import Rescaling, rescale
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.user_sde import SDE, simulate_sde
 from jaxesg.validation.convergence import convergence
+from jaxesg.validation.stored import validate_stored
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import Validation
 
@@ -83,6 +92,7 @@ __all__ = [
     "Economy",
     "Estimate",
     "Expenses",
+    "FileStyle",
     "Fit",
     "FiveFactor",
     "FlatCurve",
@@ -100,12 +110,15 @@ __all__ = [
     "PensionSaver",
     "Quotes",
     "Replicating",
+    "Rescaling",
     "RiskMeasure",
     "Run",
     "ScenarioSet",
+    "SeriesFile",
     "Settings",
     "ShockedCurve",
     "SmithWilson",
+    "Stress",
     "Svensson",
     "Swaptions",
     "Validation",
@@ -113,6 +126,7 @@ __all__ = [
     "adjust_deflator",
     "calibrate",
     "calibrate_by_simulation",
+    "certainty_equivalent",
     "convergence",
     "explain",
     "implied_volatility",
@@ -126,14 +140,19 @@ __all__ = [
     "price_from_volatility",
     "project",
     "quote_sensitivities",
+    "read_scenarios",
+    "rescale",
     "return_moments",
+    "scenario_frame",
     "scr",
     "screen_options",
     "sensitivities",
     "simulate",
     "simulate_sde",
     "validate",
+    "validate_stored",
     "value",
     "value_claims",
     "with_equilibrium_premia",
+    "write_scenarios",
 ]

@@ -12,16 +12,13 @@ from jaxesg.app.convergence_display import show_convergence
 from jaxesg.app.history_display import show_estimate
 from jaxesg.app.repeat_display import show_repeat
 from jaxesg.app.sensitivity_display import show_sensitivities
+from jaxesg.app.sets_display import show_sets
 from jaxesg.app.study_display import show_claims, show_moments, show_pension
 from jaxesg.app.text_tables import Output, Result, amounts, text_table, warnings
+from jaxesg.app.validation_display import show_validation, verdict
 
 _CURVE_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 100, 150)
 _BRIEF_CURVE_YEARS = (1, 5, 10, 20, 30, 60)
-_MOST_FAILURES_SHOWN = 10
-
-
-def _verdict(passed: bool) -> Text:
-    return Text("passed", "green") if passed else Text("FAILED", "bold red")
 
 
 def _rms(values: Sequence[float]) -> float:
@@ -101,40 +98,9 @@ def _simulate(result: Result, brief: bool) -> Output:
         f"{result['paths']:,} {result['measure']} scenarios to year {result['years']}, "
         f"steps_per_year = {result['steps_per_year']}: {result['file']}"
     )
-
-
-def _validate(result: Result, brief: bool) -> Output:
-    checks = result["checks"]
-    yield Text.assemble(
-        _verdict(result["passed"]),
-        f": {len(checks)} tests on {result['paths']:,} paths; a score beyond "
-        f"{result['critical']:.2f} fails at {100 * result['significance']:g}% overall",
-    )
-    rows = []
-    for family in dict.fromkeys(check["family"] for check in checks):
-        own = [check for check in checks if check["family"] == family]
-        worst = max(own, key=lambda check: abs(check["score"]))
-        error = (worst["simulated"] - worst["expected"]) / max(worst["expected"], 1e-12)
-        place = f"{worst['name']}, year {worst['time']:g}"
-        verdict = _verdict(all(check["passed"] for check in own))
-        rows.append((family, place, str(len(own)), f"{error:+.3%}", f"{worst['score']:.3g}", verdict))
-    yield text_table(("", "worst test", "tests", "its error", "its score", ""), rows, 2)
-    yield (
-        f"Largest martingale error {result['max_error']:.3%}; "
-        f"{result['max_error_adjusted']:.3%} with the deflator adjusted to the curve"
-    )
-    failures = sorted((c for c in checks if not c["passed"]), key=lambda c: -abs(c["score"]))
-    if failures:
-        yield text_table(
-            ("failed", "year", "simulated", "expected", "std. error"),
-            [
-                [c["name"], *(f"{c[key]:.7g}" for key in ("time", "simulated", "expected", "se"))]
-                for c in failures[:_MOST_FAILURES_SHOWN]
-            ],
-        )
-        yield "Small errors may be the bias of an inexact scheme, which more steps_per_year would cure."
-    for note in result["skipped"]:
-        yield Text(f"not tested: {note}", "yellow")
+    for name in result["sets"][0]["files"][1:]:
+        yield Text(f"  and {name}")
+    yield from show_sets(result, brief)
 
 
 def _value(result: Result, brief: bool) -> Output:
@@ -152,7 +118,7 @@ def _value(result: Result, brief: bool) -> Output:
     }
     yield amounts(result | result["mcev"], rows, result["assets"])
     yield Text.assemble(
-        f"Leakage test on {result['paths']:,} paths: ", _verdict(result["leakage_passed"])
+        f"Leakage test on {result['paths']:,} paths: ", verdict(result["leakage_passed"])
     )
 
 
@@ -162,7 +128,7 @@ _STAGES: dict[str, tuple[str, Callable[[Result, bool], Output]]] = {
     "calibrate": ("Calibration", _calibrate),
     "estimate": ("History", show_estimate),
     "simulate": ("Scenarios", _simulate),
-    "validate": ("Validation", _validate),
+    "validate": ("Validation", show_validation),
     "moments": ("Theoretical moments", show_moments),
     "pension": ("Pension saver", show_pension),
     "claims": ("Claims", show_claims),

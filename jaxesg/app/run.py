@@ -1,33 +1,41 @@
 """A run: the stages that a run file describes, from Python."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
-from jaxesg.app import build, build_economy
+from jaxesg.app import build, build_economy, simulate_stage
+from jaxesg.app.build_stresses import stressed_economies
 from jaxesg.app.bundled import DEFAULT_EXAMPLE, example_file
-from jaxesg.app.calibrating import Dropped, QuotedMarket, repriced
+from jaxesg.app.calibrating import Dropped, QuotedMarket
 from jaxesg.app.history_inputs import Histories
+from jaxesg.app.results import Result
 from jaxesg.app.run_file import RunFile
-from jaxesg.app.schema import ScenariosSection, ValidationSection
+from jaxesg.app.scenario_sets import simulated_set
+from jaxesg.app.schema import ScenariosSection
+from jaxesg.app.validation_schema import ValidationSection
+from jaxesg.app.validation_stage import validate_run
 from jaxesg.calibration.fit import Fit
 from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital, scr
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.valuation import Valuation, value
+from jaxesg.io.scenario_files.style import FileLayout, FileStyle
+from jaxesg.io.scenario_files.write import layout_of
 from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
 from jaxesg.models.five_factor import FiveFactor
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.quotes import Quotes
-from jaxesg.simulation.adjustment import adjust_deflator, deflator_scale, rescaled
+from jaxesg.simulation.adjustment import adjust_deflator
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy
-from jaxesg.simulation.scenarios import ScenarioSet, simulate, simulate_chunks
+from jaxesg.simulation.rescaling import rescale
+from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import Validation
 
@@ -95,6 +103,11 @@ class Run:
             return build_economy.whole(self._file, section)
         return build_economy.composed(self._file, self.curve)
 
+    @cached_property
+    def stresses(self) -> dict[str, AbstractEconomy]:
+        """The economy under each of the file's stresses."""
+        return stressed_economies(self._file, self.economy, self.settings)
+
     @property
     def _composed(self) -> Economy:
         if not isinstance(self.economy, Economy):
@@ -149,33 +162,54 @@ class Run:
         """The scenarios, in memory."""
         with self._file.blaming("scenarios"):
             scenarios = simulate(self.economy, self.settings, progress)
+            if self._scenarios.rescale:
+                return rescale(self.economy, scenarios)[0]
         return adjust_deflator(self.economy, scenarios) if self._scenarios.adjust_deflator else scenarios
 
-    def write_scenarios(self, path: str | PathLike[str], progress: Progress | None = None) -> int:
-        """Stream the scenarios to a Parquet file, and return their number."""
-        from jaxesg.io.parquet import write_parquet  # only this stage needs pyarrow
-
-        resolved = self._file.spec.model_dump(exclude_none=True)
-        resolved["scenarios"] = self._scenarios.given() | {
-            "steps_per_year": self.settings.steps_per_year
-        }
+    def scenario_chunks(self, progress: Progress | None = None) -> Iterator[ScenarioSet]:
+        """The same scenarios a chunk at a time. Memory does not grow with their number."""
+        chunks = simulated_set(self._file, self.economy, self.settings, progress).chunks
         with self._file.blaming("scenarios"):
-            chunks = simulate_chunks(self.economy, self.settings, progress)
-            if self._scenarios.adjust_deflator:
-                # A first pass finds the means, so that no more than a chunk is ever held.
-                scale = deflator_scale(self.economy, simulate_chunks(self.economy, self.settings))
-                chunks = (rescaled(chunk, scale) for chunk in chunks)
-            return write_parquet(Path(path), chunks, resolved)
+            yield from chunks
+
+    @property
+    def file_style(self) -> FileStyle:
+        """The labels, units and marks of `[output]`, with which the run's files are read back."""
+        return simulate_stage.file_style(self._file)
+
+    def write_scenarios(
+        self,
+        path: str | PathLike[str],
+        progress: Progress | None = None,
+        *,
+        layout: FileLayout | None = None,
+    ) -> int:
+        """Stream the scenarios to a file, and return their number.
+
+        Without `layout` the name tells it: .csv, .wide.csv, .marked.csv or .xlsx, and otherwise Parquet.
+        """
+        files = {layout or layout_of(Path(path)): Path(path)}
+        simulate_stage.check_output(self._file, self, files)
+        base = simulated_set(self._file, self.economy, self.settings, progress)
+        return simulate_stage.write_set(self._file, self, base, files)
+
+    def write_files(self, folder: str | PathLike[str], progress: Progress | None = None) -> Result:
+        """Write the files that `[output]` asks for, and return what `jaxesg simulate --json` prints."""
+        simulate_stage.check_output(self._file, self, simulate_stage.layouts(self._file))
+        return simulate_stage.simulate(self._file, self, Path(folder), progress)
 
     def validate(self, progress: Progress | None = None) -> Validation:
-        """Martingale and repricing tests of the scenarios, before any adjustment of the deflator."""
-        economy, settings = self.economy, self.settings
-        instruments = (
-            repriced(self._file, economy, settings.years) if isinstance(economy, Economy) else []
-        )
-        level = (self._file.spec.validation or ValidationSection()).significance
-        with self._file.blaming("scenarios"):
-            return validate(economy, settings, instruments, significance=level, progress=progress)
+        """The tests of the scenarios before any adjustment, or of the set that `[validation]` names."""
+        return validate_run(self._file, self, progress)
+
+    def validate_stresses(self, progress: Progress | None = None) -> dict[str, Validation]:
+        """The martingale tests of each stressed set, against its own inputs. They share the significance."""
+        level, tests = (self._file.spec.validation or ValidationSection()).significance, {}
+        for name, economy in () if self._file.spec.stored_set else self.stresses.items():
+            with self._file.blaming(f"stresses.{name}"):
+                share = level / len(self.stresses)
+                tests[name] = validate(economy, self.settings, significance=share, progress=progress)
+        return tests
 
     def value(self, progress: Progress | None = None) -> Valuation:
         """The insurer's market-consistent balance sheet."""

@@ -17,14 +17,17 @@ from jaxesg.app.model_schema import (
     InflationSection,
     RatesSection,
 )
+from jaxesg.app.output_schema import OutputSection
 from jaxesg.app.section import Day, FileName, Section, Several, TableSection, Whole, refusal
+from jaxesg.app.stress_schema import Stresses
+from jaxesg.app.validation_schema import ValidationSection
 from jaxesg.errors import suggestion
 from jaxesg.io.cells import Unit
 
 # The keys whose values are paths of input files.
 FILE_KEYS = frozenset(
     {"swaps", "par_yields", "zero_rates", "eiopa", "swaptions", "options", "model_points", "mortality"}
-    | {"yields", "levels", "volatilities"}
+    | {"yields", "levels", "volatilities", "file"}
 )
 
 
@@ -86,10 +89,22 @@ class ScenariosSection(Section):
     noise: str = "float32"
     chunk: Whole = 2048
     adjust_deflator: bool = False
+    rescale: bool = False
+    certainty_equivalent: bool = False
 
+    def given(self, *keys: str) -> dict[str, Any]:
+        """Without the keys that only say which sets to write."""
+        return super().given(
+            *keys or type(self).model_fields.keys() - {"rescale", "certainty_equivalent"}
+        )
 
-class ValidationSection(Section):
-    significance: float = Field(default=0.01, gt=0, le=0.5)
+    @model_validator(mode="after")
+    def _one_adjustment(self) -> Self:
+        if self.rescale and self.adjust_deflator:
+            raise refusal(
+                "has no meaning with rescale, which adjusts the deflator too", "adjust_deflator"
+            )
+        return self
 
 
 class MomentsSection(Section):
@@ -180,6 +195,8 @@ class Spec(Section):
     calibration: CalibrationSection | None = None
     history: HistorySection | None = None
     scenarios: ScenariosSection | None = None
+    output: OutputSection | None = None
+    stresses: Stresses = {}
     validation: ValidationSection | None = None
     moments: MomentsSection | None = None
     pension: PensionSection | None = None
@@ -194,10 +211,21 @@ class Spec(Section):
         """The calibration table of each model that has one."""
         return {name: fit for name, fit in self.calibration or () if fit is not None}
 
+    @property
+    def stored_set(self) -> bool:
+        """Whether `validate` tests scenarios from files."""
+        return self.validation is not None and self.validation.names_a_set
+
+    @property
+    def validated(self) -> bool:
+        """Whether there are scenarios to test."""
+        return self.scenarios is not None or self.stored_set
+
     @model_validator(mode="after")
     def _one_description_of_the_market(self) -> Self:
         if self.economy is None:
-            if self.curve is None and not (self.convergence and self.convergence.models):
+            standalone = self.stored_set or (self.convergence and self.convergence.models)
+            if self.curve is None and not standalone:
                 raise refusal("is missing", "curve")
             return self
         models = ("curve", "rates", "indices", "inflation", "credit")

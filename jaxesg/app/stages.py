@@ -14,7 +14,9 @@ from jaxesg.app.history_stage import estimate
 from jaxesg.app.results import Result, flat
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
+from jaxesg.app.scenario_sets import stress_verdicts
 from jaxesg.app.sensitivity_stage import sensitivities
+from jaxesg.app.simulate_stage import check_output, layouts
 from jaxesg.calibration.fit import Fit
 from jaxesg.calibration.sensitivity import Quoted, quote_sensitivities
 from jaxesg.curves.smith_wilson import LONGEST_MATURITY, SmithWilson
@@ -36,7 +38,7 @@ _SECTIONS = {
     "calibrate": "fits",
     "estimate": "history",
     "simulate": "scenarios",
-    "validate": "scenarios",
+    "validate": "validated",
     "moments": "moments",
     "pension": "pension",
     "claims": "claims",
@@ -82,9 +84,14 @@ class Pipeline:
         """Meet any bad input now, not after a minute of work."""
         if self.file.spec.rates or self.file.spec.economy:
             _ = self.run.economy
-        if {"simulate", "validate", "pension", "claims", *_OF_THE_INSURER} & set(stages):
+        simulating = {"simulate", "pension", "claims", *_OF_THE_INSURER} & set(stages)
+        if simulating or ("validate" in stages and not self.file.spec.stored_set):
             with self.file.blaming("scenarios"):
                 make_plan(self.run.economy, self.run.settings)
+        if {"simulate", "validate"} & set(stages) and self.file.spec.stresses:
+            _ = self.run.stresses
+        if "simulate" in stages:
+            check_output(self.file, self.run, layouts(self.file))
         if {"calibrate", "estimate"} & set(stages):
             self.file.require_writable(self.folder / "run.toml")
         if "calibrate" in stages:
@@ -172,19 +179,12 @@ class Pipeline:
         run.save(self.folder / "run.toml")
 
     def _simulate(self, progress: Progress) -> Result:
-        path = self.folder / "scenarios.parquet"
-        paths = self.run.write_scenarios(path, progress)
-        settings = self.run.settings
-        return {
-            "paths": paths,
-            "file": str(path),
-            "measure": settings.measure,
-            "years": settings.years,
-            "steps_per_year": settings.steps_per_year,
-        }
+        return self.run.write_files(self.folder, progress)
 
     def _validate(self, progress: Progress) -> Result:
-        return asdict(self.run.validate(progress))
+        return asdict(self.run.validate(progress)) | stress_verdicts(
+            self.run.validate_stresses(progress)
+        )
 
     def _moments(self, _: Progress) -> Result:
         return studies.moments(self.file, self.run)

@@ -72,10 +72,8 @@ def read_starting_curve(
 def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tuple[Floats, Floats]:
     key, returns = f"series.{name}", file.values != "levels"
     if returns and not starts_at_one(name):
-        raise ParameterError(
-            f"{key}.values",
-            f"must be levels: returns suit only a series that starts at 1, such as {name}_tr",
-        )
+        cure = f"returns suit only a series that starts at 1, such as {name}_tr"
+        raise ParameterError(f"{key}.values", f"must be levels: {cure}")
     if (file.unit is None) == (returns or is_rate(name)):
         needed = 'is missing: say "decimal", "percent" or "bp"'
         raise ParameterError(f"{key}.unit", "is only for returns and rates" if file.unit else needed)

@@ -106,7 +106,8 @@ def _wide_series(scenarios: ScenarioSet, style: FileStyle) -> list[tuple[RowKey,
         if name.endswith("_tr") and (index := name[:-3]) in scenarios.prices:
             key = RowKey(index_class(index, style), RUNNING_YIELD)
             rows.append((key, _running_yield(scenarios, index)))
-    return rows
+    classes = [key.asset_class for key, _ in rows]
+    return sorted(rows, key=lambda row: classes.index(row[0].asset_class))
 
 
 def _running_yield(scenarios: ScenarioSet, index: str) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO, get_args
+from typing import BinaryIO
 
 import numpy as np
 
@@ -32,10 +32,17 @@ def file_names(folder: Path, stem: str, layouts: Iterable[FileLayout]) -> dict[F
     return {layout: folder / f"{stem}{ENDINGS[layout]}" for layout in layouts}
 
 
+def layout_of(path: Path) -> FileLayout:
+    """The layout that a file's name stands for. Any other name is Parquet's."""
+    matches = [layout for layout, ending in ENDINGS.items() if path.name.lower().endswith(ending)]
+    return matches[-1] if matches else "parquet"
+
+
 def require_writable(sample: ScenarioSet, paths: int, layouts: Iterable[str], style: FileStyle) -> None:
     """Refuse now what would stop the writing of `paths` scenarios like those of `sample`."""
     require_known_labels(sample, style)
     for layout in layouts:
+        require_choice("layouts", layout, ENDINGS)
         if layout != "parquet":
             rows = _CSV_TABLES.get(layout, long_rows)(sample, 1, style)
             if layout == "xlsx":
@@ -56,7 +63,7 @@ def write_scenarios(
     file's metadata.
     """
     for layout in files:
-        require_choice("layouts", layout, get_args(FileLayout))
+        require_choice("layouts", layout, ENDINGS)
     paths = {layout: Path(path) for layout, path in files.items()}
     if len({path.absolute() for path in paths.values()}) < max(len(paths), 1):
         raise InputError("name at least one layout, and a different file for each")
