@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
+from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import AbstractInstruments, price
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.simulation.market import AbstractEconomy, Market
@@ -20,7 +21,10 @@ CONSTANT_MATURITIES = (1.0, 5.0, 10.0)
 
 
 class Series(NamedTuple):
-    """One martingale, scaled so that its mean must be 1. `values` is indexed by path and date."""
+    """One martingale, scaled so that its mean must be 1. `values` is indexed by path and date.
+
+    A date at which today's price is unknown holds NaN, and is not tested.
+    """
 
     family: str
     name: str
@@ -44,6 +48,15 @@ def holds(known: Sequence[float], wanted: float) -> bool:
     return any(abs(wanted - value) < 1e-9 for value in known)
 
 
+def named_series(scenarios: ScenarioSet) -> dict[str, Floats]:
+    """Each series by path and date, under its name in a scenario file."""
+    return {
+        name: np.asarray(column, float).reshape(scenarios.paths, -1)
+        for name, column in scenarios.columns().items()
+        if name not in ("scenario", "time")
+    }
+
+
 def martingales(scenarios: ScenarioSet, forward: Market, terms: Sequence[float]) -> list[Series]:
     """The deflator, and the deflated bonds of `terms`, bond indices and indices."""
     deflator, bonds = np.asarray(scenarios.deflator), np.asarray(scenarios.bonds)
@@ -52,24 +65,47 @@ def martingales(scenarios: ScenarioSet, forward: Market, terms: Sequence[float])
     for term, column in zip(terms, scenarios.term_positions(terms), strict=True):
         values = relative * bonds[..., column] / np.asarray(forward.bonds)[:, column]
         series.append(Series("bonds", f"zcb_{term:g}", values))
-
-    known, period = scenarios.settings.terms, 1 / scenarios.settings.outputs_per_year
-    for term in known:
-        left = term - period
-        wanted = holds([*terms, *CONSTANT_MATURITIES], term)
-        if wanted and holds([0.0, *known], left):
-            # Bought with `term` years left at one date, and sold at the next.
-            sold = bonds[:, 1:, scenarios.term_positions(left)] if left > 1e-9 else 1.0
-            index = np.ones_like(deflator)
-            index[:, 1:] = np.cumprod(sold / bonds[:, :-1, scenarios.term_positions(term)], axis=1)
-            series.append(Series("bond indices", f"constant maturity {term:g}y", deflator * index))
-
+    series += bond_indices(scenarios, deflator, [*terms, *CONSTANT_MATURITIES])
     for name, level in scenarios.prices.items():
         values = relative * np.asarray(level) / np.asarray(forward.prices[name])
         series.append(Series("indices", name, values))
         total = deflator * np.asarray(scenarios.total_returns[name])
         series.append(Series("indices", f"{name}_tr", total))
     return series
+
+
+def bond_indices(scenarios: ScenarioSet, deflator: Floats, terms: Sequence[float]) -> list[Series]:
+    """Deflated holdings of a constant maturity, for those of `terms` that the set's bonds allow."""
+    known, period = scenarios.settings.terms, 1 / scenarios.settings.outputs_per_year
+    bonds, series = np.asarray(scenarios.bonds), []
+    for term in known:
+        left = term - period
+        if holds(terms, term) and holds([0.0, *known], left):
+            # Bought with `term` years left at one date, and sold at the next.
+            sold = bonds[:, 1:, scenarios.term_positions(left)] if left > 1e-9 else 1.0
+            index = np.ones_like(deflator)
+            index[:, 1:] = np.cumprod(sold / bonds[:, :-1, scenarios.term_positions(term)], axis=1)
+            series.append(Series("bond indices", f"constant maturity {term:g}y", deflator * index))
+    return series
+
+
+def is_martingale(series: Series) -> bool:
+    """Whether it is one holding throughout. A bond series is a different bond at each date."""
+    return series.family in ("bond indices", "indices") or series.name.endswith("_tr")
+
+
+def mean_yearly_return(martingale: Floats, times: Sequence[float]) -> Floats:
+    """One plus each path's mean return a year.
+
+    A martingale's returns are uncorrelated, so this gets more precise with the horizon while the level
+    gets less. A set that is too short, or has no whole years, gives its returns from date to date.
+    """
+    dates = np.flatnonzero(np.abs(np.rint(times) - np.asarray(times)) < 1e-9)
+    if len(dates) < 2:
+        dates = np.arange(len(times))
+    before, after = martingale[:, dates[:-1]], martingale[:, dates[1:]]
+    returns = np.divide(after - before, before, out=np.zeros_like(before), where=before > 0)
+    return np.asarray(1 + returns.sum(axis=1) / times[dates[-1]])
 
 
 def exercise_values(
@@ -97,3 +133,9 @@ def reference_prices(economy: AbstractEconomy, instruments: AbstractInstruments)
 def family_of(instruments: AbstractInstruments) -> str:
     """The heading under which a batch of instruments is reported."""
     return "swaptions" if isinstance(instruments, Swaptions) else "options"
+
+
+def labels_of(instruments: AbstractInstruments) -> list[str]:
+    """Their names, which tell the options of one index from those of another."""
+    prefix = f"{instruments.index} " if isinstance(instruments, IndexOptions) else ""
+    return [prefix + label for label in instruments.labels]

@@ -1,0 +1,151 @@
+"""Tests of a stored scenario set, from any generator, that need no model."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import chain, compress
+
+import numpy as np
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import InputError
+from jaxesg.numerics.checks import Floats, concrete
+from jaxesg.simulation.scenarios import ScenarioSet
+from jaxesg.validation.samples import Series, bond_indices, named_series
+from jaxesg.validation.tally import Tally
+from jaxesg.validation.validate import paths_per_observation, require_enough_paths, some_of
+from jaxesg.validation.verdict import Source, Validation
+
+_BOND = re.compile(r"(|real_|credit_.+_)zcb_([\d.]+)")
+_UNADJUSTED = "_unadjusted"
+_SAME_TIME = 1e-4  # a month may be written as 0.08333
+
+
+def validate_stored(
+    scenarios: ScenarioSet | Iterable[ScenarioSet],
+    curve: AbstractCurve | Mapping[float, float] | None = None,
+    *,
+    significance: float = 0.01,
+    rounding: float = 1e-6,
+) -> Validation:
+    """Test that a set, or its chunks, reproduces today's prices of whatever it holds.
+
+    Args:
+        curve: today's curve, or the set's own discount factors by maturity. None takes its bonds at
+            time 0. Those two are never interpolated, since that error would be blamed on the set.
+        rounding: the relative error that the file's digits excuse.
+    """
+    concrete("significance", significance, above=0.0, high=0.5)
+    concrete("rounding", rounding, above=0.0, high=0.01)
+    chunks = iter([scenarios] if isinstance(scenarios, ScenarioSet) else scenarios)
+    first = next(chunks)
+    settings, per_draw = first.settings, paths_per_observation(first.settings)
+    require_enough_paths(first.paths if first is scenarios else settings.paths, per_draw)
+    origin = "run file" if isinstance(curve, AbstractCurve) else "scenario set"
+    tally = Tally(Source(settings.measure, settings.sampler, origin), settings.times, per_draw)
+    prices = _prices_today(_columns(first), curve, settings.times)
+    for chunk in chain([first], chunks):
+        columns = _columns(chunk)
+        series = _martingales(chunk, columns, prices)
+        if not series:
+            raise InputError(
+                "nothing in the set can be tested: it needs today's curve, bonds or a total return"
+            )
+        tally.add(columns, series)
+    return tally.verdict(significance, _untested(first, series), rounding=rounding)
+
+
+def _columns(scenarios: ScenarioSet) -> dict[str, Floats]:
+    """The series as they were simulated, with a deflator."""
+    columns = named_series(scenarios)
+    for name in [name for name in columns if name.endswith(_UNADJUSTED)]:
+        columns[name.removesuffix(_UNADJUSTED)] = columns.pop(name)
+    for name, values in columns.items():
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} holds values that are not finite")
+        divisor = name in ("cash", "inflation_index") or _BOND.fullmatch(name)
+        if (divisor and values.min() <= 0) or (name.endswith("_tr") and values[:, 0].min() <= 0):
+            raise InputError(f"{name} must be above 0, but holds {values.min():g}")
+    if "deflator" not in columns:
+        if "cash" not in columns or scenarios.settings.measure == "real-world":
+            raise InputError("the set has no deflator, nor is it risk-neutral with a cash account")
+        columns = {"deflator": 1 / columns["cash"]} | columns
+    return columns
+
+
+def _prices_today(
+    columns: Mapping[str, Floats],
+    curve: AbstractCurve | Mapping[float, float] | None,
+    times: Sequence[float],
+) -> dict[str, Floats]:
+    """For each bond, and each series that bonds pay, today's price of it at each date, or NaN."""
+    bonds = [(name, found[1], float(found[2])) for name in columns if (found := _BOND.fullmatch(name))]
+    curves: dict[str, Callable[[Floats], Floats]] = {}
+    for kind in dict.fromkeys(["", *(kind for _, kind, _ in bonds)]):
+        own = {term: float(columns[name][0, 0]) for name, of, term in bonds if of == kind}
+        curves[kind] = partial(_at_maturities, own)
+    if isinstance(curve, AbstractCurve):
+        curves[""] = lambda maturities: np.asarray(curve.discount(maturities))
+    elif curve is not None:
+        curves[""] = partial(_at_maturities, curve)
+    claims = [(_paid_by(kind), kind, 0.0) for kind in curves] + bonds
+    return {
+        name: curves[kind](np.array(times) + term)
+        for name, kind, term in claims
+        if _paid_by(kind) in columns
+    }
+
+
+def _at_maturities(prices: Mapping[float, float], wanted: Floats) -> Floats:
+    matches = np.abs(wanted[:, None] - np.array([0.0, *prices])) < _SAME_TIME
+    return np.where(
+        matches.any(axis=1), np.array([1.0, *prices.values()])[matches.argmax(axis=1)], np.nan
+    )
+
+
+def _paid_by(kind: str) -> str:
+    """The series that the bonds with this prefix pay at maturity."""
+    return {"": "deflator", "real_": "inflation_index"}.get(kind, f"{kind}retained")
+
+
+def _martingales(
+    scenarios: ScenarioSet, columns: Mapping[str, Floats], prices: Mapping[str, Floats]
+) -> list[Series]:
+    deflator, series = columns["deflator"], []
+    for name, price in prices.items():
+        paid = _paid_by(found[1]) if (found := _BOND.fullmatch(name)) else name
+        if np.isfinite(price[1:]).any():
+            factors = [columns[factor] for factor in dict.fromkeys(("deflator", paid, name))]
+            series.append(Series(_family(name), name, np.prod(factors, axis=0) / price))
+    series += bond_indices(scenarios, deflator, scenarios.settings.terms)
+    for name, values in columns.items():
+        if name.endswith("_tr") or (name == "cash" and scenarios.deflator is not None):
+            series.append(Series(_family(name), name, deflator * values / values[:, :1]))
+    return series
+
+
+def _family(name: str) -> str:
+    families = {"deflator": "deflator", "zcb_.*": "bonds", "credit_.*": "credit"}
+    families["inflation_index|real_zcb_.*"] = "inflation"
+    return next((of for pattern, of in families.items() if re.fullmatch(pattern, name)), "indices")
+
+
+def _untested(scenarios: ScenarioSet, series: Sequence[Series]) -> list[str]:
+    names, times = list(named_series(scenarios)), scenarios.settings.times
+    notes = ["swaptions and options: without a model, their prices are unknown"]
+    if adjusted := [name.removesuffix(_UNADJUSTED) for name in names if name.endswith(_UNADJUSTED)]:
+        notes.append(f"{some_of(adjusted)} as adjusted: the tests take the values as simulated")
+    by_dates: dict[str, list[str]] = {}
+    for one in series:
+        if (unknown := np.isnan(one.values[0])).any():
+            dates = some_of([f"{time:.4g}" for time in compress(times, unknown)])
+            by_dates.setdefault(dates, []).append(one.name)
+    for dates, own in by_dates.items():
+        notes.append(f"{some_of(own)} at years {dates}: the set gives no price today for that maturity")
+    tested = {"cash", *(one.name for one in series)}
+    rest = [name for name in names if name not in tested and not name.endswith(_UNADJUSTED)]
+    if indices := [name for name in rest if name in scenarios.prices]:
+        notes.append(f"{some_of(indices)}: the mean of a price index depends on its dividends")
+    if others := [name for name in rest if name not in scenarios.prices]:
+        notes.append(f"{some_of(others, 20)}: nothing known today fixes their means")
+    return notes
