@@ -8,7 +8,7 @@ in independent groups, whose spread gives the standard errors.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, final
+from typing import Any, TypeVar, cast, final
 
 import equinox as eqx
 import jax
@@ -67,8 +67,8 @@ class Gradient:
 
         def shaped(flat: Floats) -> Any:
             parts = np.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
-            return tree.unflatten(
-                part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)
+            return jax.tree.unflatten(
+                tree, [part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)]
             )
 
         return Estimate(*map(shaped, weighted_mean(slopes, self._draws)))
@@ -111,7 +111,7 @@ def own_funds_gradient(
 
 def _moving(plan: Plan) -> Any:
     """What the economy decides of a plan. A sampler changes no expectation."""
-    return eqx.filter(replace(plan, sampler=None), eqx.is_inexact_array)
+    return eqx.filter(replace(plan, sampler=cast(Any, None)), eqx.is_inexact_array)
 
 
 @final

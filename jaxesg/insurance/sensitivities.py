@@ -80,7 +80,7 @@ def sensitivities(
     inputs = _Inputs(Shifts.none(years), economy.parameters(), np.zeros(len(pairs)))
     value, se = gradient.through(_Moved(economy, tuple(pairs.values())), inputs)
     # Bonds that are never held are read, but do not matter.
-    matter = len(np.trim_zeros(value.shifts.yearly, "b"))
+    matter = len(np.trim_zeros(np.asarray(value.shifts.yearly), "b"))
     return Sensitivities(
         own_funds=gradient.own_funds,
         zero_rates=Estimate(

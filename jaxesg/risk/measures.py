@@ -137,7 +137,7 @@ class RiskMeasure:
         concrete("multiple", multiple, low=0.0)
 
         def evaluate(sample: _Sample) -> Estimate[float]:
-            mean = weighted_mean(sample.losses, sample.weights).value
+            mean = float(weighted_mean(sample.losses, sample.weights).value)
             gaps = sample.losses - mean
             deviation = math.sqrt(sample.weights @ gaps**2)
             spread = gaps**2 / (2 * deviation) if deviation else 0.0
