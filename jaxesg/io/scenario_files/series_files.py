@@ -50,8 +50,8 @@ def read_series(
         if values.shape != model.shape or not np.allclose(own_times, times, rtol=0, atol=0.006):
             raise FileError(
                 folder / files[name].file,
-                f"has {len(values):,} scenarios at {len(own_times)} dates to year {own_times[-1]:g}, but "
-                f"{files[first].file} has {len(model):,} at {len(times)} to year {times[-1]:g}",
+                f"has {len(values):,} scenarios at {len(own_times)} dates to year {own_times[-1]:g}, "
+                f"but {files[first].file} has {len(model):,} at {len(times)} to year {times[-1]:g}",
             )
     return times, {name: values for name, (_, values) in read.items()}
 
@@ -92,7 +92,9 @@ def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tu
             raise table.error(
                 table.rows[row], f"{name} must start at time 0, at one level in all scenarios"
             )
-        values = values if name == "deflator" and values[0, 0] < 9 else values / values[0, 0]
+        if name == "deflator" and abs(values[0, 0] - 1) > 1e-6:
+            raise table.error(table.rows[0], "the deflator must start at time 0, at 1")
+        values = values / values[0, 0]
     return heading_times(table.place, headings, style), values
 
 
@@ -104,8 +106,11 @@ def _compounded(
         times, returns = heading_times(table.place, headings, style), returns[:, 1:]
     else:
         times = heading_times(table.place, headings, PLAIN)
-        if headings[0].strip("0.,") == "":
-            raise table.error(table.rows[0], "a return at time 0 must be 0: are these levels?")
+        if headings[0].strip("0.,") == "" or (returns[:, 0] >= 1).all():
+            raise table.error(
+                table.rows[0],
+                "the first column does not look like returns: are these levels, or in another unit?",
+            )
         if times[0] == 0:  # calendar headings, of which the first ends the first period
             times = times + (times[1] if len(times) > 1 else 1.0)
         times = np.append(0.0, times)

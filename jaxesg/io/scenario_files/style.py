@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal, TypeAlias, get_args
@@ -69,9 +69,10 @@ class FileStyle:
         """What a file says for a heading, a class or a measure."""
         return self.labels.get(word, word)
 
-    def meanings(self, text: str) -> list[str]:
-        """The words that a file's text may stand for: those that have it as their label, then itself."""
-        return [*(w for w, label in self.labels.items() if label.casefold() == text.casefold()), text]
+    def word(self, text: str, fits: Callable[[str], bool]) -> str:
+        """What a file's text stands for. Both tables may use one label, so `fits` tells whose word."""
+        words = (word for word, label in self.labels.items() if label.casefold() == text.casefold())
+        return next(filter(fits, words), text)
 
     def scale(self, series: str) -> float:
         """What a series is multiplied by in a file."""

@@ -13,7 +13,7 @@ from jaxesg.io.cells import tidy
 from jaxesg.io.scenario_files.series import TERM
 from jaxesg.io.scenario_files.sources import Source
 from jaxesg.io.scenario_files.style import FileStyle, from_text, starts_at_one
-from jaxesg.io.scenario_files.wide_labels import RowKey, heading_times, series_name
+from jaxesg.io.scenario_files.wide_labels import RowKey, heading_times, is_wide_word, series_name
 from jaxesg.numerics.checks import Floats
 
 # A table that is not in the order of its scenarios is sorted in memory.
@@ -166,21 +166,23 @@ class TableReader:
         return name
 
     def _long_name(self, heading: str) -> str:
-        # A label may serve in the wide table too, where the words are in capitals.
-        name = next((word for word in self._style.meanings(heading) if not word.isupper()), heading)
         known = {x.casefold(): x for index in self._style.indices for x in (index, f"{index}_tr")}
+        name = self._style.word(heading, lambda word: word.casefold() in known or not is_wide_word(word))
         if re.fullmatch(_OUR_NAMES, name.lower()):
             return name.lower()
         return known.get(name.casefold(), re.sub("_TR$", "_tr", name))
 
     def _unscaled(self, name: str, values: Floats) -> Floats:
         series = values / self._style.scale(name)
+        if name == "deflator" and (error := np.abs(series[:, 0] - 1)).max() > 1e-6:
+            raise self._error(
+                f"the deflator must start at 1, but starts at {series[error.argmax(), 0]:g}"
+            )
         # A stressed set may start some way from 1, but not as far as another base would put it.
         if starts_at_one(name) and not 0.11 < series[0, 0] < 9:
-            cure = (
-                "it must start at 1" if name == "deflator" else "set index_base to where indices start"
+            raise self._error(
+                f"{name} starts at {values[0, 0]:g}: set index_base to where indices start"
             )
-            raise self._error(f"{name} starts at {values[0, 0]:g}: {cure}")
         return series
 
 

@@ -38,6 +38,21 @@ class RowKey(NamedTuple):
     term: float = 0.0
 
 
+def _is_class(word: str) -> bool:
+    fixed = {*(group for group, _ in _SINGLE.values()), *_BONDS.values(), _OTHER}
+    return word in fixed or word.partition("_")[0] in ("EQUITY", "PROPERTY", "CREDIT")
+
+
+def _is_measure(word: str) -> bool:
+    fixed = {measure for _, measure in _SINGLE.values()}
+    return word in {*fixed, *_CREDIT.values(), "PRICE", PRICE_INDEX, RUNNING_YIELD}
+
+
+def is_wide_word(word: str) -> bool:
+    """Whether a word is one of the wide table's headings, classes or measures."""
+    return word in KEYS or _is_class(word) or _is_measure(word)
+
+
 def index_class(name: str, style: FileStyle) -> str:
     """The class of an index: its kind, and then its name if that says more."""
     kind = style.indices.get(name, "equity")
@@ -61,14 +76,10 @@ def row_key(series: str, indices: Collection[str], style: FileStyle) -> RowKey:
 
 def series_name(cells: RowKey, style: FileStyle) -> tuple[str | None, bool]:
     """The series in a file's row, unless it is derived, and whether it is the price of an index."""
-    # A label may serve in the long table too, where the words are in lower case.
-    asset_class, measure = (
-        next((word for word in style.meanings(text) if word[:1].isupper()), None) for text in cells[:2]
-    )
-    asset_class = asset_class or cells.asset_class
+    asset_class = style.word(cells.asset_class, _is_class)
     if asset_class.upper() == _OTHER:
-        return style.meanings(cells.measure)[0], False
-    measure = (measure or cells.measure).upper()
+        return style.word(cells.measure, lambda word: not is_wide_word(word)), False
+    measure = style.word(cells.measure, _is_measure).upper()
     group, rating = asset_class.upper(), asset_class[len("CREDIT_") :]
     names = {row: name for name, row in _SINGLE.items()}
     names |= {(word, "PRICE"): f"{name}_{cells.term:g}" for name, word in _BONDS.items()}

@@ -74,9 +74,13 @@ def write_scenarios(
         for writer in writers.values():
             stack.callback(_release, writer)
         for chunk in [scenarios] if isinstance(scenarios, ScenarioSet) else scenarios:
+            columns = chunk.columns()
             if not written:
                 require_known_labels(chunk, style)
-            for name, values in chunk.columns().items():
+                shape = list(columns), chunk.settings.times
+            elif shape != (list(columns), chunk.settings.times):
+                raise InputError("the chunks must have the same dates, and the same series in one order")
+            for name, values in columns.items():
                 if not np.isfinite(values).all():
                     raise InputError(f"the scenarios cannot be written: {name} is not always finite")
             for path, writer in writers.items():
