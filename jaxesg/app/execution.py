@@ -19,9 +19,10 @@ from jaxesg.io.text import is_file, read_bytes
 from jaxesg.simulation.chunks import Progress
 
 RESULTS = "results.json"
-# The keys under which a stage's result names the files that it wrote.
-_OUTPUT_KEYS = ("file", "files", "pictures")
+# The key under which a stage's result lists the files that it wrote.
+_OUTPUT_KEYS = {"simulate": "files", "convergence": "pictures"}
 _WRITE_A_RUN_FILE = ("calibrate", "estimate")
+_VERDICTS = (("validate", "passed"), ("validate", "stresses_passed"), ("value", "leakage_passed"))
 
 ProgressBar = Callable[[str], AbstractContextManager[Progress]]
 
@@ -52,7 +53,8 @@ class Execution:
         try:
             for stage, result in self.pipeline.results(self.command):
                 self.results[stage] = result
-                self.wrote(*_named_outputs(result))
+                if stage in _OUTPUT_KEYS:
+                    self.wrote(*map(Path, result[_OUTPUT_KEYS[stage]]))
                 if stage in _WRITE_A_RUN_FILE:
                     fitted = RunFile.read(self.folder / "run.toml", {})
                     self.wrote(fitted.path, *filter(is_file, fitted.inputs().values()))
@@ -71,9 +73,8 @@ class Execution:
 
     def wrote(self, *paths: Path) -> None:
         """Claim files at once, so that an earlier record does not if this command is killed."""
-        if paths:
-            self._outputs |= set(paths)
-            manifest.retire(self.folder, [self._name(path) for path in paths])
+        self._outputs |= set(paths)
+        manifest.retire(self.folder, [self._name(path) for path in paths])
 
     def as_json(self) -> str:
         """What --json prints."""
@@ -83,8 +84,7 @@ class Execution:
     @property
     def passed(self) -> bool:
         """Whether every test passed."""
-        validated = self.results.get("validate", {}).get("passed", True)
-        return bool(validated and self.results.get("value", {}).get("leakage_passed", True))
+        return all(self.results.get(stage, {}).get(key, True) for stage, key in _VERDICTS)
 
     def _keep(self, path: Path) -> Input:
         content = read_bytes(path)
@@ -114,17 +114,6 @@ class Execution:
             device=provenance.device(),
             settings=provenance.resolved_settings(self.file.spec, self.pipeline.run),
         )
-
-
-def _named_outputs(value: Any, is_output: bool = False) -> Iterator[Path]:
-    if isinstance(value, Mapping):
-        for key, item in value.items():
-            yield from _named_outputs(item, is_output or key in _OUTPUT_KEYS)
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _named_outputs(item, is_output)
-    elif is_output and isinstance(value, str):
-        yield Path(value)
 
 
 def _figures(value: Any, places: Mapping[str, str]) -> Any:

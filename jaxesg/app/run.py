@@ -203,7 +203,7 @@ class Run:
         return validate_run(self._file, self, progress)
 
     def validate_stresses(self, progress: Progress | None = None) -> dict[str, Validation]:
-        """The martingale tests of each stressed set, against its own inputs. They share the significance."""
+        """Each stressed set's martingale tests, against its own inputs. They share the significance."""
         level, tests = (self._file.spec.validation or ValidationSection()).significance, {}
         for name, economy in () if self._file.spec.stored_set else self.stresses.items():
             with self._file.blaming(f"stresses.{name}"):

@@ -1,0 +1,158 @@
+"""Instant changes to an economy's inputs, after which it is fitted to its curve as exactly as before."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeVar, get_args
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.curves.shifted import ShiftedCurve
+from jaxesg.curves.shocked import Shock, ShockedCurve
+from jaxesg.errors import InputError, ParameterError, require_choice, suggestion
+from jaxesg.models.black_scholes import BlackScholes
+from jaxesg.models.cir import CIR
+from jaxesg.models.economy import Economy
+from jaxesg.models.g2 import G2
+from jaxesg.models.heston import Heston
+from jaxesg.models.hull_white import HullWhite
+from jaxesg.models.inflation import JarrowYildirim
+from jaxesg.models.term_structure import checked_by_term
+from jaxesg.numerics.checks import Floats, Numbers, concrete
+from jaxesg.simulation.market import AbstractEconomy
+
+AnyEconomy = TypeVar("AnyEconomy", bound=AbstractEconomy)
+
+# To the end of the longest bond at the longest horizon.
+_YEARS = np.arange(1.0, 301.0)
+_LARGEST_SHIFT = 0.1
+# The power of a volatility factor that each parameter is multiplied by. A square-root process is
+# multiplied as a whole, which keeps its shape and its distance from the Feller limit.
+_POWERS: dict[type, dict[str, Numbers]] = {
+    HullWhite: {"sigma": 1},
+    G2: {"sigma": 1, "eta": 1},
+    CIR: {"x0": 1, "theta": 1, "sigma": 0.5, "lambda0": 1},
+    BlackScholes: {"sigma": 1},
+    Heston: {"v0": 2, "theta": 2, "sigma": 1, "lambda_v": (2, 0)},
+    JarrowYildirim: {"sigma": 1, "index_sigma": 1},
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stress:
+    """A stress. With the same `Settings`, the stressed economy is simulated on the same noise.
+
+    The exception is the sampler `sobol` with the construction `pca`, which adapts to the economy.
+
+    Attributes:
+        curve_shock: the standard formula's `up` or `down`.
+        curve_shift: added to the annually compounded zero rates, after any shock: one number, or one
+            for each of `curve_terms`, linear between them and flat beyond.
+        volatility_factor: by model, what multiplies the volatility of `rates`, `inflation` or an index.
+        level_factor: by index, what multiplies its price today. Its total return still starts at 1.
+        parameters: new values, by the names of `economy.parameters()`. The factors apply to these.
+    """
+
+    curve_shock: Shock | None = None
+    curve_shift: Numbers | None = None
+    curve_terms: Numbers | None = None
+    volatility_factor: Mapping[str, float] = field(default_factory=dict)
+    level_factor: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, Numbers] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.curve_shock is not None:
+            require_choice("curve_shock", self.curve_shock, get_args(Shock))
+        if self.curve_shift is not None:
+            self._yearly_shifts()
+        elif self.curve_terms is not None:
+            raise ParameterError("curve_terms", "has no meaning without curve_shift")
+        for kind in ("volatility_factor", "level_factor"):
+            for name, factor in getattr(self, kind).items():
+                if not 0 < concrete(f"{kind}.{name}", factor) <= 10:
+                    advice = "1.25 is a rise of 25%, and 0.75 a fall"
+                    raise ParameterError(
+                        f"{kind}.{name}", f"must lie in (0, 10], but is {factor:g}: {advice}"
+                    )
+
+    def apply(self, economy: AnyEconomy, basic_curve: AbstractCurve | None = None) -> AnyEconomy:
+        """The stressed economy. If its curve has a volatility adjustment, `basic_curve` is without."""
+        for name in self.parameters:
+            _require_known("parameters", name, economy.parameters())
+        with _blaming("parameters"):
+            economy = economy.with_parameters(self.parameters)  # type: ignore[arg-type]
+        for name, factor in self.volatility_factor.items():
+            economy = _multiplied(economy, f"volatility_factor.{name}", factor, _powers(economy, name))
+        for name, factor in self.level_factor.items():
+            _require_known("level_factor", name, economy.index_names)
+            keys = (f"{name}.spot", f"{name}_spot", "spot")
+            spot = next(key for key in keys if key in economy.parameters())
+            economy = _multiplied(economy, f"level_factor.{name}", factor, {spot: 1})
+        if self.curve_shock is None and self.curve_shift is None:
+            return economy
+        key = "curve_shock" if self.curve_shock else "curve_shift"
+        curve = _composed(economy, key).rates.curve
+        if self.curve_shock is not None:
+            curve = ShockedCurve(curve, self.curve_shock, basic_curve)
+        if self.curve_shift is not None:
+            curve = ShiftedCurve(curve, jax.device_put(self._yearly_shifts()))
+        return eqx.tree_at(lambda whole: whole.rates.curve, economy, curve)
+
+    def _yearly_shifts(self) -> Floats:
+        assert self.curve_shift is not None
+        try:
+            shifts, terms = checked_by_term(
+                "curve_shift",
+                self.curve_shift,
+                self.curve_terms,
+                low=-_LARGEST_SHIFT,
+                high=_LARGEST_SHIFT,
+            )
+        except ParameterError as error:
+            name = "curve_terms" if error.name == "terms" else error.name
+            raise ParameterError(name, error.problem, error.position) from None
+        return np.interp(_YEARS, _YEARS[:1] if terms is None else terms, np.ravel(np.asarray(shifts)))
+
+
+def _composed(economy: AbstractEconomy, key: str) -> Economy:
+    if not isinstance(economy, Economy):
+        raise ParameterError(key, "cannot apply to a model that is a whole economy: give its parameters")
+    return economy
+
+
+def _powers(economy: AbstractEconomy, name: str) -> dict[str, Numbers]:
+    models = _composed(economy, "volatility_factor").models
+    _require_known("volatility_factor", name, models)
+    if (powers := _POWERS.get(type(models[name]))) is None:
+        advice = "give its parameters" if models[name].parameters() else "it has no volatility"
+        raise ParameterError(f"volatility_factor.{name}", f"cannot apply to this model: {advice}")
+    return {f"{name}.{key}": power for key, power in powers.items()}
+
+
+def _multiplied(
+    economy: AnyEconomy, key: str, factor: float, powers: Mapping[str, Numbers]
+) -> AnyEconomy:
+    old = economy.parameters()
+    with _blaming(key):
+        return economy.with_parameters(
+            {
+                name: np.asarray(old[name]) * np.power(float(factor), power)
+                for name, power in powers.items()
+            }
+        )
+
+
+def _require_known(kind: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise ParameterError(f"{kind}.{name}", f"is not in this economy: {suggestion(name, known)}")
+
+
+@contextmanager
+def _blaming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise ParameterError(key, f"cannot be applied, since then {error}") from None

@@ -1,0 +1,116 @@
+"""Rescaling to exact martingales, for every asset.
+
+Each series is multiplied by one number a date, so that the mean over the paths of every deflated asset
+is its price today. That hides the sampling error and couples the paths, so the raw errors are kept.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+
+from jaxesg.errors import InputError
+from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.certainty_equivalent import certainty_equivalent
+from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.scenarios import ScenarioSet
+
+# The `factors` that are amounts of money, and those that are prices for each unit of another series.
+_AMOUNT = re.compile(r"inflation_index|credit_.+_(survival|retained|tr)")
+_PER_UNIT = {r"real_zcb_[\d.e-]+": "inflation_index", r"(credit_.+)_zcb_[\d.e-]+": r"\1_retained"}
+
+
+@dataclass(frozen=True)
+class Rescaling:
+    """What makes a set's martingales exact. Each array is by date, under the name of its column.
+
+    Attributes:
+        scales: what each series is multiplied by.
+        raw_errors: before that, the mean deflated value of its asset over the price today, less 1.
+    """
+
+    scales: dict[str, Floats]
+    raw_errors: dict[str, Floats]
+
+    @staticmethod
+    def of(economy: AbstractEconomy, chunks: Iterable[ScenarioSet]) -> "Rescaling":
+        """The rescaling of a whole set, of which no more than a chunk is held at a time."""
+        totals: dict[str, Floats] = {}
+        paths = 0
+        for chunk in chunks:
+            series, paths = _assets(chunk), paths + chunk.paths
+            for name in series:
+                totals[name] = totals.get(name, 0.0) + _deflated(series, name, chunk).sum(axis=0)
+        forward = certainty_equivalent(economy, chunk.settings)
+        exact = _assets(forward)
+        scales: dict[str, Floats] = {}
+        errors: dict[str, Floats] = {}
+        # An asset's other series are rescaled first, and its own makes up the rest.
+        for name in sorted(totals, key=lambda name: len(_multipliers(name, forward))):
+            with np.errstate(all="ignore"):
+                ratio = totals[name] / paths / _deflated(exact, name, forward)[0]
+                scale = 1 / ratio / np.prod([scales[m] for m in _multipliers(name, forward)], axis=0)
+            if not (usable := np.isfinite(scale) & (scale > 0)).all():
+                raise InputError(
+                    f"{name} cannot be rescaled: its mean deflated value is not positive "
+                    f"at year {chunk.settings.times[usable.argmin()]:g}"
+                )
+            scales[name], errors[name] = scale, ratio - 1
+        return Rescaling(
+            {name: scales[name] for name in totals}, {name: errors[name] for name in totals}
+        )
+
+    def apply(self, scenarios: ScenarioSet) -> ScenarioSet:
+        """The set, or any chunk of it, rescaled."""
+
+        def scaled(series: Mapping[str, Floats], suffix: str = "") -> dict[str, Floats]:
+            return {name: x * self.scales.get(name + suffix, 1.0) for name, x in series.items()}
+
+        raw = jax.device_get(scenarios)
+        by_term = np.array([self.scales[f"zcb_{term:g}"] for term in raw.settings.terms]).T
+        return replace(
+            raw,
+            **scaled({"deflator": raw.deflator, "cash": raw.cash}),
+            bonds=raw.bonds * by_term.reshape(raw.bonds.shape[1:]),
+            prices=scaled(raw.prices),
+            total_returns=scaled(raw.total_returns, "_tr"),
+            factors=scaled(raw.factors),
+        )
+
+
+def rescale(economy: AbstractEconomy, scenarios: ScenarioSet) -> tuple[ScenarioSet, Rescaling]:
+    """The scenarios with exact martingales, and what was done to them."""
+    rescaling = Rescaling.of(economy, [scenarios])
+    return rescaling.apply(scenarios), rescaling
+
+
+def _assets(scenarios: ScenarioSet) -> dict[str, Floats]:
+    """The series that stand for assets, by path and date."""
+    columns = scenarios.columns()
+    others = {"scenario", "time", "short_rate"} | {
+        name for name in scenarios.factors if not (_AMOUNT.fullmatch(name) or _unit(name))
+    }
+    return {
+        name: np.asarray(values, float).reshape(scenarios.paths, -1)
+        for name, values in columns.items()
+        if name not in others
+    }
+
+
+def _unit(factor: str) -> str | None:
+    matches = ((re.fullmatch(pattern, factor), unit) for pattern, unit in _PER_UNIT.items())
+    return next((match.expand(unit) for match, unit in matches if match), None)
+
+
+def _multipliers(name: str, scenarios: ScenarioSet) -> list[str]:
+    """The other series in the deflated value of an asset."""
+    if name == "deflator":
+        return []
+    unit = _unit(name) if name in scenarios.factors else None
+    return ["deflator", unit] if unit else ["deflator"]
+
+
+def _deflated(series: Mapping[str, Floats], name: str, scenarios: ScenarioSet) -> Floats:
+    return np.prod([series[part] for part in (name, *_multipliers(name, scenarios))], axis=0)
