@@ -18,8 +18,9 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
-    # A chunk is too small to share between cores; each core gets its own.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # A chunk is too small to share between cores; each core gets its own. The second pass would
+    # remove the barriers before they can keep kernels apart.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
 }
 
 

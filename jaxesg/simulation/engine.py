@@ -127,6 +127,8 @@ def evolve_together(
     # drawn where it is used, it is recomputed in every kernel that reads it, at three times the cost.
     def take_step(loop: tuple[State, Array], number: Array) -> tuple[tuple[State, Array], None]:
         moved = step_paths(loop[0], noise.unpack(loop[1], normals), number * plan.step_length)
+        # Drawn after the step, it can take the old noise's place without a copy.
+        moved, number = jax.lax.optimization_barrier((moved, number))
         return (moved, noise.draw(number + 1, normals)), None
 
     def reach_date(loop: tuple[Any, Carry], date: Array) -> tuple[tuple[Any, Carry], Any]:

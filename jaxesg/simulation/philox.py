@@ -51,12 +51,15 @@ def _box_muller(uniform: Array, angle: Array, series_terms: int) -> tuple[Array,
 def packed_normal_pair(words: Words) -> Array:
     """Two float32 normals in one uint64. They reach 6.66 standard deviations.
 
-    One output keeps the whole draw in one kernel; with two, XLA runs the generator for each.
+    With two outputs, XLA would run the generator for each. The barriers cut the work into three
+    kernels, each short enough for the processor to overlap its iterations.
     """
-    uniform = ((words[0] >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
+    bits = lax.optimization_barrier(words[0] | (words[1] << 32))
+    uniform = (((bits & _LOW_HALF) >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
+    uniform, angle = lax.optimization_barrier(uniform), _signed(bits >> 32).astype(jnp.float32)
     low, high = (
         lax.bitcast_convert_type(normal, jnp.uint32).astype(jnp.uint64)
-        for normal in _box_muller(uniform, _signed(words[1]).astype(jnp.float32), 7)
+        for normal in _box_muller(uniform, angle, 7)
     )
     return low | (high << 32)
 
