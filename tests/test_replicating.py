@@ -98,7 +98,7 @@ def test_heavy_tailed_puts_are_those_of_today_s_pricer():
     world, strikes = world_of(economy), [50.0, 100.0, 150.0]
     puts = [Asset("put", 5, strike=strike, index="equity") for strike in strikes]
     expected = jaxesg.price(economy, jaxesg.IndexOptions("equity", expiry=5, strike=strikes, call=False))
-    np.testing.assert_allclose(asset_values(world, puts, 0, world.start[None])[0], expected, atol=0.01)
+    np.testing.assert_allclose(asset_values(world, puts, 0, world.start[None])[0], expected, atol=1e-4)
 
 
 def test_the_pool_has_the_paper_s_assets_and_stays_small_for_long_books(world):
