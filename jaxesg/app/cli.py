@@ -80,10 +80,18 @@ def _execute(command: str, path: Path, changes: list[str], output: Path | None, 
     for stage, result in execution.stages(recorded=output is not None or command in _WRITING):
         if not as_json:
             show(stage, result, brief=command == "run")
+    report = None
+    if execution.record and (command == "run" or output is not None):
+        from jaxesg.app.report.file import write_report
+
+        report = write_report(folder, execution.results, execution.record)
     if as_json:
         print(execution.as_json())
-    elif command in ("run", "calibrate", "estimate"):
+        return execution.passed
+    if command in ("run", "calibrate", "estimate"):
         print(f"Results are in {folder}")
+    if report:
+        print(f"The report is {report}")
     return execution.passed
 
 

@@ -1,0 +1,59 @@
+"""How the run was made, from its record in the manifest."""
+
+import json
+from collections.abc import Iterator
+from pathlib import PurePath
+from typing import Any
+
+from jaxesg.app.report.blocks import Abreast, Blocks, Facts, Heading, Table
+from jaxesg.app.results import Result
+
+_DIGITS_OF_A_HASH = 16
+_TITLES = {
+    "parameters": "Parameters in use, after any fit",
+    "schemes": "Schemes",
+    "versions": "Versions",
+}
+
+
+def making(record: Result) -> Blocks:
+    yield (
+        "The file manifest.json holds all of this in full. From it, \u2018jaxesg repeat\u2019 runs "
+        "everything again and says whether the results are identical."
+    )
+    run = [("command", f"jaxesg {record['command']}"), ("seed", str(record["seed"]))]
+    run += [("changed with --set", change) for change in record["overrides"]]
+    inputs = {"run file": record["run_file"]} | record["inputs"]
+    rows = [
+        (key, PurePath(given["source"]).name, given["sha256"][:_DIGITS_OF_A_HASH])
+        for key, given in inputs.items()
+    ]
+    yield Abreast(
+        [
+            Facts("The run", [*run, *_entries(record["device"], "device ")]),
+            Table("Inputs", ("read as", "file", "SHA-256 begins"), rows, labels=3),
+        ]
+    )
+    yield Heading("Settings, with the defaults filled in, and versions")
+    tables = [
+        Facts(_TITLES.get(name, f"[{name}]"), list(_entries(keys)))
+        for name, keys in (record["settings"] | {"versions": record["versions"]}).items()
+        if isinstance(keys, dict)
+    ]
+    yield Abreast(tables, flowing=True)
+
+
+def _entries(table: Result, prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _entries(value, f"{prefix}{key}.")
+        elif value not in (None, "", [], ()):
+            yield prefix + key, _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return value if isinstance(value, str) else json.dumps(value)

@@ -1,0 +1,261 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from report_samples import HOSTILE, hostile_run, parse, small_run, text, with_many_pairs
+from support import invoke
+
+from jaxesg.app.report.axes import Axis
+from jaxesg.app.report.heat_maps import heat_map
+from jaxesg.app.report.page import report_html
+
+MINUS = "\N{MINUS SIGN}"
+SUFFIXES = {MINUS: "-", ",": "", "k": "e3", "m": "e6", "bn": "e9", "%": ""}
+
+
+@pytest.fixture
+def results():
+    return small_run()[0]
+
+
+def page_of(results, record=None):
+    """The parsed page, once it is seen to have no hole in it."""
+    page = parse(report_html(results, record or small_run()[1]))
+    body = page.find("body")
+    shown = " ".join(
+        [text(body), *(value for element in body.iter() for value in element.attrib.values())]
+    )
+    assert not re.search(r"\b(nan|inf|None)\b", shown)
+    anchors = {section.get("id") for section in page.iter("section")}
+    assert {link.get("href")[1:] for link in page.iter("a")} <= anchors
+    return page
+
+
+def section(page, anchor):
+    return page.find(f".//section[@id='{anchor}']")
+
+
+def verdicts(page):
+    rows = section(page, "verdicts").findall("div")
+    return {text(row.find("a")): (row.get("class").split()[1], text(row)) for row in rows}
+
+
+def figure(label):
+    return float(re.sub("|".join(SUFFIXES), lambda match: SUFFIXES[match[0]], label))
+
+
+def cells(element):
+    return [[text(cell) for cell in row] for row in element.iter("tr")]
+
+
+def read_off(chart, kind):
+    """The points of a chart's first such mark, as a reader would find them from the ticks' labels."""
+
+    def along(axis, places):
+        ticks = chart.findall(f".//g[@class='{axis}']/text")
+        known = [figure(tick.get(axis)) for tick in ticks], [figure(tick.text) for tick in ticks]
+        return np.polyval(np.polyfit(*known, 1), places)
+
+    points = chart.find(f".//g[@class='{kind}']//polyline").get("points")
+    x, y = np.array([point.split(",") for point in points.split()], float).T
+    return along("x", x), along("y", y)
+
+
+def chart_of(element, title):
+    return next(c for c in element.iterfind(".//div[@class='chart']") if text(c.find("h5")) == title)
+
+
+def test_a_run_writes_the_page_that_its_saved_files_give():
+    results, record, written = small_run()
+    assert written == report_html(results, record)
+    assert "report.html" in record["outputs"]
+    page = page_of(with_many_pairs(results, ["a", "b"]))
+    assert [one.get("id") for one in page.iter("section")] == [
+        *("verdicts", "curve", "calibration", "scenarios", "martingales", "volatilities"),
+        *("correlations", "history", "balance-sheet", "capital", "making"),
+    ]
+    assert list(verdicts(page)) == [
+        *("Validation", "Stressed sets", "Rescaling", "Leakage"),
+        *("Calibration", "Proxy", "Solvency ratio"),
+    ]
+    assert all(text(one.find("figcaption")) for one in page.iter("figure"))
+    assert not re.search(r"https?:|<script|url\(|@import| src=", written)
+    assert "<b>quotes & more.csv" in text(section(page, "making"))
+
+
+def test_a_stage_writes_a_report_only_into_a_named_folder(elsewhere):
+    Path("run.toml").write_text("curve.flat = 0.02")
+    invoke("curve", "run.toml")
+    assert not Path("jaxesg-output").exists()
+    assert "jaxesg-output/report.html" in invoke("run", "run.toml").stdout
+    json.loads(invoke("curve", "run.toml", "-o", "jaxesg-output", "--json").stdout)
+    page = parse(Path("jaxesg-output/report.html").read_text(encoding="utf-8"))
+    assert ["10", "2.020", "2.020", "0.81873"] in cells(section(page, "curve"))
+    assert "jaxesg curve" in text(section(page, "making"))
+    (earlier,) = json.loads(Path("jaxesg-output/manifest.json").read_text())["earlier"]
+    assert earlier["replaced"] == ["report.html"]
+    Path("blocked/report.html").mkdir(parents=True)
+    assert (
+        "report.html: cannot be written" in invoke("curve", "run.toml", "-o", "blocked", status=2).stderr
+    )
+
+
+def test_charts_show_the_results(results):
+    page, tested = page_of(results), results["validate"]
+    fan = next(fan for fan in tested["fans"] if fan["name"] == "shares")
+    times, band = read_off(chart_of(section(page, "scenarios"), "shares"), "band light")
+    np.testing.assert_allclose(times, [0, 1, 2, 2, 1, 0], atol=1e-3)
+    np.testing.assert_allclose(band, fan["values"][0] + fan["values"][-1][::-1], atol=0.1)
+
+    own = [c for c in tested["checks"] if (c["family"], c["name"]) == ("indices", "shares_tr")]
+    chart = chart_of(section(page, "martingales"), "shares, total return")
+    errors, limits = (
+        [c["simulated"] for c in own],
+        [c["low"] for c in own] + [c["high"] for c in own[::-1]],
+    )
+    np.testing.assert_allclose(1 + read_off(chart, "line main")[1] / 100, errors, atol=1e-4)
+    np.testing.assert_allclose(1 + read_off(chart, "band light")[1] / 100, limits, atol=1e-4)
+
+
+def test_a_heat_map_shows_model_less_market(results):
+    # By Black and Scholes, the call at 100 costs 8.916 at 20%, and 0.391 more for each point.
+    model = 100 * results["calibrate"]["shares"]["parameters"]["sigma"]
+    calls = cells(section(page_of(results), "calibration").find(".//table"))
+    assert calls[2][0] == "100"
+    assert figure(calls[2][1]) == pytest.approx(model - (20 + 0.084 / 0.391), abs=0.06)
+
+
+def test_the_tables_of_amounts_add_up(results):
+    page, rounding = page_of(results), 4 * 0.5  # this book's amounts are shown in whole units
+    sheet, parts = (
+        [figure(row[1]) for row in cells(table)[1:]]
+        for table in section(page, "balance-sheet").iter("table")
+    )
+    assert sheet[0] + sheet[2] + sheet[3] == pytest.approx(sheet[4], abs=rounding)
+    assert [sum(parts[:3]), sum(parts[3:5])] == pytest.approx([parts[3], parts[5]], abs=rounding)
+    split = next(
+        rows for t in section(page, "capital").iter("table") if (rows := cells(t))[-1][0] == "SCR"
+    )
+    for column in (2, 4):
+        *shares, total = (figure(row[column] or "0") for row in split[1:])
+        assert [sum(shares), total] == pytest.approx([results["scr"]["scr"]] * 2, abs=rounding)
+
+
+def test_each_correlation_stands_at_its_pair(results):
+    matrix = cells(section(page_of(with_many_pairs(results, "abc")), "correlations").find(".//table"))
+    assert matrix == [
+        ["", "a", "b"],
+        ["b", f"+0.01 {MINUS}0.01", ""],
+        ["c", f"+0.02 {MINUS}0.02", f"{MINUS}0.08 +0.08"],
+    ]
+
+
+def test_failures_are_said_in_words(results):
+    assert "bad" not in {state for state, _ in verdicts(page_of(results)).values()}
+    tested = results["validate"]
+    # One failure among 1,200 dates, of which a chart draws a hundred.
+    usual = tested["checks"][1] | {"family": "indices", "name": "gold"}
+    tested["checks"] += [usual | {"time": n / 12} for n in range(1200)]
+    failure = tested["checks"][-7] = tested["checks"][-7] | {
+        "passed": False,
+        "score": -9.0,
+        "simulated": 0.9,
+    }
+    tested["passed"] = results["value"]["leakage_passed"] = False
+    tested["stresses"]["crash"] |= {"passed": False, "failures": [failure]}
+    results["calibrate"]["shares"]["converged"] = False
+    results["scr"]["warnings"] = ["The proxy fits badly."]
+    page = page_of(results)
+    found = verdicts(page)
+    for topic, state, words in (
+        ("Validation", "bad", "The worst: gold, year 99.42"),
+        ("Stressed sets", "bad", "crash"),
+        ("Leakage", "bad", "do not add up"),
+        ("Calibration", "bad", "Not converged"),
+        ("Proxy", "caution", "fits badly"),
+    ):
+        assert found[topic][0] == state and words in found[topic][1]
+    chart = chart_of(section(page, "martingales"), "gold: failed")
+    assert len(chart.findall(".//use")) == 1
+    assert read_off(chart, "line main")[1].min() == pytest.approx(-10, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("own_funds", "scr", "state", "words"),
+    [
+        (1500, 1000, "good", "150.0%, covered"),
+        (500, 1000, "bad", "fall short of the SCR of 1,000.0 by 500.0"),
+        (1005, 1000, "caution", "borderline"),
+        (-500, 1000, "bad", f"{MINUS}50.0%, not covered"),
+        (500, 0, "neutral", "No capital required"),
+        (-500, 0, "bad", "In deficit"),
+    ],
+)
+def test_the_solvency_verdict(results, own_funds, scr, state, words):
+    figures = {"own_funds": own_funds, "scr": scr, "interval": [0.99 * scr, 1.01 * scr]}
+    capital = results["scr"] | figures | {"solvency_ratio": own_funds / scr if scr else None}
+    found, said = verdicts(page_of({"scr": capital}))["Solvency ratio"]
+    assert found == state and words in said
+
+
+def test_any_stage_alone_and_any_empty_list_give_a_sound_page(results):
+    assert "no test" in text(section(page_of({}), "verdicts"))
+    for stage, result in results.items():
+        assert len(list(page_of({stage: result}).iter("section"))) >= 3
+    lists = [
+        (results["validate"], key) for key in ("checks", "drifts", "fans", "volatilities", "history")
+    ]
+    lists += [
+        (results["calibrate"]["shares"], "instruments"),
+        (results["scr"]["explanation"], "sources"),
+    ]
+    for result, key in [*lists, (results["scr"]["details"]["validation"], "points")]:
+        result[key] = []
+    page_of(results)
+
+
+def test_prices_without_a_volatility_leave_gaps(results):
+    results["calibrate"]["shares"]["instruments"][0]["model_volatility"] = None
+    for row in results["validate"]["volatilities"][1:]:
+        row |= dict.fromkeys(("model", "simulated", "simulated_se"))
+    assert "error in price" in text(section(page_of(results), "calibration"))
+
+
+def test_users_text_stays_text():
+    page = page_of(*hostile_run())
+    assert not {"img", "script"} & {element.tag for element in page.iter()}
+    assert not any("onerror" in element.attrib for element in page.iter())
+    for anchor in (
+        "verdicts",
+        "calibration",
+        "scenarios",
+        "martingales",
+        "history",
+        "capital",
+        "making",
+    ):
+        assert HOSTILE in text(section(page, anchor))
+
+
+@given(st.lists(st.floats(-1e15, 1e15), min_size=1, max_size=4))
+def test_an_axis_holds_its_values_and_labels_its_ticks_truly(values):
+    axis = Axis.around(np.array(values), 0.05)
+    assert np.all(np.abs(axis.place(np.array(values)) - 50) <= 50 + 1e-6)
+    places, labels = zip(*axis.ticks, strict=True)
+    assert 2 <= len(set(labels)) == len(labels) <= 6
+    np.testing.assert_allclose(
+        axis.place(np.array([figure(label) for label in labels])), places, atol=0.01
+    )
+
+
+@given(st.lists(st.tuples(st.integers(1, 99), st.integers(1, 99), st.integers(-50, 50)), min_size=1))
+def test_a_heat_map_is_bounded_and_keeps_the_largest_error(errors):
+    errors = [*errors, *((n, n, 0) for n in range(1, 40))]
+    table = heat_map("", "", errors, 50)
+    assert len(table.rows) <= 16 and len(table.headings) <= 11
+    shown = [abs(figure(cell.text)) for row in table.rows for cell in row[1:] if cell.text]
+    assert max(shown) == max(abs(error) for *_, error in errors)
