@@ -10,7 +10,7 @@ from jaxesg import FileStyle, InputError, SeriesFile, read_scenarios, write_scen
 from jaxesg.io.scenario_files import sources
 from jaxesg.io.scenario_files.series_files import read_starting_curve
 
-LONG = """Scenario,Time,Deflator,Stocks_TR,Note
+LONG = """Scenario,Time,Deflator,Stocks TR,Note
 1,0,1,1,first
 1,1,0.98,1.25,first
 2,0,1,1,second
@@ -84,7 +84,7 @@ def test_a_frame_may_have_its_keys_as_an_index_and_its_rows_in_any_order():
         (LONG.replace(",0,1,1", ",2,1,1"), "must start at 0"),
         (LONG.replace(",1,0.9", ",1.5,0.9"), "whole years into equal steps"),
         (LONG.replace(",0,1,1", ",0,1,100"), "starts at 100: set index_base"),
-        (LONG.replace("Stocks_TR", "deflator"), "more than one series deflator"),
+        (LONG.replace("Stocks TR", "deflator"), "more than one series deflator"),
         (LONG.replace("2,0,1,", "2,0,0.99,"), "deflator must start at 1, but starts at 0.99"),
         (LONG.splitlines()[0], "no rows"),
         (WIDE.replace("RNY_PC", "RET_IDX"), "more than one row for STOCKS/RET_IDX/0"),

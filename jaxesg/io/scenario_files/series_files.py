@@ -116,7 +116,7 @@ def _compounded(
         times = np.append(0.0, times)
     with np.errstate(over="ignore"):
         growth = 1 + returns if kind == "returns" else np.exp(returns)
-        levels = np.cumprod(np.column_stack([np.ones(len(growth)), growth]), axis=1)
+        levels = np.cumprod(np.column_stack([np.ones(len(growth)), growth]), axis=1, dtype=float)
     for row in np.flatnonzero(~((levels > 0) & np.isfinite(levels)).all(axis=1))[:1]:
         raise table.error(
             table.rows[row], "these returns lose everything or overflow: is the unit right?"

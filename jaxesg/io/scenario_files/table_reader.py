@@ -168,9 +168,10 @@ class TableReader:
     def _long_name(self, heading: str) -> str:
         known = {x.casefold(): x for index in self._style.indices for x in (index, f"{index}_tr")}
         name = self._style.word(heading, lambda word: word.casefold() in known or not is_wide_word(word))
+        name = name.replace(" ", "_")
         if re.fullmatch(_OUR_NAMES, name.lower()):
             return name.lower()
-        return known.get(name.casefold(), re.sub("_TR$", "_tr", name))
+        return known.get(name.casefold(), re.sub("(?i)_tr$", "_tr", name))
 
     def _unscaled(self, name: str, values: Floats) -> Floats:
         series = values / self._style.scale(name)

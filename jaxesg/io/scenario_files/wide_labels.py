@@ -118,7 +118,7 @@ def date_headings(settings: Settings, style: FileStyle) -> list[str]:
 
 def heading_times(place: object, headings: Sequence[str], style: FileStyle) -> Floats:
     """The years since the first heading, or from headings that are times already."""
-    today = style.valuation_date
+    today, headings = style.valuation_date, [heading.removesuffix(".0") for heading in headings]
     if all(re.fullmatch(r"[12]\d{3}(0[1-9]|1[0-2])", heading) for heading in headings):
         months = np.array([12 * int(heading[:4]) + int(heading[4:]) for heading in headings])
         times, start = (months - months[0]) / 12, today and f"{today:%Y%m}"
