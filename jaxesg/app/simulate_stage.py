@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def simulate(file: RunFile, run: "Run", folder: Path, progress: Progress | None) -> Result:
     """Write every set; no file has its name until all are whole. `file` in the result is the first."""
-    economies, settings = {None: run.economy, **run.stresses}, run.settings
+    economies, settings = {None: run.economy} | run.stresses, run.settings
     with AtomicFiles() as together:
         sets = [
             _write_beside(file, run, one, folder, together)
