@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-import QuantLib as ql
+import QuantLib as ql  # noqa: N813
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats

@@ -117,10 +117,12 @@ class Credit(AbstractModel):
         }
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
+        common, own = self.driver_loadings()[1, :2]
         return CreditStepper(
             self.classes,
             spread_steppers(self.classes, scheme, length, measure),
-            *self.driver_loadings()[1, :2],
+            common,
+            own,
             jnp.linalg.pinv(self.risky_loadings()),
             self.issuers,
             length,

@@ -83,18 +83,18 @@ class CreditStepper(AbstractModelStepper):
             noise = [driver, *(next(further) for _ in range(spread.normals - 1))]
             (level,), integral = spread.step(state[name].as_rates(), noise, time)
             moved[name] = ClassState(level, integral, None)
-        if self.issuers is None:
-            return moved
         for name, rating in self.classes.items():
-            mean = self._expected_defaults(name, state, moved, time)
-            count = poisson(mean * (1 - self.real_world * rating.default_premium), next(further))
-            moved[name] = moved[name]._replace(defaults=count + state[name].defaults)
+            if (so_far := state[name].defaults) is not None:
+                mean = self._expected_defaults(name, state, moved, time)
+                count = poisson(mean * (1 - self.real_world * rating.default_premium), next(further))
+                moved[name] = moved[name]._replace(defaults=so_far + count)
         return moved
 
     def _expected_defaults(
         self, name: str, state: CreditState, moved: CreditState, time: Array
     ) -> Array:
         """Under the risk-neutral measure, given the spread's path over the step."""
+        assert self.issuers is not None
         rating = self.classes[name]
         shift = jnp.diff(rating.shift_integral(jnp.stack([time, time + self.length])))[0]
         spread = shift + moved[name].integral - state[name].integral
@@ -107,12 +107,12 @@ class CreditStepper(AbstractModelStepper):
         )
 
     def jump_densities(self, state: CreditState, moved: CreditState, time: Array) -> list[Array]:
-        if self.issuers is None:
-            return []
         return [
-            (state[name].defaults - moved[name].defaults) * jnp.log1p(-rating.default_premium)
+            (before - after) * jnp.log1p(-rating.default_premium)
             - rating.default_premium * self._expected_defaults(name, state, moved, time)
             for name, rating in self.classes.items()
+            if (before := state[name].defaults) is not None
+            and (after := moved[name].defaults) is not None
         ]
 
     def check(self) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Self, final, get_args
+from typing import Any, Self, final, get_args
 
 import jax
 import jax.numpy as jnp
@@ -105,7 +105,7 @@ class Economy(AbstractEconomy):
             model, parameter = key.split(".", 1)
             changes[model][parameter] = value
         indices = {name: index.with_parameters(changes[name]) for name, index in self.indices.items()}
-        further = {
+        further: dict[str, Any] = {
             name: own.with_parameters(changes[name]) for name, own in self._further_models.items()
         }
         return replace(
