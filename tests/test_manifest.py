@@ -1,14 +1,16 @@
 import hashlib
 import json
+import os
 import platform
 import shutil
+import sys
 from pathlib import Path
 
 import jax
 import pytest
 from support import as_json, invoke, sets
 
-from jaxesg.app.stages import Pipeline
+from jaxesg.app import stages
 
 pytestmark = pytest.mark.usefixtures("elsewhere", "inputs")
 
@@ -28,7 +30,10 @@ years = 2
 
 
 @pytest.fixture
-def inputs(elsewhere):
+def inputs(elsewhere, monkeypatch):
+    # Drawing and validating are slow. test_stresses.py repeats a validation.
+    monkeypatch.setattr("jaxesg.app.report.file.report_html", lambda *_: "")
+    monkeypatch.delitem(stages._SECTIONS, "validate")
     Path("in").mkdir()
     Path("in/run.toml").write_text(RUN)
     Path("in/zeros.csv").write_text("maturity,rate\n1,0.01\n10,0.02\n")
@@ -88,7 +93,7 @@ def test_a_moved_folder_repeats_without_the_originals():
     Path("out").rename("sent")
     result = as_json("repeat", "sent/manifest.json", "-o", "again")
     assert result["identical"] and not result["warnings"]
-    assert result["commands"][0]["results"]["validate"] == "identical"
+    assert result["commands"][0]["results"] == {"curve": "identical", "simulate": "identical"}
     assert sha256("again/scenarios.parquet") == sha256("sent/scenarios.parquet")
     assert "outputs are identical" in invoke("repeat", "again").stdout
 
@@ -107,10 +112,24 @@ def test_a_changed_original_is_a_warning_but_a_changed_copy_is_refused():
     assert not Path("no").exists()
 
 
+def test_a_large_input_is_hashed_but_not_copied(monkeypatch):
+    monkeypatch.setattr("jaxesg.app.manifest.LARGEST_FILE", 10)
+    invoke("curve", "in/run.toml", "-o", "out")
+    assert not Path("out/manifest-inputs").exists()
+    Path("in/zeros.csv").rename("out/zeros.csv")
+    assert as_json("repeat", "out")["identical"]
+    Path("out/zeros.csv").write_text("maturity,rate\n1,0.02\n")
+    assert "zeros.csv: has changed" in invoke("repeat", "out", status=2).stderr
+
+
 def test_other_outputs_and_other_versions_are_reported():
     invoke("run", "in/run.toml", "-o", "out")
     record = manifest()
-    record["overrides"], record["versions"]["jax"], record["device"]["kind"] = ["seed=1"], "0.1", "Z80"
+    record["overrides"], record["versions"]["jax"], record["device"]["kind"] = (
+        ["curve.credit_risk_adjustment=0.001"],
+        "0.1",
+        "Z80",
+    )
     Path("out/manifest.json").write_text(json.dumps(record))
     result = as_json("repeat", "out", status=1)
     assert [note.split(" and ")[0] for note in result["warnings"]] == [
@@ -118,8 +137,8 @@ def test_other_outputs_and_other_versions_are_reported():
         "device kind was 'Z80'",
     ]
     (command,) = result["commands"]
-    assert command["outputs"]["scenarios.parquet"] == command["results"]["validate"] == "different"
-    assert command["results"]["curve"] == "identical" and not command["altered"]
+    assert command["outputs"]["scenarios.parquet"] == command["results"]["curve"] == "different"
+    assert command["results"]["simulate"] == "identical" and not command["altered"]
 
 
 def test_an_output_that_was_edited_is_found():
@@ -147,7 +166,7 @@ def test_a_run_that_stops_leaves_no_false_record(monkeypatch):
     before = manifest()
     invoke("run", "in/run.toml", "-o", "out", *sets("indices.equity.sigma=-1"), status=2)
     assert manifest() == before
-    monkeypatch.setattr(Pipeline, "_validate", lambda *_: 1 / 0)
+    monkeypatch.setattr("jaxesg.app.execution.Execution.as_json", lambda _: 1 / 0)
     invoke("run", "in/run.toml", "-o", "out", *sets("seed=1"), status=3)
     assert "results.json" in described() and "scenarios.parquet" not in described()
 
@@ -166,6 +185,14 @@ def test_a_damaged_manifest_is_refused(change, message):
     invoke("curve", "in/run.toml", "-o", "out")
     Path("out/manifest.json").write_text(json.dumps(manifest() | change))
     assert message in invoke("repeat", "out", status=2).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere names are always Unicode")
+def test_a_name_that_is_not_unicode():
+    name = os.fsdecode(b"caf\xe9.toml")
+    Path("in/run.toml").rename(f"in/{name}")
+    invoke("curve", f"in/{name}", "-o", "out")
+    assert as_json("repeat", "out")["identical"]
 
 
 def test_nothing_is_overwritten_by_mistake():

@@ -51,7 +51,8 @@ SPOT = np.expm1(0.02)
 
 
 @pytest.fixture
-def run(elsewhere):
+def run(elsewhere, monkeypatch):
+    monkeypatch.setattr("jaxesg.app.report.file.report_html", lambda *_: "")  # drawing is slow
     Path("run.toml").write_text(RUN)
     return jaxesg.Run.from_file("run.toml")
 

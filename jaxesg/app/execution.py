@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from jaxesg.app import manifest, provenance
-from jaxesg.app.manifest import Input, Record
+from jaxesg.app.manifest import Input, Record, take_input
 from jaxesg.app.results import Result
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.stages import Pipeline
 from jaxesg.errors import FileError
 from jaxesg.io.atomic import write_atomically
-from jaxesg.io.text import is_file, read_bytes
+from jaxesg.io.text import is_file
 from jaxesg.simulation.chunks import Progress
 
 RESULTS = "results.json"
@@ -39,12 +39,12 @@ class Execution:
         self.record: Record | None = None
         self._outputs: set[Path] = set()
         # Read now, since a calibration may write over its own inputs.
-        self._contents: dict[Input, bytes] = {}
-        self._run_file = self._keep(file.path)
+        self._copies: dict[str, bytes] = {}
+        self._run_file = take_input(file.path, self._copies)
         self._inputs: dict[str, Input] = {}
         for key, path in file.inputs().items():
             with suppress(FileError):  # the stage that needs it will say so
-                self._inputs[key] = self._keep(path)
+                self._inputs[key] = take_input(path, self._copies)
 
     def stages(self, recorded: bool) -> Iterator[tuple[str, Result]]:
         """Each stage's result as it comes. If `recorded`, the manifest is written after the last."""
@@ -69,7 +69,7 @@ class Execution:
             raise
         if recorded:
             self.record = self._record()
-            manifest.add_record(self.folder, self.record, self._contents)
+            manifest.add_record(self.folder, self.record, self._copies)
 
     def wrote(self, *paths: Path) -> None:
         """Claim files at once, so that an earlier record does not if this command is killed."""
@@ -85,11 +85,6 @@ class Execution:
     def passed(self) -> bool:
         """Whether every test passed."""
         return all(self.results.get(stage, {}).get(key, True) for stage, key in _VERDICTS)
-
-    def _keep(self, path: Path) -> Input:
-        content = read_bytes(path)
-        self._contents[given := Input.of(path, content)] = content
-        return given
 
     def _name(self, output: Path) -> str:
         return output.relative_to(self.folder).as_posix()

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from jaxesg.errors import FileError
 from jaxesg.io.atomic import write_atomically
-from jaxesg.io.text import is_file, read_text
+from jaxesg.io.text import LARGEST_FILE, is_file, read_bytes, read_text
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -24,25 +24,25 @@ def _within_the_folder(name: str) -> str:
     return name
 
 
+def _among_the_copies(name: str) -> str:
+    # Copies are deleted with their record, so a manifest must not pass off another file as one.
+    if not name.startswith(f"{_COPIES}/"):
+        raise ValueError(f"it must be in {_COPIES}")
+    return name
+
+
 Digest = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 RelativePath = Annotated[str, AfterValidator(_within_the_folder)]
 
 
 class Input(BaseModel):
-    """A file that a command was given: where it was then, and where its copy is."""
+    """A file that a command was given: where it was then, and where any copy of it is."""
 
     model_config = ConfigDict(frozen=True)
 
     source: str
     sha256: Digest
-    kept_as: Annotated[RelativePath, Field(pattern=f"^{_COPIES}/[0-9a-f]{{16}}/[^/]+$")]
-
-    @classmethod
-    def of(cls, path: Path, content: bytes) -> Self:
-        """Copies are filed by content, so that commands share them and never overwrite each other's."""
-        digest = hashlib.sha256(content).hexdigest()
-        kept_as = f"{_COPIES}/{digest[:16]}/{path.name}"
-        return cls(source=str(path.absolute()), sha256=digest, kept_as=kept_as)
+    kept_as: Annotated[RelativePath, AfterValidator(_among_the_copies)] | None = None
 
 
 class Record(BaseModel):
@@ -84,6 +84,18 @@ def file_digest(path: Path) -> str | None:
     return None
 
 
+def take_input(path: Path, copies: dict[str, bytes]) -> Input:
+    """Describe an input, and add its content to `copies`. A large scenario file is only hashed."""
+    source = str(path.absolute())
+    if is_file(path) and path.stat().st_size > LARGEST_FILE and (digest := file_digest(path)):
+        return Input(source=source, sha256=digest)
+    content = read_bytes(path)
+    digest = hashlib.sha256(content).hexdigest()
+    # Filed by content, so that commands share copies and never overwrite each other's.
+    copies[kept_as := f"{_COPIES}/{digest[:16]}/{path.name}"] = content
+    return Input(source=source, sha256=digest, kept_as=kept_as)
+
+
 def read_manifest(path: Path) -> list[Record]:
     """The records, oldest first."""
     text = read_text(path)
@@ -121,11 +133,11 @@ def retire(folder: Path, names: Collection[str] | None = None) -> None:
         _write(folder, revised)
 
 
-def add_record(folder: Path, record: Record, contents: Mapping[Input, bytes]) -> None:
+def add_record(folder: Path, record: Record, copies: Mapping[str, bytes]) -> None:
     """Add a command, with copies of its inputs, and drop the records that it leaves with nothing."""
-    for given, content in contents.items():
-        if file_digest(folder / given.kept_as) != given.sha256:
-            write_atomically(folder / given.kept_as, content)
+    for name, content in copies.items():
+        if file_digest(folder / name) != hashlib.sha256(content).hexdigest():
+            write_atomically(folder / name, content)
     before = records_in(folder)
     earlier = [old.without(record.outputs) for old in before]
     earlier = [old.without(_changed(folder, old)) for old in earlier]
@@ -143,7 +155,7 @@ def _changed(folder: Path, record: Record) -> list[str]:
 
 
 def _copies(records: Sequence[Record]) -> set[str]:
-    return {given.kept_as for record in records for given in record.given}
+    return {given.kept_as for record in records for given in record.given if given.kept_as}
 
 
 def _write(folder: Path, records: Sequence[Record]) -> None:

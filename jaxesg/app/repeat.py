@@ -49,9 +49,10 @@ def _run_file(record: Record, folder: Path) -> RunFile:
 
 
 def _checked(given: Input, folder: Path) -> Path:
-    """The copy of an input or, if that is gone, the original."""
-    copy, source = folder / given.kept_as, Path(given.source)
-    path = copy if is_file(copy) or not is_file(source) else source
+    """The copy of an input, or else the original: where it was, or beside the manifest."""
+    source = Path(given.source)
+    places = [folder / given.kept_as, source] if given.kept_as else [source, folder / source.name]
+    path = next(filter(is_file, places), places[0])
     if (digest := file_digest(path)) is None:
         raise FileError(path, "is missing or cannot be read, so the run cannot be repeated")
     if digest != given.sha256:
@@ -66,7 +67,7 @@ def _checked(given: Input, folder: Path) -> Path:
 def _differences(record: Record) -> Iterator[str]:
     """How the circumstances differ from those of the recorded run."""
     for given in record.given:
-        if file_digest(Path(given.source)) not in (None, given.sha256):
+        if given.kept_as and file_digest(Path(given.source)) not in (None, given.sha256):
             yield f"{given.source} has changed since the run, so the copy {given.kept_as} is used"
     pairs = (
         ("", record.versions, provenance.versions()),

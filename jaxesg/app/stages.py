@@ -84,12 +84,12 @@ class Pipeline:
         """Meet any bad input now, not after a minute of work."""
         if self.file.spec.rates or self.file.spec.economy:
             _ = self.run.economy
+        if {"simulate", "validate"} & set(stages) and self.file.spec.stresses:
+            _ = self.run.stresses
         simulating = {"simulate", "pension", "claims", *_OF_THE_INSURER} & set(stages)
         if simulating or ("validate" in stages and not self.file.spec.stored_set):
             with self.file.blaming("scenarios"):
                 make_plan(self.run.economy, self.run.settings)
-        if {"simulate", "validate"} & set(stages) and self.file.spec.stresses:
-            _ = self.run.stresses
         if "simulate" in stages:
             check_output(self.file, self.run, layouts(self.file))
         if {"calibrate", "estimate"} & set(stages):
