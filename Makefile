@@ -21,8 +21,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.has-bench
-	$(BIN)/python benchmarks/euler_paths.py
-	$(BIN)/python benchmarks/nested_run.py
+	$(BIN)/python benchmarks/speed.py
 
 # Runs the example as a user would: from a wheel, without the extras, outside the checkout.
 wheel-check: $(VENV)/.has-dev

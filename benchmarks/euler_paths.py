@@ -1,42 +1,55 @@
-"""Euler paths of three-factor CIR++ with Heston: jaxesg beside NumPy and Numba.
+"""Euler paths of three-factor CIR++ with Heston: jaxesg beside NumPy, Numba and vectorised C.
 
-All three take the same steps with five fresh normals each, keep float64 state, record the deflator and
-the total-return index every year, and use every core. Each peer has the fastest of NumPy's bit
-generators; NumPy works in place on chunks that fit the cache.
+All take the same steps with five fresh normals each, keep float64 state, record the deflator and the
+total-return index every year, and use every core. NumPy and Numba have the fastest of NumPy's bit
+generators; NumPy draws float32 normals and works in place on chunks that fit the cache. C has jaxesg's
+own generator, and must give the same paths.
 """
 
+import ctypes
+import platform
+import shutil
+import subprocess
+import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numba
 import numpy as np
-from harness import machine, timed
+from contest import Row, numba_compile_seconds, race, report, require_agreement
+from example_model import (
+    INFLOW,
+    OWN,
+    RETENTION,
+    SHARED,
+    SHIFT,
+    START,
+    STEP,
+    STEPS_PER_YEAR,
+    VOLATILITY,
+    YEARS,
+    euler,
+    five_normals,
+    generators,
+    index,
+    rates,
+    run,
+)
+from harness import timed
 from numpy.random import SFC64, Generator
 
 import jaxesg
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.chunks import worker_count
 
-PATHS, YEARS, STEPS_PER_YEAR, REPEATS = 65_536, 10, 250, 3
-STEP = 1 / STEPS_PER_YEAR
-NUMPY_CHUNK = 16_384
-
-economy = jaxesg.Run.example("life-2014").economy
-rates, index = economy.rates, economy.indices["equity"]
-# One column for each square-root process: the three factors, then the variance.
-START = np.append(rates.x0, index.v0)
-KAPPA, THETA, SIGMA = (
-    np.append(getattr(rates, name), getattr(index, name)) for name in ("kappa", "theta", "sigma")
-)
-INFLOW, RETENTION, VOLATILITY = KAPPA * THETA * STEP, 1 - KAPPA * STEP, SIGMA * STEP**0.5
-SHARED, OWN = float(index.rho) * STEP**0.5, float(1 - index.rho**2) ** 0.5 * STEP**0.5
-SHIFT = np.array([rates.shift_integral(np.float64(year)) for year in range(1, YEARS + 1)])
+PATHS, NUMPY_CHUNK = 65_536, 16_384
 
 
-def with_jaxesg(paths: int, noise: str) -> Floats:
+def with_jaxesg(noise: str = "float32") -> Floats:
     settings = jaxesg.Settings(
-        paths=paths,
+        paths=PATHS,
         years=YEARS,
         steps_per_year=STEPS_PER_YEAR,
         scheme="euler",
@@ -44,18 +57,18 @@ def with_jaxesg(paths: int, noise: str) -> Floats:
         terms=(),
         noise=noise,
     )
-    scenarios = jaxesg.simulate(economy, settings)
+    scenarios = jaxesg.simulate(run.economy, settings)
     return np.stack([scenarios.deflator[:, 1:].T, scenarios.total_returns["equity"][:, 1:].T])
 
 
-def numpy_chunk(seed: int, precision: type) -> Floats:
+def numpy_chunk(seed: int) -> Floats:
     rng, out = Generator(SFC64(seed)), np.empty((2, YEARS, NUMPY_CHUNK))
     x = np.repeat(START[:, None], NUMPY_CHUNK, axis=1)
-    root, z = np.empty_like(x), np.empty((5, NUMPY_CHUNK), precision)
+    root, z = np.empty_like(x), np.empty((5, NUMPY_CHUNK), np.float32)
     integral, log_excess = np.zeros((2, NUMPY_CHUNK))
     for year in range(YEARS):
         for _ in range(STEPS_PER_YEAR):
-            rng.standard_normal(out=z, dtype=precision)
+            rng.standard_normal(out=z, dtype=np.float32)
             integral += x[:3].sum(axis=0)
             np.maximum(x, 0, out=root)
             log_excess -= STEP / 2 * root[3]
@@ -66,88 +79,94 @@ def numpy_chunk(seed: int, precision: type) -> Floats:
             x *= RETENTION[:, None]
             x += INFLOW[:, None]
             x += root
-        log_cash = SHIFT[year] + STEP * integral
+        log_cash = SHIFT[year + 1] + STEP * integral
         out[:, year] = np.exp(-log_cash), np.exp(log_cash + log_excess)
     return out
 
 
-def with_numpy(paths: int, precision: type) -> Floats:
+def with_numpy() -> Floats:
     with ThreadPoolExecutor(worker_count()) as pool:
-        chunks = pool.map(partial(numpy_chunk, precision=precision), range(paths // NUMPY_CHUNK))
+        chunks = pool.map(numpy_chunk, range(PATHS // NUMPY_CHUNK))
         return np.concatenate(list(chunks), axis=-1)
 
 
 @numba.njit(parallel=True, fastmath=True)
-def numba_paths(generators: list[Generator], out: Floats) -> None:
-    share = out.shape[2] // len(generators)
-    for worker in numba.prange(len(generators)):
-        rng = generators[np.int64(worker)]
+def numba_paths(streams: list[Generator], out: Floats) -> None:
+    share = out.shape[2] // len(streams)
+    for worker in numba.prange(len(streams)):
+        rng = streams[np.int64(worker)]
         for path in range(worker * share, (worker + 1) * share):
-            a, b, c, v = START[0], START[1], START[2], START[3]
-            integral = log_excess = 0.0
+            state = (START[0], START[1], START[2], START[3], 0.0, 0.0)
             for year in range(YEARS):
                 for _ in range(STEPS_PER_YEAR):
-                    integral += a + b + c
-                    a = euler(a, 0, rng.standard_normal())
-                    b = euler(b, 1, rng.standard_normal())
-                    c = euler(c, 2, rng.standard_normal())
-                    z, positive = rng.standard_normal(), max(v, 0.0)
-                    driver = SHARED * z + OWN * rng.standard_normal()
-                    log_excess += np.sqrt(positive) * driver - STEP / 2 * positive
-                    v = euler(v, 3, z)
-                log_cash = SHIFT[year] + STEP * integral
+                    state = euler(state, five_normals(rng))
+                log_cash = SHIFT[year + 1] + STEP * state[4]
                 out[0, year, path] = np.exp(-log_cash)
-                out[1, year, path] = np.exp(log_cash + log_excess)
+                out[1, year, path] = np.exp(log_cash + state[5])
 
 
-@numba.njit(inline="always", fastmath=True)
-def euler(x: float, n: int, normal: float) -> float:
-    return INFLOW[n] + RETENTION[n] * x + VOLATILITY[n] * np.sqrt(max(x, 0.0)) * normal
-
-
-def with_numba(paths: int) -> Floats:
-    out = np.empty((2, YEARS, paths))
-    numba_paths(numba.typed.List(Generator(SFC64(seed)) for seed in range(64)), out)
+def with_numba() -> Floats:
+    out = np.empty((2, YEARS, PATHS))
+    numba_paths(generators(64), out)
     return out
+
+
+def build_c(folder: str) -> Callable[[], Floats]:
+    library, source = Path(folder, "euler.so"), Path(__file__).with_name("euler_step.c")
+    wide = ["-mprefer-vector-width=512"] if platform.machine() == "x86_64" else []
+    flags = ["-O3", "-march=native", "-ffast-math", "-fPIC", *wide]
+    # Linking with -ffast-math would make the whole process flush tiny numbers to zero.
+    subprocess.run(["cc", *flags, "-c", source, "-o", library.with_suffix(".o")], check=True)
+    subprocess.run(["cc", "-shared", library.with_suffix(".o"), "-o", library, "-lm"], check=True)
+    paths = ctypes.CDLL(str(library)).paths
+    model = np.concatenate([START, INFLOW, RETENTION, VOLATILITY, [SHARED, OWN]])
+
+    def chunk(first: int) -> Floats:
+        out = np.empty((2, YEARS, NUMPY_CHUNK))
+        paths(model.ctypes, first, NUMPY_CHUNK, YEARS, STEPS_PER_YEAR, out.ctypes)
+        log_cash = SHIFT[1:, None] + out[0]
+        return np.exp([-log_cash, log_cash + out[1]])
+
+    def with_c() -> Floats:
+        with ThreadPoolExecutor(worker_count()) as pool:
+            return np.concatenate(list(pool.map(chunk, range(0, PATHS, NUMPY_CHUNK))), axis=-1)
+
+    return with_c
 
 
 def check(name: str, out: Floats) -> None:
     """Stop unless the paths price the ten-year bond and a five-year put as the formulas do."""
     strike, kept = 3100.0, float(index.prepaid_forward(5.0))
-    put = jaxesg.price(economy, jaxesg.IndexOptions("equity", expiry=5, strike=strike, call=False))[0]
-    payoffs = out[0, 4] * np.maximum(strike - kept * out[1, 4], 0)
+    option = jaxesg.IndexOptions("equity", expiry=5, strike=strike, call=False)
+    put, payoffs = (
+        jaxesg.price(run.economy, option)[0],
+        out[0, 4] * np.maximum(strike - kept * out[1, 4], 0),
+    )
     for sample, exact in ((out[0, -1], rates.curve.discount(YEARS)), (payoffs, put)):
-        if abs(sample.mean() - exact) > 4 * sample.std() / np.sqrt(len(sample)):
-            raise SystemExit(f"{name} gives {sample.mean():.6g} where {exact:.6g} is right")
+        require_agreement(name, sample.mean(), exact, sample.std() / np.sqrt(len(sample)))
 
 
 def main() -> None:
-    entrants: dict[str, Callable[[int], Floats]] = {
-        "jaxesg": partial(with_jaxesg, noise="float32"),
-        'jaxesg, `noise = "float64"`': partial(with_jaxesg, noise="float64"),
-        "NumPy, float32 normals": partial(with_numpy, precision=np.float32),
-        "NumPy, float64 normals": partial(with_numpy, precision=np.float64),
-        "Numba, parallel": with_numba,
-    }
-    print(machine("numba"))
-    print(f"{PATHS:,} paths of {YEARS * STEPS_PER_YEAR:,} steps; best of {REPEATS}, taken in turn\n")
-    compiling = {}
-    for name, run in entrants.items():
-        first, second = (timed(partial(run, NUMPY_CHUNK))[1].wall for _ in range(2))
-        compiling[name] = "none" if name.startswith("NumPy") else f"{first - second:.1f}"
-    timings: dict[str, list] = {name: [] for name in entrants}
-    for _ in range(REPEATS):
-        for name, run in entrants.items():
-            out, timing = timed(partial(run, PATHS))
-            check(name, out)
-            timings[name].append(timing)
-    print(
-        "| | wall, s | against jaxesg | CPU ns a step | compiling, s |\n| --- | --- | --- | --- | --- |"
-    )
-    for name, taken in timings.items():
-        wall, cpu = min(taken)
-        ratio, per_step = wall / min(timings["jaxesg"]).wall, cpu / (PATHS * YEARS * STEPS_PER_YEAR)
-        print(f"| {name} | {wall:.2f} | {ratio:.2f}x | {1e9 * per_step:.0f} | {compiling[name]} |")
+    entrants = {"jaxesg": with_jaxesg, "float64": partial(with_jaxesg, "float64")}
+    entrants |= {"numba": with_numba, "numpy": with_numpy}
+    with tempfile.TemporaryDirectory() as folder:
+        if shutil.which("cc"):
+            entrants["c"], building = timed(partial(build_c, folder))
+        laps = race(entrants, check)
+    work = f"CIR3++ with Heston, Euler, {PATHS:,} paths x {YEARS * STEPS_PER_YEAR:,} steps"
+    in_numba = laps["numba"]._replace(compiling=numba_compile_seconds(numba_paths))
+    rows = [
+        Row(work, "parallel Numba", laps["jaxesg"], in_numba, 1, 2),
+        Row("the same", "vectorised NumPy", laps["jaxesg"], laps["numpy"], 4, 8),
+        Row('the same with `noise = "float64"`', "parallel Numba", laps["float64"], in_numba),
+    ]
+    if "c" in laps:
+        gaps = np.abs(np.log(entrants["c"]() / with_jaxesg()))
+        if not np.median(gaps) < 1e-4:  # jaxesg also corrects the mean of Euler's sum, by 2e-5
+            raise SystemExit(f"C's paths differ from jaxesg's by {np.median(gaps):.2g}")
+        in_c = laps["c"]._replace(compiling=building.wall)
+        rows.insert(2, Row("the same", "the same arithmetic in vectorised C", laps["jaxesg"], in_c))
+    report(rows)
 
 
 if __name__ == "__main__":

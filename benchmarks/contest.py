@@ -1,0 +1,92 @@
+"""A row of the speed table: the same work by jaxesg and by a peer, timed in one process."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from harness import machine, peak_memory_gb, timed
+
+from jaxesg.app.stopwatch import stopwatch
+
+
+class Lap(NamedTuple):
+    """An entrant's best wall time, its time to compile, and the process's peak memory by then."""
+
+    seconds: float
+    compiling: float
+    memory_gb: float
+
+
+class Row(NamedTuple):
+    """`least` and `aim` are the wanted values of the peer's time over ours."""
+
+    work: str
+    peer: str
+    ours: Lap
+    theirs: Lap
+    least: float | None = None
+    aim: float | None = None
+
+
+def race(
+    entrants: Mapping[str, Callable[[], Any]],
+    check: Callable[[str, Any], None],
+    repeats: int = 5,
+    warm_up: Mapping[str, Callable[[], Any]] | None = None,
+) -> dict[str, Lap]:
+    """Warm each entrant up, and then time them in turn. `check` sees every result, and may stop it.
+
+    List jaxesg first, so that the peak memory is its own. A long run can warm up on less work.
+    """
+    compiling, memory, best = {}, {}, dict.fromkeys(entrants, float("inf"))
+    for repeat in range(repeats):
+        for name, work in entrants.items():
+            if not repeat:
+                with stopwatch() as elapsed:
+                    (warm_up or {}).get(name, work)()
+                compiling[name] = elapsed.compiling
+            result, timing = timed(work)
+            memory.setdefault(name, peak_memory_gb())
+            check(name, result)
+            best[name] = min(best[name], timing.wall)
+    return {name: Lap(best[name], compiling[name], memory[name]) for name in entrants}
+
+
+def numba_compile_seconds(function: Any) -> float:
+    """How long Numba took over a function that has been called."""
+    return sum(about["timers"]["compiler_lock"] for about in function.get_metadata().values())
+
+
+def require_agreement(name: str, found: float, expected: float, se: float) -> None:
+    """Stop the benchmark if an entrant is more than four standard errors out."""
+    if not abs(found - expected) <= 4 * se:
+        raise SystemExit(f"{name} gives {found:.6g} +- {se:.2g} where {expected:.6g} is right")
+
+
+def table(rows: Iterable[Row]) -> str:
+    """The rows in Markdown."""
+    lines = [
+        "| work | peer | jaxesg, s | peer, s | ratio | wanted | compiling, s: jaxesg / peer | peak GB |",
+        "| --- " * 8 + "|",
+    ]
+    for row in rows:
+        ratio, wanted = row.theirs.seconds / row.ours.seconds, ""
+        if row.least is not None:
+            wanted = f"{row.least:.3g}" + ("" if ratio >= row.least else " (missed)")
+        if row.aim is not None:
+            wanted += f"{'; ' if wanted else ''}aim {row.aim:.3g}" + (
+                " (met)" if ratio >= row.aim else ""
+            )
+        peer_compiling = f"{row.theirs.compiling:.1f}" if row.theirs.compiling else "none"
+        lines.append(
+            f"| {row.work} | {row.peer} | {row.ours.seconds:.3g} | {row.theirs.seconds:.3g} "
+            f"| **{ratio:.3g}** | {wanted} | {row.ours.compiling:.1f} / {peer_compiling} "
+            f"| {row.ours.memory_gb:.2f} |"
+        )
+    return "\n".join(lines)
+
+
+def report(rows: list[Row]) -> None:
+    """Print a script's rows, as JSON if `speed.py` asks."""
+    print(json.dumps(rows) if "--json" in sys.argv else f"{machine()}\n\n{table(rows)}")
