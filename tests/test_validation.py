@@ -1,24 +1,34 @@
 from dataclasses import replace
 
 import equinox as eqx
+import jax
 import numpy as np
 import pytest
+from drifting import ASSETS, with_drift
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
+from support import EXAMPLE
 
 from jaxesg import (
     DeterministicRates,
     Economy,
     IndexOptions,
     InputError,
+    Run,
     Settings,
     Swaptions,
     simulate,
     validate,
 )
+from jaxesg.io.market_data import read_swaptions
 from jaxesg.risk.estimate import Moments
-from jaxesg.validation.verdict import critical_score, scores
+from jaxesg.simulation.adjustment import adjust_deflator
+from jaxesg.validation.largest_score import BatchSums
+from jaxesg.validation.verdict import critical_score, mean_at_score, scores
 
 SETTINGS = Settings(paths=10_000, terms=range(1, 11), seed=1)
+RETURNS = "yearly returns"
 YEARS = np.arange(11)
 INSTRUMENTS = [
     Swaptions(expiry=[2, 5, 10], tenor=[5, 10, 2]),
@@ -40,7 +50,7 @@ def test_the_example_passes_every_family_and_names_what_it_skips(example):
     validation = example.validate()
     assert validation.passed
     families = {check.family for check in validation.checks}
-    assert families == {"deflator", "bonds", "bond indices", "indices", "swaptions", "options"}
+    assert families == {"deflator", "bonds", "bond indices", "indices", RETURNS, "swaptions", "options"}
     assert "20y x 10y" in validation.skipped[0]
     assert 0 < validation.max_error < 0.03
 
@@ -60,10 +70,14 @@ def test_a_set_in_memory_gives_the_same_tests_as_its_settings(economy, scenarios
 @pytest.mark.parametrize(
     ("part", "spoil", "families"),
     [
-        (lambda s: s.deflator, np.exp(-0.0002 * YEARS), {"deflator", "bonds", "bond indices"}),
-        (lambda s: s.bonds, np.exp(0.0002 * np.outer(YEARS > 0, YEARS[1:])), {"bonds", "bond indices"}),
-        (lambda s: s.total_returns["equity"], np.exp(-0.01 * YEARS), {"indices"}),
-        (lambda s: s.prices["equity"], np.exp(0.0307 * YEARS), {"indices", "options"}),
+        (lambda s: s.deflator, np.exp(-0.0002 * YEARS), {"deflator", "bonds", "bond indices", RETURNS}),
+        (
+            lambda s: s.bonds,
+            np.exp(0.0002 * np.outer(YEARS > 0, YEARS[1:])),
+            {"bonds", "bond indices", RETURNS},
+        ),
+        (lambda s: s.total_returns["equity"], np.exp(-0.01 * YEARS), {"indices", RETURNS}),
+        (lambda s: s.prices["equity"], np.exp(0.0307 * YEARS), {"indices", "options", RETURNS}),
     ],
     ids=["deflator drifts 2 bp", "yields 2 bp low", "total return 1% low", "dividends forgotten"],
 )
@@ -96,14 +110,76 @@ def test_real_world_paths_pass_with_their_deflator_and_fail_with_the_bank_accoun
     assert {"deflator", "indices"} <= failing(validate(economy, discounted))
 
 
-def test_correct_sets_fail_no_more_often_than_stated(economy):
+def test_correct_sets_fail_about_as_often_as_stated(economy):
     small = replace(SETTINGS, paths=2000)
     verdicts = [
-        validate(economy, replace(small, seed=n), INSTRUMENTS, significance=0.05) for n in range(100)
+        validate(economy, replace(small, seed=n), INSTRUMENTS, significance=0.2) for n in range(100)
     ]
-    assert sum(not verdict.passed for verdict in verdicts) <= stats.binom.ppf(0.999, 100, 0.05)
-    # Judged one at a time at 5%, most of the same sets would have failed.
-    assert sum(max(abs(c.score) for c in verdict.checks) > 1.96 for verdict in verdicts) > 50
+    low, high = stats.binom.interval(0.998, 100, 0.2)
+    assert low <= sum(not verdict.passed for verdict in verdicts) <= high
+    assert all(v.passed == (v.p_value > 0.2) for v in verdicts if abs(v.p_value - 0.2) > 0.001)
+
+
+def test_the_limit_counts_copies_of_a_test_once_and_ignores_chunks():
+    independent = np.random.default_rng(1).standard_normal((3000, 20))
+    copied = np.repeat(independent, 30, axis=1)
+    whole, chunked = BatchSums(copied[0]), BatchSums(copied[0])
+    whole.add(copied)
+    for chunk in np.array_split(copied, 7):
+        chunked.add(chunk)
+    limit, p_value = whole.limit(np.arange(600), 0.05, 3.0)
+    assert (limit, p_value) == chunked.limit(np.arange(600), 0.05, 3.0)
+    exact = 1 - (1 - 2 * stats.t.sf([limit, 3.0], 2999)) ** 20
+    np.testing.assert_allclose([0.05, p_value], exact, atol=4 * (0.05 / 5000) ** 0.5)
+    assert whole.limit(np.arange(600), 1e-6, 3.0)[0] == critical_score(1e-6, 600, 3000)
+
+
+@given(st.floats(-6, 6).filter(lambda score: abs(score) > 0.2), st.floats(0, 0.3), st.floats(0, 0.1))
+def test_a_mean_on_the_edge_of_its_band_has_the_critical_score(score, least_skew, allowance):
+    moments = Moments.of(np.random.default_rng(0).exponential(size=(100, 1)))
+    terms = np.ones(1), np.full(1, allowance), np.full(1, least_skew)
+    on_the_edge = replace(moments, mean=mean_at_score(score, moments, *terms))
+    assert scores(on_the_edge, *terms) == pytest.approx(score)
+
+
+def test_a_rescaled_set_is_recognised(economy, scenarios):
+    validation = validate(economy, adjust_deflator(economy, scenarios))
+    assert validation.passed and "deflator has been rescaled" in validation.skipped[0]
+
+
+def test_fans_are_the_percentiles_of_the_scenarios(economy, scenarios):
+    fans = {fan.name: fan for fan in validate(economy, SETTINGS, INSTRUMENTS).fans}
+    assert list(fans) == ["deflator", "short_rate", "yield_10", "equity", "equity_tr"]
+    yields = np.percentile(-np.log(scenarios.bonds[..., -1]) / 10, fans["yield_10"].percentiles, axis=0)
+    np.testing.assert_allclose(fans["yield_10"].values, yields, atol=1e-8)
+
+
+def test_volatilities_agree_with_the_quotes_and_with_each_other(example):
+    rows = example.validate().volatilities
+    swaptions = [row for row in rows if row.family == "swaptions"]
+    quoted = read_swaptions(EXAMPLE / "swaptions.csv", "black")
+    market = dict(zip(quoted.swaptions.labels, quoted.volatilities, strict=True))
+    assert [row.market for row in swaptions] == pytest.approx([market[row.name] for row in swaptions])
+    assert all((row.simulated is None) == (row.expiry > 10) for row in swaptions)
+    assert len(rows) - len(swaptions) == 140
+    for row in rows:
+        assert row.simulated is None or abs(row.simulated - row.model) < 4 * row.simulated_se
+
+
+@pytest.mark.slow
+def test_the_full_economy_passes_and_fails_with_20_bp_in_any_asset():
+    run = Run.example("full-economy")
+    scenarios = run.simulate()
+    validation = validate(run.economy, scenarios)
+    assert validation.passed and validation.paths == 5000
+    assert {"inflation", "credit"} < {check.family for check in validation.checks}
+    assert max(row.detectable for row in validation.drifts) < 0.002
+    assert len(validation.correlations) == 36
+    for row in validation.correlations:
+        assert abs(row.realised - row.target) < 4 * row.realised_se, row
+    fewer = jax.tree.map(lambda leaf: leaf[:2000], scenarios)
+    for n, asset in enumerate(ASSETS):
+        assert not validate(run.economy, with_drift(fewer, asset, 0.002 * (-1) ** n)).passed, asset
 
 
 def test_critical_score():

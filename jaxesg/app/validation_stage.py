@@ -91,7 +91,11 @@ def _volatilities(
 
 def _history(file: RunFile, run: "Run", notes: list[str]) -> list[HistoryComparison]:
     """The coming year's real-world changes, whatever the set's measure, beside each history."""
-    curves, indices = run.histories.curves, run.histories.indices
+    try:
+        curves, indices = run.histories.curves, run.histories.indices
+    except InputError as error:  # the verdict does not depend on it
+        notes.append(f"real-world changes against history: {error}")
+        return []
     past, terms = [], []
     if curves is not None:
         nearest = {int(np.abs(curves.maturities - term).argmin()) for term in _COMPARED_TERMS}

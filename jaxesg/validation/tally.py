@@ -23,6 +23,7 @@ from jaxesg.validation.verdict import (
     Drift,
     Source,
     Validation,
+    lognormal_skew,
     mean_at_score,
     scores,
 )
@@ -31,6 +32,7 @@ ROUNDING = 1e-9
 POWER = 0.9
 # An option that pays on hardly any path has no usable standard error: allow this many typical paths.
 _PATHS_OF_SLACK = 3.0
+_PATHS_FOR_LOGARITHMS = 500
 
 
 class Subject(NamedTuple):
@@ -54,9 +56,11 @@ class Tally:
     ) -> None:
         self._source, self._times, self._per_draw, self._priced = source, times, per_draw, priced
         self._subjects: list[Subject] = []
+        self._known = np.zeros(0, bool)
         self._sums: BatchSums | None = None
         # Of the tested values, of the squared exercise values, and of ln(dQ/dP) by date.
         self._moments: list[Moments] = []
+        self._logs: Moments | None = None
         self._fans = FanSample(times)
         self._changes: list[dict[str, Floats]] = []
 
@@ -75,6 +79,9 @@ class Tally:
         self._fans.add(columns)
         if (room := SAMPLED_PATHS - self.paths) > 0:
             self._changes.append({name: x[:room] for name, x in first_changes(columns).items()})
+        if (room := _PATHS_FOR_LOGARITHMS - self.paths) > 0:
+            logs = Moments.of(np.log(np.hstack([one.values[:room] for one in series]).clip(1e-300)))
+            self._logs = self._logs + logs if self._logs else logs
         pooled = [one for one in series if is_martingale(one)]
         values = np.hstack([np.zeros((len(deflator), 0)), *exercise])
         parts = [one.values for one in series]
@@ -114,7 +121,7 @@ class Tally:
             default_loss: the most that one default takes from a credit series.
             targets: for pairs of series, their correlation over an instant and over the first period.
         """
-        assert self._sums is not None
+        assert self._sums is not None and self._logs is not None
         subjects, (moments, exercise_squares, log_density) = self._subjects, self._moments
         expected = np.array([subject.expected for subject in subjects])
         allowance = np.full(len(subjects), rounding)
@@ -128,13 +135,24 @@ class Tally:
         least_se = at_risk * _PATHS_OF_SLACK * default_loss / self.paths
         least_squares = least_se**2 * moments.count * (moments.count - 1)
         moments = replace(moments, squares=np.maximum(moments.squares, least_squares))
+        log_variance = (self._logs.squares / self._logs.count)[self._known[: len(self._logs.mean)]]
+        skew = lognormal_skew(np.pad(log_variance, (0, len(subjects) - len(log_variance))), self.paths)
 
         horizon, notes = self._horizon(log_density)
         tested = np.array([subject.time <= horizon + 1e-9 for subject in subjects])
-        score = scores(moments, expected, allowance)
+        if rescaled := _rescaled(subjects, moments):
+            # Rescaling moves the sampling error of the levels into the returns.
+            tested &= [s.family not in (YEARLY_RETURNS, "bond indices") for s in subjects]
+            notes.append(
+                f"yearly returns and bond indices: {rescaled[0]} has been rescaled to today's prices, "
+                "so its tests pass by construction; validate the set as it was simulated"
+            )
+        score = scores(moments, expected, allowance, skew)
         random = np.flatnonzero(tested & (moments.se > allowance / 100))
         critical, p_value = self._sums.limit(random, significance, np.abs(score[tested]).max())
-        low, high = (mean_at_score(end, moments, expected, allowance) for end in (-critical, critical))
+        low, high = (
+            mean_at_score(end, moments, expected, allowance, skew) for end in (-critical, critical)
+        )
         rows = zip(
             subjects, *(x.tolist() for x in (moments.mean, moments.se, score, low, high)), strict=True
         )
@@ -176,6 +194,15 @@ class Tally:
             f"dates after year {horizon:g}: the real-world deflator is too dispersed there "
             f"for a mean of {self.paths:,} paths to be reliable"
         ]
+
+
+def _rescaled(subjects: Sequence[Subject], moments: Moments) -> list[str]:
+    """The random series whose means are right at every date, far more closely than chance allows."""
+    exact: dict[str, list[bool]] = {}
+    for subject, mean, se in zip(subjects, moments.mean.tolist(), moments.se.tolist(), strict=True):
+        if se > ROUNDING and subject.family != YEARLY_RETURNS:
+            exact.setdefault(subject.name, []).append(abs(mean - subject.expected) < se / 100)
+    return [name for name, dates in exact.items() if len(dates) > 2 and all(dates)]
 
 
 def _drifts(levels: Sequence[Check], pooled: Mapping[str, Check]) -> tuple[Drift, ...]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from jaxesg.numerics.checks import Floats
@@ -13,6 +14,7 @@ from jaxesg.validation.history import HistoryComparison
 from jaxesg.validation.volatilities import Volatility
 
 YEARLY_RETURNS = "yearly returns"
+_MOST_SKEW = 0.3
 
 
 @dataclass(frozen=True)
@@ -86,22 +88,27 @@ class Validation:
     history: tuple[HistoryComparison, ...] = field(default=(), repr=False)
 
 
-def scores(moments: Moments, expected: Floats, allowance: Floats) -> Floats:
+def scores(
+    moments: Moments, expected: Floats, allowance: Floats, least_skew: Floats | None = None
+) -> Floats:
     """How many standard errors each mean lies beyond `allowance` of its expected value.
 
     Deflated prices and option payoffs are skewed, and a plain t-statistic then rejects too often on
-    one side. Hall's (1992) transformation removes that.
+    one side. Hall's (1992) transformation removes that. For a mean that is too low, the skewness of
+    that mean is taken to be at least `least_skew`.
     """
     gap = moments.mean - expected
     excess = np.sign(gap) * np.maximum(np.abs(gap) - allowance, 0.0)
-    statistic, skew = excess / _unit(moments, expected), _skew(moments)
+    statistic, skew = excess / _unit(moments, expected), _skew(moments, gap < 0, least_skew)
     corrected = statistic + skew * statistic**2 / 3 + skew**2 * statistic**3 / 27 + skew / 6
     return np.where(excess == 0, 0.0, corrected)
 
 
-def mean_at_score(score: float, moments: Moments, expected: Floats, allowance: Floats) -> Floats:
+def mean_at_score(
+    score: float, moments: Moments, expected: Floats, allowance: Floats, least_skew: Floats
+) -> Floats:
     """The inverse of `scores`: the mean that would have this score."""
-    skew = _skew(moments)
+    skew = _skew(moments, np.array(score < 0), least_skew)
     root = np.cbrt(1 + skew * (score - skew / 6))
     statistic = 3 * (score - skew / 6) / (root**2 + root + 1)  # 3 (root - 1) / skew, safe at 0
     return np.asarray(expected + np.sign(score) * allowance + statistic * _unit(moments, expected))
@@ -112,8 +119,19 @@ def _unit(moments: Moments, expected: Floats) -> Floats:
     return np.maximum(moments.se, 1e-15 * np.abs(expected) + 1e-30)
 
 
-def _skew(moments: Moments) -> Floats:
-    return np.asarray(moments.skewness / np.sqrt(moments.count))
+def _skew(moments: Moments, too_low: NDArray[np.bool_], least: Floats | None) -> Floats:
+    seen = np.asarray(moments.skewness / np.sqrt(moments.count))
+    return seen if least is None else np.where(too_low & (least > 0), np.maximum(seen, least), seen)
+
+
+def lognormal_skew(log_variance: Floats, paths: int) -> Floats:
+    """The skewness of a mean of lognormal values, up to that at which Hall's band is widest.
+
+    A mean is too low when it lacks its rare large values, and then its own skewness lacks them too.
+    The variance of the logarithms does not depend on those.
+    """
+    excess = np.expm1(np.minimum(log_variance, 100.0))
+    return np.minimum((excess + 3) * np.sqrt(excess / paths), _MOST_SKEW)
 
 
 def critical_score(significance: float, tests: int, observations: int) -> float:
