@@ -92,7 +92,7 @@ def rescaling_summary(rescaling: Rescaling, times: Sequence[float]) -> list[Resu
     rows = []
     for name, errors in rescaling.raw_errors.items():
         adjustments = rescaling.scales[name] - 1
-        worst, largest = np.abs(errors).argmax(), np.abs(adjustments).argmax()
+        worst, largest = int(np.abs(errors).argmax()), int(np.abs(adjustments).argmax())
         rows.append(
             {"series": name, "raw_error": errors[worst].item(), "raw_error_time": times[worst]}
             | {"adjustment": adjustments[largest].item(), "adjustment_time": times[largest]}

@@ -15,7 +15,7 @@ def _dotted(value: Any) -> Any:
     """TOML reads `rates.sigma = 0.01` as nested tables, but a parameter has one dotted name."""
     if not isinstance(value, dict):
         return value
-    names = {}
+    names: dict[str, Any] = {}
     for key, item in value.items():
         inner = _dotted(item)
         names |= {f"{key}.{k}": v for k, v in inner.items()} if isinstance(item, dict) else {key: item}
