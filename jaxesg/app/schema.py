@@ -87,7 +87,7 @@ class ScenariosSection(Section):
     construction: str = "pca"
     replicate_paths: Whole = 1024
     noise: str = "float32"
-    chunk: Whole = 2048
+    chunk: Whole | None = None
     adjust_deflator: bool = False
     rescale: bool = False
     certainty_equivalent: bool = False

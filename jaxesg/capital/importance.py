@@ -69,7 +69,7 @@ def drifting_year(plan: Plan, scenarios: Array, drifts: Array) -> tuple[Array, A
     return year_end_factors(plan, _DriftingNoise(noise, drifts.T / root)), totals.T / root + drifts
 
 
-_drifting_chunk = chunk_kernel(drifting_year)
+_drifting_chunk = chunk_kernel(drifting_year, split=("scenarios", "drifts"))
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,11 @@ class Mixture:
         """`count` years, numbered from `first`."""
         generator = np.random.default_rng([horizon.settings.seed, Stream.OUTER, first])
         chosen = generator.choice(len(self.shares), count, p=self.shares)
+        plan = horizon.outer_plan
 
         def compute(numbers: Integers, wanted: int) -> tuple[Floats, Floats, Floats]:
             drifts = self.drifts[chosen[np.minimum(numbers, count - 1)]]
-            year = jax.device_get(_drifting_chunk(horizon.outer_plan, numbers + first, drifts))
+            year = jax.device_get(_drifting_chunk(plan, numbers + first, drifts))
             factors, drivers = (part[:wanted] for part in year)
             return factors, drivers, np.exp(-logsumexp(self._log_densities(drivers), axis=0))
 

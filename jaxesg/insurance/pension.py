@@ -100,7 +100,7 @@ class PensionSaver(eqx.Module):
         return noise.in_path_order(held.wealth)
 
 
-_final_wealth_chunk = chunk_kernel(PensionSaver.final_wealth)
+_final_wealth_chunk = chunk_kernel(PensionSaver.final_wealth, split=("draws",))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.insurance.liability import AbstractLiability, CashFlows, checked_start
+from jaxesg.simulation.chunks import placement
 from jaxesg.simulation.engine import Plan, evolve_together, on_every_path
 from jaxesg.simulation.market import Market
 from jaxesg.simulation.noise import AbstractNoise
@@ -17,7 +18,8 @@ from jaxesg.simulation.stepper import State
 
 # The numbers that a chunk's paths may hold between years. Its working memory is a few times that.
 _CHUNK_NUMBERS = 2**19
-_CHUNK_NUMBERS_ON_ACCELERATOR = 2**26
+# On an accelerator they may fill a 32nd of the memory.
+_MEMORY_PER_NUMBER = 8 * 32
 
 
 class Position(NamedTuple):
@@ -68,7 +70,8 @@ def paths_per_chunk(liability: AbstractLiability, plan: Plan, wanted: int) -> in
     """`wanted`, or fewer paths if the liability's state is so large that they would fill the memory."""
     state = jax.eval_shape(lambda: liability.start(plan.market(0, plan.start)))
     numbers = sum(math.prod(leaf.shape) for leaf in jax.tree.leaves(state))
-    room = _CHUNK_NUMBERS if jax.default_backend() == "cpu" else _CHUNK_NUMBERS_ON_ACCELERATOR
+    platform, _, devices, memory = placement().hardware
+    room = _CHUNK_NUMBERS if platform == "cpu" else devices * memory // _MEMORY_PER_NUMBER
     # A power of two, and enough to fill the vector lanes.
     return min(wanted, 1 << (max(room // max(numbers, 1), 32).bit_length() - 1))
 

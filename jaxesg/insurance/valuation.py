@@ -80,7 +80,7 @@ def path_values(liability: AbstractLiability, plan: Plan, draws: Array) -> CashF
     return CashFlows(*map(noise.in_path_order, totals))
 
 
-_path_values_chunk = chunk_kernel(path_values)
+_path_values_chunk = chunk_kernel(path_values, split=("draws",))
 
 
 @jax.jit

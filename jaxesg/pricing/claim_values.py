@@ -106,7 +106,7 @@ def _path_values(claims: Claims, plan: Plan, draws: Array) -> tuple[dict[str, Ar
     return jax.tree.map(noise.in_path_order, (claims.deflated_payoffs(accruals, last), logs))
 
 
-_path_values_chunk = chunk_kernel(_path_values)
+_path_values_chunk = chunk_kernel(_path_values, split=("draws",))
 
 
 def _warnings(log_deflator: Moments, log_deflated_equity: Moments, settings: Settings) -> Iterator[str]:

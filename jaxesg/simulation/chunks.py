@@ -1,39 +1,105 @@
-"""The host loop that runs compiled chunks on every core, in order and in bounded memory."""
+"""The host loop over chunks, in order and in bounded memory, and the choice of where they run."""
 
-import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeAlias, TypeVar
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.devices import Hardware, worker_count
+from jaxesg.simulation.kernels import Kernel
 
 Result = TypeVar("Result")
 # Called with the work done so far and the total.
 Progress: TypeAlias = Callable[[int, int], None]
 
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    # A chunk is too small to share between cores; each core gets its own. The second pass would
-    # remove the barriers before they can keep kernels apart.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
-}
+chunk_kernel = Kernel
 
 
-def chunk_kernel(function: Callable[..., Result], static: tuple[str, ...] = ()) -> Callable[..., Result]:
-    """`jax.jit`, tuned for chunks that fit a core's cache. JAX allows this only at the top level."""
-    return jax.jit(function, static_argnames=static, compiler_options=_CPU_OPTIONS)
+@dataclass(frozen=True)
+class Job(Generic[Result]):
+    """One loop. Calling it with the number of a chunk gives that chunk's result, on any machine."""
+
+    compute: Callable[[NDArray[np.int64], int], Result]
+    items: int
+    size: int
+
+    @property
+    def chunks(self) -> range:
+        """The numbers of its chunks."""
+        return range(max(-(-self.items // self.size), 1))
+
+    def __call__(self, chunk: int) -> Result:
+        first = chunk * self.size
+        return self.compute(np.arange(first, first + self.size), min(self.size, self.items - first))
 
 
-def worker_count() -> int:
-    """Threads to feed the device with: one a core on the CPU, and two to keep an accelerator busy."""
-    if jax.default_backend() != "cpu":
-        return 2
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# Yields the results of some of a job's chunks, in the order given.
+Runner: TypeAlias = Callable[[Job[Any], Iterable[int]], Generator[Any, None, None]]
+
+
+def on_threads(job: Job[Result], chunks: Iterable[int]) -> Generator[Result, None, None]:
+    """The runner that uses this machine."""
+    device = jax.default_device.value  # which a new thread does not inherit
+
+    def run(chunk: int) -> Result:
+        with jax.default_device(device):
+            return job(chunk)
+
+    chunks = iter(chunks)
+    yield from map(job, islice(chunks, 1))  # alone, or every thread would compile it
+    workers = worker_count()
+    pending: deque[Future[Result]] = deque()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for chunk in chunks:
+            pending.append(pool.submit(job if device is None else run, chunk))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where chunks run: by default here, or else on a number of `workers` with some other hardware."""
+
+    run: Runner = on_threads
+    remote: Hardware | None = None
+    workers: int = 0
+
+    @property
+    def hardware(self) -> Hardware:
+        """What computes a chunk."""
+        return self.remote or Hardware.here()
+
+
+_placement = ContextVar("placement", default=Placement())  # noqa: B039 (it is immutable)
+
+
+def placement() -> Placement:
+    """The placement in force."""
+    return _placement.get()
+
+
+@contextmanager
+def placed(where: Placement) -> Iterator[None]:
+    """Put a placement in force for a block, in this thread."""
+    before = _placement.set(where)
+    try:
+        yield
+    finally:
+        _placement.reset(before)
 
 
 def map_chunks(
@@ -45,30 +111,15 @@ def map_chunks(
     """Yield `compute(numbers, wanted)` for the items 0 to `items` - 1, `size` at a time.
 
     Every chunk has `size` numbers, so that one compilation serves all; only the first `wanted` count.
+    `compute` must be pure and hold only what it needs, since all that it holds is sent to workers and
+    identifies it in a checkpoint. It should reduce what it can, and return NumPy arrays.
     """
-
-    def run(first: int) -> Result:
-        return compute(np.arange(first, first + size), min(size, items - first))
-
-    def results() -> Iterator[Result]:
-        yield run(0)  # alone, or every thread would compile it
-        workers = worker_count()
-        pending: deque[Future[Result]] = deque()
-        pool = ThreadPoolExecutor(workers)
-        try:
-            for first in range(size, items, size):
-                pending.append(pool.submit(run, first))
-                if len(pending) > workers:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-    for number, result in enumerate(results(), start=1):
-        if progress is not None:
-            progress(min(number * size, items), items)
-        yield result
+    job = Job(compute, items, size)
+    with closing(placement().run(job, job.chunks)) as results:
+        for number, result in enumerate(results, start=1):
+            if progress is not None:
+                progress(min(number * size, items), items)
+            yield result
 
 
 def observations(values: Floats, paths_per_draw: int) -> Floats:

@@ -84,7 +84,7 @@ def record(plan: Plan, draws: Array) -> Any:
     return market
 
 
-_record_chunk = chunk_kernel(record)
+_record_chunk = chunk_kernel(record, split=("draws",))
 
 
 def as_scenarios(market: Market, settings: Settings) -> ScenarioSet:

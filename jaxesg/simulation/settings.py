@@ -1,13 +1,14 @@
 """The settings of a simulation."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
 
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.numerics.checks import concrete, count
+from jaxesg.simulation.chunks import placement
 from jaxesg.simulation.stepper import Measure
 
 Sampler = Literal["pseudo", "antithetic", "lhs", "sobol", "moment-matching"]
@@ -35,7 +36,8 @@ class Settings:
         replicate_paths: a power of two. The paths in each independent scramble of `sobol`, and the most
             in each independent group of `lhs` or `moment-matching`.
         noise: the precision of the normals. State is float64 either way.
-        chunk: paths computed at a time. It changes speed and memory, never a path.
+        chunk: paths computed at a time. It changes speed and memory, never a path. The default
+            suits the device in use when the settings are made.
     """
 
     paths: int = 10_000
@@ -50,7 +52,7 @@ class Settings:
     replicate_paths: int = 1024
     noise: Precision = "float32"
     seed: int = 0
-    chunk: int = 2048
+    chunk: int = field(default_factory=lambda: placement().hardware.chunk)
 
     def __post_init__(self) -> None:
         count("paths", self.paths, high=MOST_PATHS)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.estimate import Moments
-from jaxesg.simulation.chunks import map_chunks, observations
+from jaxesg.simulation.chunks import Placement, map_chunks, observations, placed
 from jaxesg.validation.coupled_paths import Experiment, at_any_length, at_fixed_length
 
 _PAIRS_PER_CHUNK = 2048
@@ -71,7 +71,8 @@ class LevelSampler:
         pairs = math.ceil(paths / 2)
         pairs = max(pairs // 4 ** max(level + 1 - _FULL_LEVELS, 0), min(pairs, _PAIRS_PER_CHUNK))
         chunks = map_chunks(partial(self._chunk, level), pairs, _PAIRS_PER_CHUNK)
-        total = reduce(operator.add, chunks)
+        with placed(Placement()):  # the study times this machine, so it is neither sent nor saved
+            total = reduce(operator.add, chunks)
         require_finite(f"the errors of '{self._experiment.scheme}'", total.squared_gaps.squares)
         return total
 

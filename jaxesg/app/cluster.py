@@ -1,0 +1,129 @@
+"""Running chunks on a Dask cluster. See docs/scaling.md."""
+
+import pickle
+import uuid
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from time import monotonic, sleep
+from typing import Any
+
+import dask.config
+from distributed import Client, Future, KilledWorker
+
+from jaxesg.app import cluster_worker
+from jaxesg.app.shipping import dumps
+from jaxesg.errors import InputError
+from jaxesg.simulation.chunks import Job, Placement
+
+# How long to wait for the scheduler, and for a worker while there is none.
+CONNECT_SECONDS, WORKER_SECONDS = 10.0, 60.0
+# A task takes as many chunks as fit in these, since it costs the scheduler the same however small.
+TASK_SECONDS, TASK_BYTES = 1.0, 2**23
+_TASKS_PER_THREAD = 3
+_POLL_SECONDS = 2.0
+
+
+@contextmanager
+def connected(address: str, device: str | None) -> Iterator[Placement]:
+    """The workers of the scheduler at `address`, each using that kind of device."""
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at '{address}': {error}") from None
+    try:
+        yield _Cluster(client, address, device).placement()
+    finally:
+        client.close()
+
+
+class _Cluster:
+    def __init__(self, client: Any, address: str, device: str | None) -> None:
+        self._client, self._address = client, address
+        self._terms = device, cluster_worker.software()
+        self._threads: dict[str, int] = {}
+        self._next_count = 0.0
+
+    def placement(self) -> Placement:
+        """Check the scheduler and every worker. Chunks are sized for the smallest."""
+        with self._explaining():
+            self._count_workers()
+            found = self._client.get_versions(packages=["jaxesg"])
+            for who, one in {"the scheduler": found["scheduler"], **found["workers"]}.items():
+                theirs, ours = one["packages"]["jaxesg"], self._terms[1]["jaxesg"]
+                if theirs != ours:
+                    name = who if who == "the scheduler" else f"the worker {who}"
+                    has = f"has jaxesg {theirs}" if theirs else "lacks jaxesg"
+                    raise InputError(f"{name} {has}, but this is jaxesg {ours}")
+            workers = self._client.run(cluster_worker.hardware, *self._terms).values()
+        smallest = min(workers, key=lambda one: (one.chunk, one.memory))
+        return Placement(self.run, smallest, len(workers))
+
+    def run(self, job: Job[Any], chunks: Iterable[int]) -> Generator[Any, None, None]:
+        """Keep a few tasks ahead of each thread, and yield their results in order."""
+        left, per_task, name = deque(chunks), 1, uuid.uuid4().hex
+        pending: deque[Future[Any]] = deque()
+        with self._explaining():
+            self._count_workers()
+            # Dask would advise scattering a large job, but scattered data dies with its workers.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+                shipment = self._client.submit(cluster_worker.hold, dumps(job), key=f"job-{name}")
+            # Left alone, Dask keeps tasks near the job's only copy. So the first are dealt out.
+            dealt = deque([*self._threads] * max(self._threads.values()))
+            try:
+                while left or pending:
+                    room = _TASKS_PER_THREAD * sum(self._threads.values())
+                    while left and len(pending) < room:
+                        some = [left.popleft() for _ in range(max(min(per_task, len(left) // room), 1))]
+                        task = self._client.submit(
+                            cluster_worker.compute,
+                            *(name, shipment, some, *self._terms),
+                            key=(f"chunks-{name}", some[0]),
+                            priority=-some[0],
+                            **(
+                                {"workers": dealt.popleft(), "allow_other_workers": True}
+                                if dealt
+                                else {}
+                            ),
+                        )
+                        pending.append(task)
+                    packed, seconds = self._result(pending.popleft())
+                    results = pickle.loads(packed)
+                    per_task = int(min(TASK_SECONDS / seconds, TASK_BYTES * len(results) / len(packed)))
+                    yield from results
+            finally:
+                for future in (*pending, shipment):
+                    future.release()
+
+    def _result(self, task: Future[Any]) -> tuple[bytes, float]:
+        while True:
+            self._count_workers()
+            with suppress(TimeoutError):
+                return task.result(timeout=_POLL_SECONDS)
+
+    def _count_workers(self) -> None:
+        """Workers come and go. If all have gone, wait a while for another."""
+        if (began := monotonic()) < self._next_count:
+            return
+        while not (threads := self._client.nthreads()):
+            if monotonic() - began > WORKER_SECONDS:
+                raise InputError(
+                    f"the scheduler at {self._address} has had no workers for {WORKER_SECONDS:g} "
+                    f"seconds: start some with `dask worker {self._address}`"
+                )
+            sleep(0.1)
+        self._threads, self._next_count = threads, monotonic() + _POLL_SECONDS
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except KilledWorker:
+            raise InputError(
+                "the same chunks have killed several workers: give them more memory, or lower `chunk`"
+            ) from None
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+            raise InputError(f"the connection to the cluster at {self._address} was lost") from error
