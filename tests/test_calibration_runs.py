@@ -58,7 +58,9 @@ def test_a_model_without_a_formula_is_priced_and_fitted_by_simulation(tmp_path):
         correlation = { drivers = ["rates.1", "equity"], matrix = [[1, 0.3], [0.3, 1]] }
         calibration.equity.options = "puts.csv"
     """)
-    assert as_json("price", "run.toml")["options"][0]["model"] == pytest.approx(10.84, abs=0.4)
+    priced = as_json("price", "run.toml")
+    assert priced["options"][0]["model"] == pytest.approx(10.84, abs=0.4)
+    assert "priced by simulation" in priced["warnings"][0]
     fit = as_json("calibrate", "run.toml")["equity"]
     # With next to no rate volatility, the quote is Black and Scholes's at 20%.
     assert fit["converged"]

@@ -12,6 +12,7 @@ from scipy import integrate, stats
 from support import assert_mean
 
 import jaxesg
+from jaxesg.calibration.adoption import adopt
 from jaxesg.models.base import RatesState
 from jaxesg.models.credit import Credit
 from jaxesg.models.credit_stepper import ClassState, poisson
@@ -206,6 +207,12 @@ def test_parameters_and_states_are_named_by_their_source():
     names = ECONOMY.state_names()
     assert len(set(names)) == len(leaves) and all(leaf.shape == () for leaf in leaves)
     assert {name.partition(".")[0] for name in names} == {*ECONOMY.models, "log_density"}
+
+
+def test_a_fit_of_another_model_keeps_inflation_and_credit():
+    fitted, _ = adopt(ECONOMY, "real_estate", {"sigma": 0.2})
+    assert fitted.parameters().keys() == ECONOMY.parameters().keys()
+    assert fitted.indices["real_estate"].sigma == 0.2
 
 
 @pytest.mark.parametrize(

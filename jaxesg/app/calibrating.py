@@ -127,7 +127,7 @@ class QuotedMarket:
         options = section.given("objective", "stability", "feller", "weights", "fixed")
         if chain is not None:
             indices = economy.indices | {name: chain.economy.indices[name]}
-            economy = Economy(economy.rates, indices, economy.correlation)
+            economy = replace(economy, indices=indices)
             if section.weights is not None:
                 options["weights"] = _of_kept_rows(section.weights, chain)
         if section.by_simulation or not quotes.instruments.has_formula(economy):

@@ -116,6 +116,11 @@ class Pipeline:
             quotes = self.run.quotes[name]
             rows = _instrument_rows(quotes.instruments, model, np.asarray(quotes.prices))
             result["swaptions" if name == "rates" else "options"] += rows
+            if not quotes.instruments.has_formula(cast(Economy, self.run.economy)):
+                result["warnings"].append(
+                    f"options on '{name}' have no formula while it is correlated with these rates, "
+                    f"so they were priced by simulation, on {self.run.settings.paths:,} paths"
+                )
             if isinstance(quotes.instruments, Swaptions):
                 result["warnings"] += approximation_warnings(
                     cast(Economy, self.run.economy), quotes.instruments

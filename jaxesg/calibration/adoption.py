@@ -1,6 +1,7 @@
 """Putting fitted parameters into an economy whose correlation matrix may repeat one of them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from jax import Array
@@ -16,7 +17,7 @@ def adopt(economy: Economy, name: str, values: Mapping[str, Array]) -> tuple[Eco
     """The economy with these parameters of one model, and a warning if anything else had to change."""
     changes = {f"{name}.{key}": value for key, value in values.items()}
     try:
-        fitted = Economy(economy.rates, economy.indices).with_parameters(changes)
+        fitted = replace(economy, correlation=None).with_parameters(changes)
     except ParameterError as error:
         raise InputError(f"the fitted parameters are unusable ({error}): raise stability") from None
     if economy.correlation is None:
@@ -26,7 +27,7 @@ def adopt(economy: Economy, name: str, values: Mapping[str, Array]) -> tuple[Eco
         f"the fitted rho contradicts the correlations of '{name}' with the other models, so those "
         f"were multiplied by {share:.2f}: estimate them again, or hold rho fixed"
     )
-    return Economy(fitted.rates, fitted.indices, correlation), (warning,) if share < 1 else ()
+    return replace(fitted, correlation=correlation), (warning,) if share < 1 else ()
 
 
 def _repeating(correlation: Correlation, name: str, model: AbstractModel) -> tuple[Correlation, float]:

@@ -1,7 +1,7 @@
 """From a raw option chain to quotes that are fit to calibrate to."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
@@ -200,7 +200,7 @@ def _with_parity_dividends(economy: Economy, name: str, parity: Parity) -> Econo
             "check the spot, and the units of the strikes and prices"
         )
     indices = economy.indices | {name: index.with_dividends(yields, parity.terms)}
-    return Economy(economy.rates, indices, economy.correlation)
+    return replace(economy, indices=indices)
 
 
 def _yields(prepaid_forwards: Floats, spot: float, terms: Floats) -> Floats:
