@@ -38,6 +38,7 @@ from jaxesg.io.scenario_files.write import write_scenarios
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
 from jaxesg.models.correlation import Correlation
+from jaxesg.models.credit import Credit
 from jaxesg.models.deterministic import DeterministicRates
 from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
@@ -45,7 +46,9 @@ from jaxesg.models.five_factor import FiveFactor
 from jaxesg.models.g2 import G2
 from jaxesg.models.heston import Heston
 from jaxesg.models.hull_white import HullWhite
+from jaxesg.models.inflation import JarrowYildirim
 from jaxesg.models.lognormal import paths_needed, return_moments, with_equilibrium_premia
+from jaxesg.models.rating_class import RatingClass
 from jaxesg.models.stress import Stress
 from jaxesg.pricing.bond_options import BondOptions
 from jaxesg.pricing.claim_values import value_claims
@@ -87,6 +90,7 @@ __all__ = [
     "CashFlows",
     "Claims",
     "Correlation",
+    "Credit",
     "CurveFit",
     "DeltaGamma",
     "DeterministicRates",
@@ -102,6 +106,7 @@ __all__ = [
     "IndexOptions",
     "InputError",
     "Insurer",
+    "JarrowYildirim",
     "Lapses",
     "Market",
     "ModelPoints",
@@ -110,6 +115,7 @@ __all__ = [
     "Nested",
     "PensionSaver",
     "Quotes",
+    "RatingClass",
     "Replicating",
     "Rescaling",
     "RiskMeasure",
