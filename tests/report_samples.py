@@ -24,6 +24,7 @@ history.shares = { levels = "index.csv", level_column = "close", dividend_yield 
 scenarios = { paths = 400, years = 2, steps_per_year = 1, rescale = true }
 stresses.crash.level_factor.shares = 0.6
 capital = { method = "lsmc", outer = 2000 }
+[moments]
 [insurer]
 model_points = "model_points.csv"
 mortality = "mortality.csv"

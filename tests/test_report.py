@@ -76,7 +76,7 @@ def test_a_run_writes_the_page_that_its_saved_files_give():
     page = page_of(with_many_pairs(results, ["a", "b"]))
     assert [one.get("id") for one in page.iter("section")] == [
         *("verdicts", "curve", "calibration", "scenarios", "martingales", "volatilities"),
-        *("correlations", "history", "balance-sheet", "capital", "making"),
+        *("correlations", "history", "balance-sheet", "capital", "moments", "making"),
     ]
     assert list(verdicts(page)) == [
         *("Validation", "Stressed sets", "Rescaling", "Leakage"),
@@ -152,6 +152,29 @@ def test_each_correlation_stands_at_its_pair(results):
         ["b", f"+0.01 {MINUS}0.01", ""],
         ["c", f"+0.02 {MINUS}0.02", f"{MINUS}0.08 +0.08"],
     ]
+
+
+def test_sensitivities_are_scaled_to_their_rises_and_methods_are_compared(results):
+    def slope(value, **keys):
+        return keys | {"sensitivity": value, "sensitivity_se": abs(value) / 100}
+
+    held = {"parallel": 3e4, "parallel_se": 100, "curve_quotes": [], "curve_parameters": []}
+    held["zero_rates"] = [slope(-1e4, year=1), slope(4e4, year=2), slope(0, year=3)]
+    quote = slope(2, instrument="put", quoted_as="price") | {"value": 50}
+    found = held | {"parameters": [slope(500, parameter="rho") | {"value": -0.4}], "correlations": []}
+    found |= {"warnings": ["noisy"], "market": held | {"option_quotes": [quote]}}
+    compared = {
+        "own_funds": 1,
+        "reference": "lsmc",
+        "methods": [results["scr"] | {"error": 0, "seconds": 2}],
+    }
+    page = page_of({"sensitivities": found, "compare": compared})
+    changes = {row[0]: figure(row[2]) for row in cells(section(page, "sensitivities")) if row[0]}
+    assert changes == {"year 1": -1, "year 2": 4, "all": 3, "rho": 2, "put": 1}
+    loss, gain, *_ = section(page, "sensitivities").iter("rect")
+    assert [figure(bar.get(key)) for bar in (loss, gain) for key in ("x", "width")] == [0, 20, 20, 80]
+    assert verdicts(page)["Sensitivities"][0] == "caution"
+    assert figure(cells(section(page, "methods"))[1][1]) == pytest.approx(results["scr"]["scr"], abs=0.5)
 
 
 def test_failures_are_said_in_words(results):

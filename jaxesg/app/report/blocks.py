@@ -20,6 +20,9 @@ class Cell:
     flagged: bool = False
 
 
+Row: TypeAlias = Sequence[str | Cell]
+
+
 class Total(tuple[str | Cell, ...]):
     """A row that sums those above it."""
 
@@ -30,7 +33,7 @@ class Table:
 
     title: str
     headings: Sequence[str]
-    rows: Sequence[Sequence[str | Cell]]
+    rows: Sequence[Row]
     caption: str = ""
     labels: int = 1
     heat_map: bool = False

@@ -9,13 +9,14 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxesg.app.report.axes import Axis
 from jaxesg.numerics.checks import Floats
 
 # The classes of report.css. Each differs from the others in more than colour.
 Style = Literal["main", "second", "guide", "hollow", "fault", "light", "medium", "dark"]
-Values = Sequence[Any] | Floats
+Values = Sequence[Any] | NDArray[Any]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxesg.app.report.blocks import Cell, Table
+from jaxesg.app.report.blocks import Cell, Row, Table
 from jaxesg.app.report.words import number
 
 _MOST_ROWS, _MOST_COLUMNS = 16, 10
@@ -22,13 +22,14 @@ def heat_map(
         for row, column, error in sorted(errors, key=lambda entry: abs(entry[2]))
     }
     down, across = (list(dict.fromkeys(bands.values())) for bands in (rows, columns))
-    lines = [[row, *(cells.get((row, column), Cell()) for column in across)] for row in down]
+    lines: list[Row] = [(row, *(cells.get((row, column), Cell()) for column in across)) for row in down]
     return Table(title, [corner, *across], lines, heat_map=True)
 
 
 def _bands(values: Sequence[float], most: int) -> dict[float, str]:
     """The label of each value. Neighbours share one if there are too many to show."""
-    distinct, labels = np.unique(values), {}
+    distinct = np.unique(values)
+    labels: dict[float, str] = {}
     for band in np.array_split(distinct, min(most, len(distinct))):
         ends = (number(end, ",g" if end >= 10 else ".3g") for end in (band[0], band[-1]))
         labels |= dict.fromkeys(band.tolist(), " to ".join(dict.fromkeys(ends)))

@@ -33,6 +33,8 @@ def smiles(rows: Sequence[Result], prefix: str = "") -> list[Chart]:
         panel, along, title = "expiry", "strike", "{:.3g}-year options"
     panels = sorted(grouped(rows, itemgetter(panel)).items())
     chosen = np.unique(np.linspace(0, len(panels) - 1, _MOST_CHARTS).round().astype(int))
+    if len(chosen) < len(panels):
+        title += f" (one of {len(panels)})"
     return [_chart(prefix + title.format(panels[n][0]), panels[n][1], along) for n in chosen]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from jaxesg.app.report.words import Money, count, number, percent, series_name
+from jaxesg.app.report.words import Money, check_name, count, number, percent
 from jaxesg.app.results import Result
 
 
@@ -63,15 +63,15 @@ def headline_figures(results: Result) -> Iterator[tuple[str, str, str]]:
 def _validation(result: Result) -> Verdict:
     checks = result["checks"]
     tests = f"{count(len(checks), 'test')} on {result['paths']:,} scenarios"
-    untested = " The section lists what could not be tested." * bool(result["skipped"])
+    untested = " What could not be tested is listed below." * bool(result["skipped"])
     if result["passed"]:
         reason = f"The scenarios reproduce today's prices within sampling error, in all {tests}."
         return Verdict("Validation", "good", "Passed", reason + untested, "martingales")
     failed = [check for check in checks if not check["passed"]]
     reason = f"The scenarios do not reproduce today's prices: {len(failed):,} of {tests} failed."
     if worst := max(failed, key=lambda check: abs(check["score"]), default=None):
-        reason += f" The worst: {series_name(worst['name'])}, year {worst['time']:.4g}."
-    reason += f" About {percent(result['significance'])} of correct sets fail by chance."
+        reason += f" The worst: {check_name(worst)}."
+    reason += f" Only about {percent(result['significance'])} of correct sets fail by chance."
     return Verdict("Validation", "bad", "Failed", reason + untested, "martingales")
 
 
@@ -87,7 +87,9 @@ def _stresses(tests: Result) -> Verdict:
 
 def _leakage(result: Result) -> Verdict:
     money = Money(result["own_funds"], result["assets"] / 10)
-    gap, error = money.with_error(result, "leakage")
+    # A gap that fails may still be too small for the digits of the balance sheet.
+    digits = money if result["leakage_passed"] else Money(100 * result["leakage"])
+    gap, error = digits.with_error(result, "leakage")
     figures = (
         f"The gap is {gap}, with a standard error of {error}, on assets of {money(result['assets'])}."
     )

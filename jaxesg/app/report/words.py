@@ -30,16 +30,25 @@ def series_name(column: str) -> str:
     return next((match.expand(words) for match, words in found if match), column)
 
 
+def check_name(check: Result) -> str:
+    """What one test of the validation is about."""
+    if check["family"] in ("swaptions", "options"):
+        return str(check["name"])
+    when = check["family"] if check["family"] == "yearly returns" else f"year {check['time']:.4g}"
+    return f"{series_name(check['name'])}, {when}"
+
+
 def with_minus_signs(text: str) -> str:
     """A hyphen is narrower than a digit or a plus, and spoils a column."""
     return re.sub(r"(?<![\w.])-(?=\d)", "\N{MINUS SIGN}", text)
 
 
 def number(value: float | None, spec: str, times: float = 1) -> str:
-    """A figure, never a negative zero, or a dash for a null."""
+    """A figure, or a dash for a null. One that rounds to zero has no sign."""
     if value is None:
         return MISSING
-    return with_minus_signs(format(value * times, re.sub(r"^(\+?)z?", r"\1z", spec)))
+    written = format(value * times, spec)
+    return with_minus_signs(written) if re.search("[1-9]", written) else written.lstrip("+-")
 
 
 def percent(share: float) -> str:

@@ -103,12 +103,12 @@ def _split(found: Result, money: Money) -> Table:
         ("", "", "contribution", "std. error", "stand-alone", "std. error"),
         [
             *rows,
-            ["Expected change", *own("expected_change")],
-            ["Diversification", "", "", "", *money.with_error(found, "diversification", -1)],
+            ["expected change", *own("expected_change")],
+            ["diversification", "", "", "", *money.with_error(found, "diversification", -1)],
             Total(["SCR", *own("scr")]),
         ],
-        "Both columns add up to the SCR. A contribution is a source's share of the loss when all move "
-        "together, and a stand-alone figure is the capital that it would need if no other moved.",
+        "A contribution is a source's share of the loss when all move together. A stand-alone figure is "
+        "the capital that it would need if no other moved. Either column adds up to the SCR.",
     )
 
 

@@ -47,6 +47,8 @@ def _entries(table: Result, prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _entries(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and value and isinstance(value[0], list):
+            yield from ((f"{prefix}{key}, row {n}", _text(row)) for n, row in enumerate(value, 1))
         elif value not in (None, "", [], ()):
             yield prefix + key, _text(value)
 

@@ -7,9 +7,9 @@ from pathlib import PurePath
 
 import numpy as np
 
-from jaxesg.app.report.blocks import Blocks, Cell, Figure, Folded, Notes, Table
+from jaxesg.app.report.blocks import Blocks, Cell, Figure, Folded, Notes, Row, Table
 from jaxesg.app.report.charts import Chart, band, dots, line
-from jaxesg.app.report.words import grouped, number, percent, series_name
+from jaxesg.app.report.words import check_name, grouped, number, percent, series_name
 from jaxesg.app.results import Result
 
 _MOST_DATES, _MOST_FAILURES = 100, 15
@@ -26,7 +26,7 @@ def martingales(results: Result) -> Blocks:
     checks, source = found["checks"], found["source"]
     yield (
         "Averaged over the scenarios, an asset's deflated value must equal its price today. A test's "
-        f"score is its error in standard errors, and fails beyond {found['critical']:.2f}. That limit "
+        f"score is about its error in standard errors, and fails beyond {found['critical']:.2f}. That "
         f"rejects about {percent(found['significance'])} of correct sets, all tests taken together. "
         f"The largest martingale error, before any adjustment, is {found['max_error']:.3%}."
     )
@@ -41,7 +41,8 @@ def martingales(results: Result) -> Blocks:
 
     dated = [check for check in checks if check["family"] not in _WITHOUT_DATES]
     worst = {max(own, key=_severity)["name"] for own in grouped(dated, itemgetter("family")).values()}
-    first, rest = [], []
+    first: list[Chart] = []
+    rest: list[Chart] = []
     for (_, name), own in grouped(dated, itemgetter("family", "name")).items():
         (first if name in worst or name.endswith("_tr") else rest).append(_chart(name, own))
     yield Figure("Total returns, and the worst series of each kind", first, _READING)
@@ -60,34 +61,30 @@ def _score(check: Result) -> str:
 
 
 def _families(checks: Sequence[Result]) -> Table:
-    rows = []
+    rows: list[Row] = []
     for family, own in grouped(checks, itemgetter("family")).items():
         worst, failed = max(own, key=_severity), sum(not check["passed"] for check in own)
         error, se = worst["simulated"] - worst["expected"], worst["se"]
         shares = [x / worst["expected"] if worst["expected"] > 1e-12 else None for x in (error, se)]
-        when = f", year {worst['time']:.4g}" * (family not in _WITHOUT_DATES)
         rows.append(
             [
-                *(family.capitalize(), series_name(worst["name"]) + when),
+                *(family.capitalize(), _outcome(failed), check_name(worst)),
                 *(number(shares[0], "+.3f", 100), number(shares[1], ".3f", 100), _score(worst)),
                 f"{len(own):,}",
-                _outcome(failed),
             ]
         )
-    headings = ("kind", "worst test", "error, %", "std. error, %", "score", "tests", "result")
-    return Table("The tests by kind", headings, rows, labels=2)
+    headings = ("kind", "result", "worst test", "error, %", "std. error, %", "score", "tests")
+    return Table("The tests by kind", headings, rows, labels=3)
 
 
 def _stresses(tests: Result) -> Table:
-    rows = []
+    rows: list[Row] = []
     for name, test in tests.items():
         worst = max(test["failures"], key=_severity, default=None)
-        place = f"{series_name(worst['name'])}, year {worst['time']:.4g}" if worst else ""
-        rows.append(
-            [name, place, number(test["max_error"], ".3f", 100), _outcome(len(test["failures"]))]
-        )
-    headings = ("stress", "worst failure", "largest martingale error, %", "result")
-    return Table("The stressed sets", headings, rows, "Each is tested against its own inputs.", labels=2)
+        outcome, error = _outcome(len(test["failures"])), number(test["max_error"], ".3f", 100)
+        rows.append([name, outcome, check_name(worst) if worst else "", error])
+    headings = ("stress", "result", "worst failure", "largest martingale error, %")
+    return Table("The stressed sets", headings, rows, "Each is tested against its own inputs.", labels=3)
 
 
 def _outcome(failures: int) -> Cell:
@@ -97,8 +94,7 @@ def _outcome(failures: int) -> Cell:
 def _failures(failures: Sequence[Result]) -> Table:
     rows = [
         [
-            series_name(check["name"]),
-            f"{check['time']:.4g}",
+            check_name(check),
             *(number(check[key], ".6f") for key in ("simulated", "expected", "se")),
             _score(check),
         ]
@@ -106,7 +102,7 @@ def _failures(failures: Sequence[Result]) -> Table:
     ]
     return Table(
         f"Failed tests: the worst {len(rows)} of {len(failures):,}",
-        ("test", "year", "simulated", "expected", "std. error", "score"),
+        ("test", "simulated", "expected", "std. error", "score"),
         rows,
     )
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from jaxesg.app.report.blocks import Abreast, Blocks, Cell, Heading, Notes, Table, Total
+from jaxesg.app.report.blocks import Abreast, Blocks, Cell, Heading, Notes, Row, Table, Total
 from jaxesg.app.report.words import number
 from jaxesg.app.results import Result
 
@@ -54,7 +54,7 @@ def _bars(title: str, rises: Iterable[Rise], total: tuple[float, float] | None =
         return Table(title, (), ())
     least = max(sizes[:_MOST_ROWS][-1], 1e-4 * sizes[0])
     spec = f",.{min(max(3 - math.floor(math.log10(sizes[0])), 0), 8)}f"
-    rows: list[tuple[str | Cell, ...]] = [
+    rows: list[Row] = [
         (label, Cell(bar=change / sizes[0]), number(change, f"+{spec}"), number(se, spec))
         for label, change, se in effects
         if abs(change) >= least

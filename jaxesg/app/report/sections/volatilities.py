@@ -9,21 +9,22 @@ from jaxesg.app.results import Result
 
 
 def volatilities(results: Result) -> Blocks:
-    if not (rows := results.get("validate", {}).get("volatilities")):
-        return
-    yield (
-        "Options are priced on the scenarios, and each price is stated as an implied volatility. A gap "
-        "between Monte Carlo and the model comes from the simulation. A gap between the model and any "
-        "market quotes comes from the calibration."
-    )
+    rows = results.get("validate", {}).get("volatilities", ())
     models = grouped(rows, itemgetter("index", "vol_type"))
     charts = [
         chart
         for (index, _), own in models.items()
         for chart in smiles(own, f"{index}: " if index else "Swaptions: ")
     ]
+    if not charts:
+        return
+    yield (
+        "Options are priced on the scenarios, and each price is stated as an implied volatility. A gap "
+        "between Monte Carlo and the model comes from the simulation. A gap between the model and any "
+        "market quotes comes from the calibration."
+    )
     yield Figure(
-        "Monte Carlo against market and model",
+        "Monte Carlo against the model" + " and the market" * any(row["market"] for row in rows),
         charts,
         "About 19 bars in 20 should reach the model's line. Neighbours share their scenarios, "
         "so they tend to miss together.",
