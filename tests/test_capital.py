@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import equinox as eqx
@@ -6,9 +7,14 @@ import numpy as np
 import pytest
 from scipy import stats
 from support import MORTALITY, assert_mean, heston_economy
+from unit_linked import ECONOMY
 
 import jaxesg
 from jaxesg import InputError, Nested, Settings, scr
+from jaxesg.capital import directional, horizon
+from jaxesg.capital.choice import METHODS
+from jaxesg.capital.polynomials import Coordinates
+from jaxesg.capital.replicating import world
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
 
 
@@ -75,6 +81,42 @@ def test_each_scenario_keeps_its_value_whatever_the_tiles_and_the_count(economy,
     np.testing.assert_allclose(tiled.own_funds_in_one_year[:1000], whole, rtol=0, atol=1e-7)
 
 
+class LargeShare(Share):
+    """The same, with a state of half a megabyte on each path."""
+
+    def start(self, market):
+        return jnp.zeros(2**16)
+
+    def step(self, state, year, market):
+        return state, super().step((), year, market)[1]
+
+
+def test_every_kernel_takes_a_large_book_a_few_paths_at_a_time(monkeypatch):
+    draws = {}
+
+    def watch(module, name, position):
+        kernel = getattr(module, name)
+
+        def watched(*arguments):
+            draws[name] = arguments[position].shape[-1]
+            return kernel(*arguments)
+
+        monkeypatch.setattr(module, name, watched)
+
+    watch(horizon, "_inner_chunk", 4)
+    watch(directional, "_along", 5)
+    watch(world, "_path_chunk", 5)
+    large = horizon.Horizon(ECONOMY, LargeShare(), Settings(steps_per_year=1), 4, None)
+    outer = large.outer(3)
+    values = large.draw_values(outer, 35)
+    directional.by_autodiff(large, Coordinates.of(outer.factors), 2)
+    (paths,) = world.World(large).paths(outer, 70)
+    assert len(draws) == 3 and max(draws.values()) <= 16
+    # The pool's 35 pairs come in three parts, and must still be the horizon's.
+    paid = paths.shareholders[1] * paths.cash[1] / paths.cash[2]
+    np.testing.assert_allclose(paid.reshape(2, 35, 3).mean(axis=0).T, values)
+
+
 def test_a_price_of_risk_that_underflows_the_deflator_leaves_the_scr_alone(economy, books):
     def required(sigma):
         model = economy.with_parameters({"rates.sigma": [0.03029, 0.04505, sigma]})
@@ -83,15 +125,18 @@ def test_a_price_of_risk_that_underflows_the_deflator_leaves_the_scr_alone(econo
     assert required(1e-4) == pytest.approx(required(1e-3), rel=0.01)
 
 
-def test_a_riskless_book_needs_no_capital():
+@pytest.mark.parametrize("method", METHODS.values())
+def test_a_riskless_book_needs_no_capital(method):
     certain = jaxesg.Economy(jaxesg.DeterministicRates(jaxesg.FlatCurve(0.05)))
     for term in (1, 5):
         point = jaxesg.ModelPoints(
             entry_age=50, term=term, count=10, sum_assured=20, guaranteed_rate=0.01
         )
         insurer = jaxesg.Insurer(point, MORTALITY, initial_equity=10)
-        capital = scr(certain, insurer, Settings(paths=4), Nested(outer=1000, inner=4))
+        capital = scr(certain, insurer, Settings(paths=4), method(outer=1000, inner=4))
         assert capital.scr.value == pytest.approx(0, abs=1e-10)
+        assert not capital.warnings
+        json.dumps(capital.details, allow_nan=False)
         assert capital.solvency_ratio is None
 
 

@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from support import as_json, invoke, sets
 
+import jaxesg
 from jaxesg.app.capital_schema import CapitalSection, MethodName
+from jaxesg.app.capital_stage import compared_methods
 from jaxesg.capital.choice import METHODS
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
@@ -40,6 +42,28 @@ def test_compare_shows_the_methods_agree_or_warn():
     assert rows["nested"]["inner_paths"] == 1_280_000
     table = invoke("compare", *SIMPLE, *sets('capital.compare=["lsmc", "curve-fit"]')).stdout
     assert "curve-fit" in table and "nested" not in table
+
+
+@pytest.mark.parametrize(
+    ("keys", "owner", "warned"),
+    [
+        ({"method": "lsmc"}, "lsmc", []),
+        ({"method": "lsmc", "compare": ["nested", "curve-fit"]}, None, []),
+        ({"method": "adaptive", "compare": ["nested", "lsmc"]}, "lsmc", []),
+        (
+            {"method": "adaptive", "compare": ["nested", "lsmc", "curve-fit"]},
+            None,
+            ["lsmc", "curve-fit"],
+        ),
+    ],
+)
+def test_compare_keeps_one_proxys_fitting_keys_from_the_others(keys, owner, warned):
+    fitting = {"fitting_points": 100_000, "fitting_inner": 2, "degree": 8}
+    section = keys | fitting | {"outer": 2000}
+    run = jaxesg.Run.example(changes={f"capital.{key}": value for key, value in section.items()})
+    for method, warnings in compared_methods(CapitalSection(**section), run):
+        assert method == METHODS[method.name](outer=2000, **(fitting if method.name == owner else {}))
+        assert bool(warnings) == (method.name in warned)
 
 
 def test_scr_reports_a_split_that_adds_up_and_a_histogram_with_the_right_tail():

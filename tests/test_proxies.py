@@ -287,6 +287,13 @@ def test_a_curve_with_more_terms_than_points_is_refused_before_any_path_is_spent
     assert horizon.inner_paths == 0
 
 
+def test_a_curve_with_many_terms_gets_more_points_by_default():
+    horizon = horizon_of(TwoIndices(), TWO_INDICES)
+    found = CurveFit(degree=10, fitting_inner=2, validation_points=20).estimate(horizon)
+    assert len(found.details["terms"]) == 66
+    assert horizon.inner_paths == 4 * 66 * 2 + 20 * 256
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("book", ["in force", "new"])
 def test_lsmc_is_close_to_accurate_nested_simulation_of_the_same_scenarios(example, books, book):

@@ -65,6 +65,7 @@ def assert_values_are_mean_payments(world, *moves):
     ]
     states = world.start + np.array(moves)
     expected = asset_values(world, assets, 1, states) / world.markets(1, states).cash[:, None]
+    tested = np.zeros(len(assets), bool)
     for number, (factors, values) in enumerate(zip(states, expected, strict=True)):
         copies = Outer(number * 8192 + np.arange(8192), np.tile(factors, (8192, 1)))
         chunks = (discounted(assets, c, world.bonds_today, False) for c in world.paths(copies, 2))
@@ -72,6 +73,8 @@ def assert_values_are_mean_payments(world, *moves):
         # Too few paths reach an option far out of the money to give a standard error.
         seen = np.count_nonzero(paid, axis=0) > 100
         assert_mean(paid[:, seen] / spot, values[seen] / spot)
+        tested |= seen
+    assert tested.all()
 
 
 def test_values_in_one_year_are_those_of_inner_simulation(world):

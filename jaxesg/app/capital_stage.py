@@ -1,6 +1,7 @@
 """The stages `scr` and `compare`."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,21 @@ from jaxesg.app.run_file import RunFile
 from jaxesg.app.stopwatch import stopwatch
 from jaxesg.capital.choice import METHODS
 from jaxesg.capital.explanation import Explanation, explain
+from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital
 from jaxesg.capital.risk_table import risk_table
 from jaxesg.capital.scenario import Scenario
 from jaxesg.simulation.chunks import Progress
 
 _BINS = 60
+# Several methods have these keys, but a value that suits one would cripple or stall another.
+_UNSHARED_KEYS = ("fitting_points", "fitting_inner", "degree")
 
 
 def requirement(file: RunFile, run: Run, progress: Progress) -> Result:
     """The SCR, other measures of the same losses, and where they come from."""
     capital = run.scr(progress)
-    result = _summary(capital) | {
+    result: Result = _summary(capital) | {
         "details": capital.details,
         "risk_measures": flat(risk_table(capital)),
         "losses": _histogram(capital),
@@ -38,21 +42,38 @@ def requirement(file: RunFile, run: Run, progress: Progress) -> Result:
 
 def comparison(file: RunFile, run: Run, progress: Progress) -> Result:
     """Each method on the same book. `error` is its distance from the most precise simulation."""
-    names = (file.spec.capital or CapitalSection()).compare or METHODS
-    runs = [run.changed({"capital.method": name}) for name in dict.fromkeys(names)]
+    methods = compared_methods(file.spec.capital or CapitalSection(), run)
     today, rows = run.value(progress), []
-    for one in runs:
+    for method, warnings in methods:
         with stopwatch() as elapsed:
-            capital = run.scr(progress, method=one.capital_method)
-        rows.append(
-            _summary(capital) | {"seconds": elapsed.working, "compile_seconds": elapsed.compiling}
-        )
+            row = _summary(run.scr(progress, method=method))
+        row["warnings"] += warnings
+        rows.append(row | {"seconds": elapsed.working, "compile_seconds": elapsed.compiling})
     simulated = [row for row in rows if row["method"] in ("nested", "adaptive", "mlmc")]
     best = min(simulated or rows, key=lambda row: np.hypot(row["scr_se"], row["inner_bias"]))
     return flat({"own_funds": today.own_funds}) | {
         "reference": best["method"],
         "methods": [row | {"error": row["scr"] - best["scr"]} for row in rows],
     }
+
+
+def compared_methods(section: CapitalSection, run: Run) -> list[tuple[AbstractMethod, list[str]]]:
+    """Each method with only its own keys, and a warning for any that could be another's."""
+    names = list(dict.fromkeys(section.compare or METHODS))
+    changes: dict[str, dict[str, object]] = {name: {"capital.method": name} for name in names}
+    warnings: dict[str, list[str]] = {name: [] for name in names}
+    for key in section.given(*_UNSHARED_KEYS):
+        having = [name for name, kind in METHODS.items() if key in (f.name for f in fields(kind))]
+        takers = [name for name in names if name in having]
+        owners = [section.method] if section.method in having else takers
+        for name in takers:
+            if owners != [name]:
+                changes[name][f"capital.{key}"] = None
+            if len(owners) > 1:
+                warnings[name].append(
+                    f"capital.{key} was not used: set capital.method to the method that it is meant for"
+                )
+    return [(run.changed(changes[name]).capital_method, warnings[name]) for name in names]
 
 
 def _summary(capital: Capital) -> Result:

@@ -13,6 +13,8 @@ from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import count
 
 _MOST_TERMS = 2000
+# With barely more points than terms, the polynomial follows their noise and swings between them.
+_POINTS_PER_TERM, _USUAL_POINTS = 4, 200
 
 
 @final
@@ -22,6 +24,7 @@ class CurveFit(AbstractProxyMethod):
 
     Attributes:
         fitting_points: the scenarios that are valued. There must be more than the polynomial has terms.
+            0 takes four for each term, and at least 200.
         fitting_inner: the inner paths of each.
         degree: the polynomial has every term up to this degree.
     """
@@ -29,26 +32,25 @@ class CurveFit(AbstractProxyMethod):
     name = "curve-fit"
     remedy = "Raise `degree` and `fitting_points` together, or use the method 'lsmc' or 'adaptive'."
 
-    fitting_points: int = 200
+    fitting_points: int = 0
     fitting_inner: int = 1024
     degree: int = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        count("fitting_points", self.fitting_points, low=4, high=MOST_FITTING_POINTS)
+        if self.fitting_points != 0:
+            count("fitting_points", self.fitting_points, low=4, high=MOST_FITTING_POINTS)
         count("fitting_inner", self.fitting_inner, high=10_000_000)
         count("degree", self.degree, high=HIGHEST_DEGREE)
 
     def estimate(self, horizon: Horizon) -> Findings:
         pool = candidates(horizon, self.fitting_points)
-        self._require_enough_points(len(Coordinates.of(pool.factors)))
-        factors, values = value_fitting_points(
-            horizon, pool, self.fitting_points, self.fitting_inner, self.level
-        )
+        points = self._points(len(Coordinates.of(pool.factors)))
+        factors, values = value_fitting_points(horizon, pool, points, self.fitting_inner, self.level)
         proxy = fit_polynomial(factors, values, self.degree)
         return self.findings(horizon, proxy, {"terms": proxy.describe(horizon.factor_names)})
 
-    def _require_enough_points(self, dimensions: int) -> None:
+    def _points(self, dimensions: int) -> int:
         terms = math.comb(dimensions + self.degree, self.degree)
         polynomial = f"a polynomial of degree {self.degree} in {dimensions} risk factors"
         if terms > _MOST_TERMS:
@@ -57,8 +59,9 @@ class CurveFit(AbstractProxyMethod):
                 f"is too high: {polynomial} has {terms:,} terms, and the most is {_MOST_TERMS:,}. "
                 "The method 'lsmc' selects among them",
             )
-        if self.fitting_points <= terms:
+        if 0 < self.fitting_points <= terms:
             raise ParameterError(
                 "fitting_points",
                 f"must exceed the {terms:,} terms of {polynomial}, but is {self.fitting_points:,}",
             )
+        return self.fitting_points or max(_POINTS_PER_TERM * terms, _USUAL_POINTS)

@@ -52,12 +52,13 @@ def by_bumps(
 def by_autodiff(horizon: Horizon, coordinates: Coordinates, draws: int) -> Derivatives:
     """The derivatives of each path at the centre."""
     lines = _lines(coordinates)
-    total, width = len(lines) * draws, max(horizon.settings.chunk // horizon.paths_per_draw, 1)
+    total, width = len(lines) * draws, horizon.draws_for(horizon.tile_paths)
     factors, scenarios = np.tile(coordinates.centre[:, None], width), np.full(width, _SCENARIO)
+    liability, plan = horizon.liability, horizon.inner_plan
 
     def compute(lanes: Integers, wanted: int) -> Floats:
         line, draw = np.divmod(np.minimum(lanes, total - 1), draws)
-        found = _along(horizon.liability, horizon.inner_plan, factors, lines[line].T, scenarios, draw)
+        found = _along(liability, plan, factors, lines[line].T, scenarios, draw)
         return np.array(found)[:, :wanted]
 
     chunks = list(map_chunks(compute, total, width)) if total else [np.zeros((2, 0))]
@@ -68,8 +69,7 @@ def by_autodiff(horizon: Horizon, coordinates: Coordinates, draws: int) -> Deriv
     return _assemble(slopes, curvatures, len(coordinates))
 
 
-@chunk_kernel
-def _along(
+def _slope_and_curvature(
     liability: AbstractLiability, plan: Plan, factors: Array, line: Array, scenarios: Array, draws: Array
 ) -> tuple[Array, Array]:
     """Each draw's slope and curvature along its own line. The graph does not grow with the factors."""
@@ -78,6 +78,9 @@ def _along(
         return jax.jvp(lambda x: inner_draws(liability, plan, x, scenarios, draws), (at,), (line,))[1]
 
     return jax.jvp(slope, (factors,), (line,))
+
+
+_along = chunk_kernel(_slope_and_curvature, split=("factors", "line", "scenarios", "draws"), axis=-1)
 
 
 def _lines(coordinates: Coordinates) -> Floats:

@@ -1,9 +1,9 @@
 """A book at the one-year horizon: outer scenarios, and their revaluation by inner paths."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,22 +12,23 @@ from numpy.typing import NDArray
 
 from jaxesg.capital.revaluation import are_risk_factors, inner_tiles, outer_settings, outer_year
 from jaxesg.insurance.liability import AbstractLiability
-from jaxesg.insurance.projection import projection_settings
+from jaxesg.insurance.projection import paths_per_chunk, projection_settings
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
-from jaxesg.simulation.engine import make_plan
+from jaxesg.simulation.engine import Plan, make_plan
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
 
 Integers = NDArray[np.int64]
+Summary = TypeVar("Summary")
 
 # The sample that sets the quantile is numbered from 0. Any other starts at a multiple of this, up to 31.
 SAMPLE_SPACING = 2**27
 _TILES_PER_CHUNK = 16
 
-_outer_chunk = chunk_kernel(outer_year)
-_inner_chunk = chunk_kernel(inner_tiles)
+_outer_chunk = chunk_kernel(outer_year, split=("scenarios",))
+_inner_chunk = chunk_kernel(inner_tiles, split=("factors", "scenarios", "draws"), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,17 @@ class Outer:
         return Outer(self.numbers[chosen], self.factors[chosen])
 
 
+def simulate_outer(plan: Plan, count: int, first: int, chunk: int) -> Outer:
+    """`count` years of a one-year plan, numbered from `first`."""
+
+    def compute(numbers: Integers, wanted: int) -> Floats:
+        return np.asarray(_outer_chunk(plan, numbers + first))[:wanted]
+
+    factors = np.concatenate(list(map_chunks(compute, count, chunk)))
+    require_finite("the outer scenarios", factors)
+    return Outer(first + np.arange(count), factors)
+
+
 class Revaluation(NamedTuple):
     """For each outer scenario, own funds in one year as a mean of draws, and that mean's variance."""
 
@@ -57,7 +69,7 @@ class Horizon:
     Inner paths come in independent draws of `paths_per_draw` paths, such as antithetic pairs. `inner`
     is a usual number of paths for one scenario, from which larger samplers take the size of a draw.
     One compiled kernel serves any number of scenarios and any allocation of draws. `today_paths` are
-    those behind `own_funds`.
+    those behind `own_funds`. The book is projected on `tile_paths` at a time, which bounds the memory.
     """
 
     def __init__(
@@ -76,6 +88,7 @@ class Horizon:
         self.inner_plan = make_plan(economy, self.settings, first_date=1)
         self.outer_plan = make_plan(economy, outer_settings(self.settings, economy))
         self.paths_per_draw = self.settings.paths_per_draw
+        self.tile_paths = paths_per_chunk(liability, self.inner_plan, settings.chunk)
         self.discount = float(economy.forward_market(jnp.ones(()), jnp.zeros(0)).deflator)
         named = zip(economy.state_names(), are_risk_factors(self.inner_plan.start), strict=True)
         self.factor_names = tuple(name for name, risky in named if risky)
@@ -84,13 +97,7 @@ class Horizon:
 
     def outer(self, count: int, first: int = 0) -> Outer:
         """`count` real-world years, numbered from `first`."""
-
-        def compute(numbers: Integers, wanted: int) -> Floats:
-            return np.asarray(_outer_chunk(self.outer_plan, numbers + first))[:wanted]
-
-        factors = np.concatenate(list(map_chunks(compute, count, self.settings.chunk)))
-        require_finite("the outer scenarios", factors)
-        return Outer(first + np.arange(count), factors)
+        return simulate_outer(self.outer_plan, count, first, self.settings.chunk)
 
     def draws_for(self, paths: int) -> int:
         """The whole draws in that many paths, and at least one."""
@@ -102,42 +109,58 @@ class Horizon:
         The variance is infinite where there is only one draw.
         """
         counts = np.broadcast_to(draws, len(outer))
-        centre, sums, squares = np.zeros((3, len(outer)))
-        reached = -1
-        for owners, values in self._run(outer, counts, first):
-            low, high = owners[0], owners[-1] + 1
-            # Centring on a scenario's first draw keeps the variance of a constant at zero.
-            opening = np.flatnonzero(np.diff(owners, prepend=reached))
-            centre[owners[opening]], reached = values[opening], high - 1
-            offsets = values - centre[owners]
-            sums[low:high] += np.bincount(owners - low, offsets)
-            squares[low:high] += np.bincount(owners - low, offsets**2)
-        spread = np.maximum(squares - sums**2 / counts, 0.0) / np.maximum(counts - 1, 1)
-        return Revaluation(centre + sums / counts, np.where(counts > 1, spread / counts, np.inf))
+        seen, means, squares = np.zeros((3, len(outer)))
+        for owners, (number, mean, spread) in self._run(outer, counts, first, _by_scenario):
+            gap, share = mean - means[owners], number / (seen[owners] + number)
+            squares[owners] += spread + seen[owners] * share * gap**2
+            means[owners] += share * gap
+            seen[owners] += number
+        variances = squares / np.maximum(counts - 1, 1) / counts
+        return Revaluation(means, np.where(counts > 1, variances, np.inf))
 
     def draw_values(self, outer: Outer, draws: int, first: int = 0) -> Floats:
         """Own funds in one year by scenario and draw."""
-        chunks = self._run(outer, np.full(len(outer), draws), first)
-        return np.concatenate([np.zeros(0), *(values for _, values in chunks)]).reshape(-1, draws)
+        chunks = self._run(outer, np.full(len(outer), draws), first, _every_value)
+        return np.concatenate([np.zeros(0), *chunks]).reshape(-1, draws)
 
     def _run(
-        self, outer: Outer, counts: Integers, first: int | Integers
-    ) -> Iterator[tuple[Integers, Floats]]:
-        """Every draw in turn, a chunk at a time: the position of its scenario, and its value."""
+        self,
+        outer: Outer,
+        counts: Integers,
+        first: int | Integers,
+        summary: Callable[[Integers, Floats], Summary],
+    ) -> Iterator[Summary]:
+        """For each chunk of draws, a summary of the positions of their scenarios and of their values."""
+        liability, plan, numbers = self.liability, self.inner_plan, outer.numbers
         ends = np.cumsum(counts)
         total, offsets = int(counts.sum()), first - (ends - counts)
-        width = max(self.settings.chunk // self.paths_per_draw, 1)
+        width = self.draws_for(self.tile_paths)
         columns = np.ascontiguousarray(outer.factors.T)
 
-        def compute(lanes: Integers, wanted: int) -> tuple[Integers, Floats]:
+        def compute(lanes: Integers, wanted: int) -> Summary:
             tiled = np.minimum(lanes, total - 1).reshape(-1, width)
             owners = np.searchsorted(ends, tiled, side="right")
-            batch = columns[:, owners], outer.numbers[owners], tiled + offsets[owners]
-            tiles = _inner_chunk(self.liability, self.inner_plan, *batch, math.ceil(wanted / width))
+            batch = columns[:, owners], numbers[owners], tiled + offsets[owners]
+            tiles = _inner_chunk(liability, plan, *batch, math.ceil(wanted / width))
             values = np.ravel(jax.device_get(tiles))[:wanted]
             require_finite("the nested simulation", values)
-            return owners.ravel()[:wanted], values
+            return summary(owners.ravel()[:wanted], values)
 
         self.inner_paths += total * self.paths_per_draw
         if total:
             yield from map_chunks(compute, total, _TILES_PER_CHUNK * width, self._progress)
+
+
+def _by_scenario(owners: Integers, values: Floats) -> tuple[Integers, Floats]:
+    """The scenarios met and, in rows, the count, mean and sum of squared deviations of their draws."""
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    counts = np.diff(starts, append=len(owners))
+    # Centring on a scenario's first draw keeps the variance of a constant at zero.
+    offsets = values - np.repeat(values[starts], counts)
+    sums, squares = np.add.reduceat(offsets, starts), np.add.reduceat(offsets**2, starts)
+    spreads = np.maximum(squares - sums**2 / counts, 0.0)
+    return owners[starts], np.stack([counts, values[starts] + sums / counts, spreads])
+
+
+def _every_value(_: Integers, values: Floats) -> Floats:
+    return values

@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon
 from jaxesg.capital.method import AbstractMethod, Findings
-from jaxesg.capital.sequential import allocate, noise_bias, true_width
+from jaxesg.capital.sequential import allocate, noise_and_tail, noise_bias, true_width
 from jaxesg.numerics.checks import count
 from jaxesg.risk.quantile import IndicatorSum, combined_quantile, quantile_rank
 
@@ -54,9 +54,7 @@ class Multilevel(AbstractMethod):
         found, sparsity = combined_quantile(terms, self.level)
         # The corrections make later measurements of the density too rough to divide by.
         tail_scale = self.level * sparsity * true_width(funds, variances)
-        rank = quantile_rank(self.outer, self.level)
-        order = np.argsort(funds)
-        noise = math.sqrt(variances[order[rank // 2 : 2 * rank]].mean())
+        noise = math.sqrt(noise_and_tail(funds, variances, self.level)[0])
 
         for level in range(1, doublings + 1):
             # Few scenarios get more than the first draws, so levels cost alike for each scenario, and
@@ -69,7 +67,8 @@ class Multilevel(AbstractMethod):
             noise /= math.sqrt(2)
 
         # Tail measures need the worst scenarios at full accuracy, with noise that did not select them.
-        worst, funds = order[: min(_REVALUED_TAILS * rank, self.outer // 10 + 1)], funds.copy()
+        rank, funds = quantile_rank(self.outer, self.level), funds.copy()
+        worst = np.argsort(funds)[: min(_REVALUED_TAILS * rank, self.outer // 10 + 1)]
         funds[worst], variances = horizon.revalue(outer[worst], draws << doublings, draws)
         variance = float(variances[np.argsort(np.abs(funds[worst] - found.value))[:rank]].mean())
         levels = [

@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Outer
 from jaxesg.capital.method import MOST_OUTER, AbstractMethod, Findings
-from jaxesg.capital.sequential import noise_bias, true_width
+from jaxesg.capital.sequential import noise_and_tail, noise_bias, true_width
 from jaxesg.errors import ParameterError
-from jaxesg.numerics.checks import Floats, count
-from jaxesg.risk.quantile import IndicatorSum, combined_quantile, quantile, quantile_rank
+from jaxesg.numerics.checks import count
+from jaxesg.risk.quantile import IndicatorSum, combined_quantile, quantile
 
 _FEWEST_DRAWS = 2
 _PILOT_DRAWS = 8
@@ -51,7 +51,7 @@ class Nested(AbstractMethod):
         if self.jackknife:
             return self._jackknife(horizon, outer, draws // 2)
         funds, variances = horizon.revalue(outer, draws)
-        variance, scale = _tail(funds, variances, self.level)
+        variance, scale = noise_and_tail(funds, variances, self.level)
         return Findings(
             quantile=quantile(funds, self.level),
             outer=outer,
@@ -67,7 +67,7 @@ class Nested(AbstractMethod):
         funds = (early + late) / 2
         term = IndicatorSum(np.stack([funds, early, late], axis=1), (2.0, -0.5, -0.5))
         found, _ = combined_quantile([term], self.level)
-        variance, _ = _tail(funds, (early - late) ** 2 / 4, self.level)
+        variance, _ = noise_and_tail(funds, (early - late) ** 2 / 4, self.level)
         return Findings(
             quantile=found,
             outer=outer,
@@ -89,7 +89,7 @@ class Nested(AbstractMethod):
         funds, variances = horizon.revalue(horizon.outer(size, SAMPLE_SPACING), _PILOT_DRAWS)
         left = total - size * _PILOT_DRAWS
 
-        variance, scale = _tail(funds, variances, self.level)
+        variance, scale = noise_and_tail(funds, variances, self.level)
         best = 0.0
         if variance > 0 and scale > 0:
             scale *= true_width(funds, variances)
@@ -98,11 +98,3 @@ class Nested(AbstractMethod):
         draws = max(min(round(best), left // self.fewest_outer), _FEWEST_DRAWS, left // MOST_OUTER)
         draws -= draws % 2 if self.jackknife else 0
         return min(left // draws, MOST_OUTER), draws
-
-
-def _tail(funds: Floats, variances: Floats, level: float) -> tuple[float, float]:
-    """The inner variance near the quantile, and the mean distance to the scenarios beyond it."""
-    order = np.argsort(funds)
-    rank = quantile_rank(len(funds), level)
-    variance = float(variances[order[rank // 2 : 2 * rank]].mean())
-    return variance, float(funds[order[rank]] - funds[order[:rank]].mean())

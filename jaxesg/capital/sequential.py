@@ -13,6 +13,7 @@ from scipy.ndimage import uniform_filter1d
 
 from jaxesg.capital.horizon import Horizon, Integers, Outer
 from jaxesg.numerics.checks import Floats
+from jaxesg.risk.quantile import quantile_rank
 
 # Wide, since inner values are skewed: a few draws seldom show the rare injection of capital.
 DOUBT_IN_STANDARD_ERRORS = 4.0
@@ -60,6 +61,14 @@ def allocate(
         value[near] = (value[near] + more.value) / 2
         draw_variance[near] = (draw_variance[near] + more.variance * draws[near]) / 2
         draws[near] *= 2
+
+
+def noise_and_tail(funds: Floats, variances: Floats, level: float) -> tuple[float, float]:
+    """The inner variance near the quantile, and the mean distance to the scenarios beyond it."""
+    order = np.argsort(funds)
+    rank = quantile_rank(len(funds), level)
+    variance = float(variances[order[rank // 2 : 2 * rank]].mean())
+    return variance, float(funds[order[rank]] - funds[order[:rank]].mean())
 
 
 def noise_bias(variance: float, tail_scale: float) -> float:

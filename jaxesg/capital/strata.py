@@ -144,7 +144,8 @@ def survey(
 
     # The strata may miss the rare large ratios in the tail, and the proxy may miss part of the tail.
     proxy_tail = ranking.ratios[ranked.order[ranked.cumulative <= level]]
-    square = max(masses[below] @ ranking.ratios[chosen[below]], proxy_tail @ proxy_tail / len(ranking))
+    by_strata = float(masses[below] @ ranking.ratios[chosen[below]])
+    square = max(by_strata, float(proxy_tail @ proxy_tail) / len(ranking))
     outer_variance = max(square - level**2, 0.0) / len(ranking)
     strata_variance = (masses[1:] * masses[:-1]) @ (below[1:] != below[:-1]) / 2
     probability_se = math.sqrt(outer_variance + strata_variance)

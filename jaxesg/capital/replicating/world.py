@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxesg.capital.horizon import Horizon, Integers, Outer
+from jaxesg.capital.horizon import Horizon, Integers, Outer, simulate_outer
 from jaxesg.capital.replicating.pool import Paths, longest_term
-from jaxesg.capital.revaluation import are_risk_factors, outer_settings, outer_year, state_at
+from jaxesg.capital.revaluation import are_risk_factors, outer_settings, state_at
 from jaxesg.insurance.liability import AbstractLiability, checked_start
-from jaxesg.insurance.projection import paths_per_chunk, project
+from jaxesg.insurance.projection import project
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.simulation.chunks import chunk_kernel, map_chunks
 from jaxesg.simulation.dynamics import AbstractObserver
@@ -72,12 +72,7 @@ class World:
         settings = replace(outer_settings(self._settings, self.economy), measure="risk-neutral")
         plan = make_plan(self.economy, settings)
         plan = replace(plan, start=state_at(plan, jax.device_put(self.start)))
-
-        def compute(numbers: Integers, wanted: int) -> Floats:
-            return np.asarray(_year_chunk(plan, numbers + first))[:wanted]
-
-        factors = np.concatenate(list(map_chunks(compute, count, self._settings.chunk)))
-        return Outer(first + np.arange(count), factors)
+        return simulate_outer(plan, count, first, self._settings.chunk)
 
     def paths(self, outer: Outer, each: int) -> Iterator[Paths]:
         """`each` paths from every year-one state, in chunks. The last two axes are path and state.
@@ -86,20 +81,27 @@ class World:
         """
         liability, pairs, chunk = self.horizon.liability, (each + 1) // 2, self._settings.chunk
         # A large book is projected on few paths at a time, but the pool works best on many.
-        width = max(paths_per_chunk(liability, self.horizon.inner_plan, chunk) // (2 * pairs), 1)
-        draws = np.repeat(np.arange(pairs), width)
+        room = max(self.horizon.tile_paths // 2, 1)
+        width, depth = max(room // pairs, 1), math.ceil(pairs / math.ceil(pairs / room))
+        draws = np.repeat(np.arange(depth), width)
+        shared, today = (liability, self._plan, self._liability_today), _seen(liability, self.today)
+
+        def in_path_order(*parts: Floats) -> Floats:
+            rest = parts[0].shape[:-2]
+            by_pair = np.concatenate([part.reshape(*rest, 2, depth, width) for part in parts], -2)
+            return by_pair[..., :pairs, :].reshape(*rest, 2 * pairs, width)
 
         def tile(positions: Integers) -> Any:
-            lanes = outer[np.tile(np.minimum(positions, len(outer) - 1), pairs)]
-            batch = self._liability_today, lanes.factors.T, lanes.numbers, draws
-            seen = jax.device_get(_path_chunk(liability, self._plan, *batch))
-            return jax.tree.map(lambda leaf: leaf.reshape(*leaf.shape[:-1], -1, width), seen)
+            lanes = outer[np.tile(np.minimum(positions, len(outer) - 1), depth)]
+            batch = *shared, lanes.factors.T, lanes.numbers
+            seen = (jax.device_get(_path_chunk(*batch, draws + n)) for n in range(0, pairs, depth))
+            return jax.tree.map(in_path_order, *seen)
 
         def compute(numbers: Integers, wanted: int) -> Paths:
             tiles = map(tile, numbers.reshape(-1, width)[: math.ceil(wanted / width)])
             seen = jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :each, :wanted], *tiles)
             require_finite("the calibration scenarios", seen)
-            return self._from_today(*seen)
+            return _from_today(today, *seen)
 
         self.horizon.inner_paths += 2 * pairs * len(outer)
         return map_chunks(compute, len(outer), width * max(chunk // (2 * pairs * width), 1))
@@ -111,14 +113,17 @@ class World:
         market = jax.device_get(forward_markets(self.economy, self._times, self._terms))
         later = jax.tree.map(lambda leaf: leaf[1:], _seen(liability, market))
         flows = np.asarray(project(liability, own).shareholders)
-        return self._from_today(*jax.tree.map(lambda leaf: leaf[..., None, None], (flows, later)))
+        one_path = jax.tree.map(lambda leaf: leaf[..., None, None], (flows, later))
+        return _from_today(_seen(liability, self.today), *one_path)
 
-    def _from_today(self, shareholders: Floats, later: tuple[Any, ...]) -> Paths:
-        def joined(now: Floats, after: Floats) -> Floats:
-            return np.concatenate([np.broadcast_to(now[..., None, None], after[:1].shape), after])
 
-        today = jax.tree.map(np.asarray, _seen(self.horizon.liability, self.today))
-        return Paths(shareholders, *jax.tree.map(joined, today, later))
+def _from_today(today: tuple[Any, ...], shareholders: Floats, later: tuple[Any, ...]) -> Paths:
+    def joined(now: Floats, after: Floats) -> Floats:
+        return np.concatenate(
+            [np.broadcast_to(np.asarray(now)[..., None, None], after[:1].shape), after]
+        )
+
+    return Paths(shareholders, *jax.tree.map(joined, today, later))
 
 
 @final
@@ -165,7 +170,7 @@ def _antithetic_paths(
     scenarios: Array,
     draws: Array,
 ) -> Any:
-    """By year from 1, the payment to shareholders and what the pool sees of the market."""
+    """By year from 1, the payment to shareholders and what the pool sees, by mirror image and draw."""
 
     def visit(state: State, year: Array, markets: tuple[Market, Market]) -> tuple[State, Any]:
         state, flows = liability.step_paths(state, year, markets[0])
@@ -178,8 +183,8 @@ def _antithetic_paths(
     opening = on_every_path(checked_start(liability, today), noise.paths)
     state, first = visit(opening, jnp.asarray(1), jax.vmap(plan.market, (None, -1), -1)(1, economy))
     _, _, later = evolve_together(plan, noise, economy, visit, state, first_date=1)
-    return jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), first, later)
+    seen = jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), first, later)
+    return jax.tree.map(lambda leaf: leaf.reshape(*leaf.shape[:-1], 2, len(draws)), seen)
 
 
-_year_chunk = chunk_kernel(outer_year)
-_path_chunk = chunk_kernel(_antithetic_paths)
+_path_chunk = chunk_kernel(_antithetic_paths, split=("factors", "scenarios", "draws"), axis=-1)
