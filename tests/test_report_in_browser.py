@@ -98,3 +98,6 @@ def test_hostile_names_stay_text(load):
     assert page.get_by_role("img", name=f"{HOSTILE}: level by year", exact=True).is_visible()
     assert HOSTILE in page.locator("#verdicts").inner_text()
     assert page.evaluate(FAULTS, False) == []
+    page.set_viewport_size({"width": 688, "height": 900})
+    page.emulate_media(media="print")
+    assert page.evaluate(FAULTS, True) == []

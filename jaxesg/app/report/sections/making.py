@@ -28,12 +28,8 @@ def making(record: Result) -> Blocks:
         (key, PurePath(given["source"]).name, given["sha256"][:_DIGITS_OF_A_HASH])
         for key, given in inputs.items()
     ]
-    yield Abreast(
-        [
-            Facts("The run", [*run, *_entries(record["device"], "device ")]),
-            Table("Inputs", ("read as", "file", "SHA-256 begins"), rows, labels=3),
-        ]
-    )
+    yield Abreast([Facts("The run", run), Facts("The device", list(_entries(record["device"])))])
+    yield Table("Inputs", ("read as", "file", "SHA-256 begins"), rows, labels=3)
     yield Heading("Settings, with the defaults filled in, and versions")
     tables = [
         Facts(_TITLES.get(name, f"[{name}]"), list(_entries(keys)))
