@@ -87,6 +87,7 @@ class ScenariosSection(Section):
     construction: str = "pca"
     replicate_paths: Whole = 1024
     noise: str = "float32"
+    state: str = "float64"
     chunk: Whole | None = None
     adjust_deflator: bool = False
     rescale: bool = False

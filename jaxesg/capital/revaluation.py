@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.insurance.liability import AbstractLiability
-from jaxesg.insurance.projection import Position, present_values
+from jaxesg.insurance.projection import Position, initial_position, present_values
 from jaxesg.simulation.engine import Plan, evolve, on_every_path
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.noise import AbstractNoise, Stream
@@ -36,6 +36,7 @@ def outer_settings(inner: Settings, economy: AbstractEconomy | None = None) -> S
         measure="real-world",
         scheme="exact" if exact else None,
         sampler="pseudo",
+        state="float64",
     )
 
 
@@ -69,10 +70,11 @@ def outer_year(plan: Plan, scenarios: Array) -> Array:
 
 
 def first_year(liability: AbstractLiability, plan: Plan, factors: Array) -> tuple[Position, Array]:
-    """One scenario's position after a year, and that year's payment to shareholders."""
+    """The position after a year, and that year's payment to shareholders. Scenarios are in columns."""
     economy = state_at(plan, factors)
-    market = plan.market(1, economy)
-    state, flows = liability.step(liability.start(plan.market(0, plan.start)), jnp.asarray(1), market)
+    market = jax.vmap(plan.market, (None, -1), -1)(1, economy)
+    today = initial_position(liability, plan, factors.shape[-1])
+    state, flows = liability.step_paths(today.liability, jnp.asarray(1), market)
     return Position(economy, state, market.cash), flows.shareholders
 
 
@@ -84,7 +86,7 @@ def inner_draws(
     Entry n starts from `factors[:, n]` and takes draw `draws[n]` of the scenario numbered
     `scenarios[n]`. Different numbers give independent noise, and equal ones the same.
     """
-    position, paid = jax.vmap(first_year, (None, None, -1), -1)(liability, plan, factors)
+    position, paid = first_year(liability, plan, factors)
     copies = plan.paths_per_draw
     start = jax.tree.map(lambda leaf: jnp.tile(leaf, copies), position)
     later = present_values(liability, plan, plan.noise(draws, Stream.INNER, scenarios), start, year=1)

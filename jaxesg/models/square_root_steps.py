@@ -1,19 +1,22 @@
 """One step of a square-root process: Euler, quadratic-exponential and exact."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple, final
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, TypeAlias, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr, ndtr
 
 from jaxesg.models.square_root import SquareRoot
+from jaxesg.numerics.branching import shortcut_on_cpu
 from jaxesg.numerics.gamma import GammaQuantile
 from jaxesg.numerics.special import decay, safe_divide, safe_sqrt
 from jaxesg.simulation.schemes.base import refuse_explosion
 from jaxesg.simulation.stepper import Normals
+
+Shape: TypeAlias = tuple[Array, Array, Array]
 
 _SWITCH = 1.5
 _TINY = 1e-100
@@ -71,6 +74,14 @@ class AbstractTransition(eqx.Module):
         return bool(loading * self.sigma.item() * self.span.item() * (1 + 1 / _SWITCH) / 2 < 1)
 
 
+def squared_normal(mean: Array, unit_variance: Array, sigma: Array) -> Shape:
+    """(centre, linear, square) in QE's X' = centre + sigma Z (linear + square Z)."""
+    # X' = (sqrt(centre) + sigma sqrt(spread) Z)^2: Andersen's a (b + Z)^2, finite at sigma = 0.
+    centre = safe_sqrt(mean**2 - sigma**2 * unit_variance / 2)
+    spread = safe_divide(unit_variance, 2 * (mean + centre))
+    return centre, 2 * safe_sqrt(centre * spread), sigma * spread
+
+
 @final
 class QuadraticExponential(AbstractTransition):
     """Andersen's (2008) QE step: a squared normal, or near zero an exponential with an atom at 0."""
@@ -89,19 +100,28 @@ class QuadraticExponential(AbstractTransition):
 
     def __call__(self, x: Array, normals: Normals, loading: Array | float = 0.0) -> Move:
         def quadratic_only(x: Array, normal: Array) -> Move:
-            return self._quadratic(*self._moments(x), normal, loading)
+            return self.quadratic_move(x, normal, loading, squared_normal)
 
         def either(x: Array, normal: Array) -> Move:
             mean, unit_variance = self._moments(x)
             near_zero = self.sigma**2 * unit_variance > _SWITCH * mean**2
-            quadratic = self._quadratic(mean, jnp.where(near_zero, 0.0, unit_variance), normal, loading)
+            shape = squared_normal(mean, jnp.where(near_zero, 0.0, unit_variance), self.sigma)
+            quadratic = self._quadratic(*shape, normal, loading)
             exponential = self._exponential(mean, unit_variance, near_zero, normal, loading)
             return Move(*map(jnp.where, [near_zero] * 3, exponential, quadratic))
 
-        # Variance over squared mean peaks at x = 0. If even that is below the switch, no path can need
-        # the exponential branch, whose logarithm and normal distribution cost more than all the rest.
-        reachable = self.sigma**2 * self.span / 2 > _SWITCH * self.inflow
-        return jax.lax.cond(reachable, either, quadratic_only, x, normals[0])
+        # The exponential branch's logarithm and normal distribution cost more than all the rest.
+        return shortcut_on_cpu(~self.can_switch(), quadratic_only, either, x, normals[0])
+
+    def can_switch(self) -> Array:
+        """Whether a path can need the exponential branch. Variance over squared mean peaks at 0."""
+        return self.sigma**2 * self.span / 2 > _SWITCH * self.inflow
+
+    def quadratic_move(
+        self, x: Array, normal: Array, loading: Array | float, shape: Callable[..., Shape]
+    ) -> Move:
+        """The move from `x` of a step that cannot switch. `shape` computes `squared_normal`."""
+        return self._quadratic(*shape(*self._moments(x), self.sigma), normal, loading)
 
     def _moments(self, x: Array) -> tuple[Array, Array]:
         """The conditional mean, and the conditional variance over sigma^2."""
@@ -109,12 +129,8 @@ class QuadraticExponential(AbstractTransition):
         return mean, self.span * (mean - self.inflow / 2)
 
     def _quadratic(
-        self, mean: Array, unit_variance: Array, normal: Array, loading: Array | float
+        self, centre: Array, linear: Array, square: Array, normal: Array, loading: Array | float
     ) -> Move:
-        # X' = (sqrt(centre) + sigma sqrt(spread) Z)^2: Andersen's a (b + Z)^2, finite at sigma = 0.
-        centre = safe_sqrt(mean**2 - self.sigma**2 * unit_variance / 2)
-        spread = safe_divide(unit_variance, 2 * (mean + centre))
-        linear, square = 2 * safe_sqrt(centre * spread), self.sigma * spread
         shock = normal * (linear + square * normal)
         room = 1 - 2 * loading * square
         exponent = loading * shock - (loading * linear) ** 2 / (2 * room)
@@ -177,11 +193,12 @@ class ExactTransition(AbstractTransition):
         def shifted_square(centre: Array) -> Array:
             return (safe_sqrt(centre) + jnp.sqrt(unit) * normals[0]) ** 2
 
-        def mixture(centre: Array) -> Array:
+        def either(centre: Array) -> Array:
             rest = centre + 2 * unit * log_ndtr(normals[2])
-            return jnp.where(rest > 0, shifted_square(rest) + unit * normals[3] ** 2, 0.0)
+            mixed = jnp.where(rest > 0, shifted_square(rest) + unit * normals[3] ** 2, 0.0)
+            return jnp.where(self.smooth, shifted_square(centre), mixed)
 
-        noncentral = jax.lax.cond(self.smooth, shifted_square, mixture, kept)
+        noncentral = shortcut_on_cpu(self.smooth, shifted_square, either, kept)
         drawn = noncentral + 2 * unit * self.gamma(normals[1])
         mean = self.inflow + kept
         rate = loading / sigma

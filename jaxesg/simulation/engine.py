@@ -35,6 +35,7 @@ class Plan(eqx.Module):
     step_length: float = eqx.field(static=True)
     paths_per_draw: int = eqx.field(static=True)
     precise: bool = eqx.field(static=True)
+    single: bool = eqx.field(static=True)
 
     def market(self, date: int | Array, state: State) -> Any:
         """What is seen on one path at an output date: for an economy, its `Market`."""
@@ -69,6 +70,7 @@ def make_plan(dynamics: AbstractDynamics, settings: Settings, first_date: int = 
         step_length=length,
         paths_per_draw=settings.paths_per_draw,
         precise=settings.noise == "float64",
+        single=settings.state == "float32",
     )
 
 
@@ -120,13 +122,16 @@ def evolve_together(
 ) -> tuple[State, Carry, Any]:
     """As `evolve`, but `visit` sees all the paths at once, on the last axis of every array."""
     normals = plan.stepper.normals
-    step_paths = jax.vmap(plan.stepper.step, (-1, -1, None), -1, axis_size=noise.paths)
+    narrow, widen = (partial(_in_precision, bits if plan.single else None) for bits in (32, 64))
+    step_paths = jax.vmap(narrow(plan.stepper).step, (-1, -1, None), -1, axis_size=noise.paths)
     markets = jax.vmap(plan.market, (None, -1), -1, axis_size=noise.paths)
 
     # Each step draws the next one's noise. Crossing the loop boundary makes XLA compute it once;
     # drawn where it is used, it is recomputed in every kernel that reads it, at three times the cost.
     def take_step(loop: tuple[State, Array], number: Array) -> tuple[tuple[State, Array], None]:
-        moved = step_paths(loop[0], noise.unpack(loop[1], normals), number * plan.step_length)
+        moved = narrow(
+            step_paths(loop[0], narrow(noise.unpack(loop[1], normals)), number * plan.step_length)
+        )
         # Drawn after the step, it can take the old noise's place without a copy.
         moved, number = jax.lax.optimization_barrier((moved, number))
         return (moved, noise.draw(number + 1, normals)), None
@@ -135,10 +140,19 @@ def evolve_together(
         earlier = (date - 1) * plan.steps_per_date
         numbers = earlier + jnp.arange(plan.steps_per_date)
         moved, _ = jax.lax.scan(take_step, loop[0], numbers)
-        kept, output = visit(loop[1], date, markets(date, moved[0]))
+        kept, output = visit(loop[1], date, markets(date, widen(moved[0])))
         return (moved, kept), output
 
     drawn = noise.draw(jnp.asarray(first_date * plan.steps_per_date), normals)
     dates = jnp.arange(first_date + 1, plan.dates + 1)
-    ((state, _), carry), outputs = jax.lax.scan(reach_date, ((state, drawn), carry), dates)
-    return state, carry, outputs
+    ((state, _), carry), outputs = jax.lax.scan(reach_date, ((narrow(state), drawn), carry), dates)
+    return widen(state), carry, outputs
+
+
+def _in_precision(bits: int | None, tree: Tree) -> Tree:
+    """The tree with floats of that many bits, or as it is."""
+
+    def converted(leaf: Array) -> Array:
+        return jnp.asarray(leaf, f"float{bits}") if jnp.result_type(leaf).kind == "f" else leaf
+
+    return tree if bits is None else jax.tree.map(converted, tree)

@@ -35,7 +35,8 @@ class Settings:
         construction: how `sobol` finds the directions that matter most.
         replicate_paths: a power of two. The paths in each independent scramble of `sobol`, and the most
             in each independent group of `lhs` or `moment-matching`.
-        noise: the precision of the normals. State is float64 either way.
+        noise: the precision of the normals.
+        state: that of the models' steps. Prices and the liability are float64 either way.
         chunk: paths computed at a time. It changes speed and memory, never a path. The default
             suits the device in use when the settings are made.
     """
@@ -51,6 +52,7 @@ class Settings:
     construction: Construction = "pca"
     replicate_paths: int = 1024
     noise: Precision = "float32"
+    state: Precision = "float64"
     seed: int = 0
     chunk: int = field(default_factory=lambda: placement().hardware.chunk)
 
@@ -70,6 +72,7 @@ class Settings:
                 "replicate_paths", f"must be a power of two, but is {self.replicate_paths}"
             )
         require_choice("noise", self.noise, get_args(Precision))
+        require_choice("state", self.state, get_args(Precision))
         terms = np.ravel(concrete("terms", self.terms, above=0.0, high=100.0)).tolist()
         if len({f"{term:g}" for term in terms}) < len(terms):
             raise ParameterError("terms", "must not repeat")
