@@ -1,8 +1,9 @@
 """The command line. JAX is imported only once there is something to compute."""
 
 import json
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -18,6 +19,10 @@ from jaxesg.app.terminal import (
 )
 from jaxesg.errors import InputError
 
+if TYPE_CHECKING:
+    from jaxesg.app.computing import Computing
+    from jaxesg.app.run_file import RunFile
+
 DEFAULT_FOLDER = Path("jaxesg-output")
 
 _COMMANDS = {
@@ -26,7 +31,7 @@ _COMMANDS = {
     "price": "Price the calibration instruments with the file's parameters.",
     "calibrate": "Fit the models, and write DIR/run.toml with the fitted parameters.",
     "estimate": "Estimate the models from history, and write DIR/run.toml.",
-    "simulate": "Write DIR/scenarios.parquet.",
+    "simulate": "Write the scenarios: DIR/scenarios.parquet, or the layouts of the output section.",
     "validate": "Martingale and repricing tests of the scenarios.",
     "moments": "Theoretical variances of the indices, and the paths that an accuracy needs.",
     "pension": "A pension saver's wealth at retirement, with its tails.",
@@ -41,6 +46,9 @@ _COMMANDS = {
 _WRITING = ("run", "calibrate", "estimate", "simulate", "convergence")
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Device = Annotated[
+    str | None, typer.Option(metavar="cpu|gpu", help="Where to compute.", show_default="a GPU, if any")
+]
 
 app = typer.Typer(
     help="Economic scenarios and Solvency II capital. Try: jaxesg run --example life-2014",
@@ -67,7 +75,28 @@ def _options(
     pass
 
 
-def _execute(command: str, path: Path, changes: list[str], output: Path | None, as_json: bool) -> bool:
+class _Where(NamedTuple):
+    device: str | None
+    scheduler: str | None = None
+    checkpoint: Path | None = None
+
+    def entered(
+        self, command: str = "", file: "RunFile | None" = None
+    ) -> "AbstractContextManager[Computing]":
+        import jax
+
+        from jaxesg.app.computing import computing
+        from jaxesg.app.provenance import named_inputs
+
+        if self.device == "cpu":
+            jax.config.update("jax_platforms", "cpu")  # or JAX would still take a GPU's memory
+        inputs = named_inputs(command, file) if file and self.checkpoint else None
+        return computing(**self._asdict(), inputs=inputs)
+
+
+def _execute(
+    command: str, path: Path, changes: list[str], output: Path | None, as_json: bool, where: _Where
+) -> bool:
     """Run a command and print its results. Returns whether every test passed."""
     from jaxesg.app.run_file import RunFile, parse_change
 
@@ -76,10 +105,11 @@ def _execute(command: str, path: Path, changes: list[str], output: Path | None, 
     from jaxesg.app.execution import Execution
 
     folder = output or DEFAULT_FOLDER
-    execution = Execution(command, file, changes, folder, progress_bar)
-    for stage, result in execution.stages(recorded=output is not None or command in _WRITING):
-        if not as_json:
-            show(stage, result, brief=command == "run")
+    with where.entered(command, file) as used:
+        execution = Execution(command, file, changes, folder, progress_bar)
+        for stage, result in execution.stages(recorded=output is not None or command in _WRITING):
+            if not as_json:
+                show(stage, result, brief=command == "run")
     report = None
     if execution.record and (command == "run" or output is not None):
         from jaxesg.app.report.file import write_report
@@ -88,6 +118,7 @@ def _execute(command: str, path: Path, changes: list[str], output: Path | None, 
     if as_json:
         print(execution.as_json())
         return execution.passed
+    print(f"Computed on {used}")
     if command in ("run", "calibrate", "estimate"):
         print(f"Results are in {folder}")
     if report:
@@ -113,6 +144,14 @@ def _add_command(command: str, summary: str) -> None:
             typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in seed=2."),
         ] = None,
         as_json: AsJson = False,
+        device: Device = None,
+        scheduler: Annotated[
+            str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask cluster.")
+        ] = None,
+        checkpoint: Annotated[
+            Path | None,
+            typer.Option(metavar="DIR", help="Save finished chunks here, and resume from them."),
+        ] = None,
     ) -> None:
         with reporting_errors():
             if command == "convergence" and run_file is None:
@@ -120,7 +159,8 @@ def _add_command(command: str, summary: str) -> None:
             if (run_file is None) == (example is None):
                 raise InputError(f"give either a run file or an example: --example {DEFAULT_EXAMPLE}")
             path = run_file or example_file(str(example))
-            passed = _execute(command, path, changes or [], output, as_json)
+            where = _Where(device, scheduler, checkpoint)
+            passed = _execute(command, path, changes or [], output, as_json, where)
         if not passed:
             raise typer.Exit(VALIDATION_FAILED)
 
@@ -136,13 +176,15 @@ def repeat(
         Path, typer.Option("-o", "--output", metavar="OTHER", help="Where to write.")
     ] = Path("jaxesg-repeat"),
     as_json: AsJson = False,
+    device: Device = None,
 ) -> None:
     """Run a manifest's commands again, and say whether the outputs are identical."""
     with reporting_errors():
         keep_compiled_code()
         from jaxesg.app.repeat import repeat as run_again
 
-        result = run_again(manifest, output, progress_bar, warn)
+        with _Where(device).entered():
+            result = run_again(manifest, output, progress_bar, warn)
     if as_json:
         print(json.dumps(result, indent=1))
     else:

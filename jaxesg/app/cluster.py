@@ -49,14 +49,17 @@ class _Cluster:
         """Check the scheduler and every worker. Chunks are sized for the smallest."""
         with self._explaining():
             self._count_workers()
-            found = self._client.get_versions(packages=["jaxesg"])
-            for who, one in {"the scheduler": found["scheduler"], **found["workers"]}.items():
-                theirs, ours = one["packages"]["jaxesg"], self._terms[1]["jaxesg"]
-                if theirs != ours:
-                    name = who if who == "the scheduler" else f"the worker {who}"
-                    has = f"has jaxesg {theirs}" if theirs else "lacks jaxesg"
-                    raise InputError(f"{name} {has}, but this is jaxesg {ours}")
-            workers = self._client.run(cluster_worker.hardware, *self._terms).values()
+            try:
+                self._client.run_on_scheduler(cluster_worker.hold, b"")
+            except ImportError:
+                raise InputError(f"the scheduler at {self._address} needs jaxesg installed") from None
+            found = self._client.run(cluster_worker.hardware, *self._terms, on_error="return")
+        for address, answer in found.items():
+            if isinstance(answer, InputError | ImportError):
+                raise InputError(f"cannot use the worker at {address}: {answer}")
+        workers = [answer for answer in found.values() if not isinstance(answer, Exception)]
+        if not workers:
+            raise InputError(f"no worker of the scheduler at {self._address} answers: {found}")
         smallest = min(workers, key=lambda one: (one.chunk, one.memory))
         return Placement(self.run, smallest, len(workers))
 

@@ -101,7 +101,11 @@ def _contents(value: Any) -> list[Any]:
         return [type(value), _fields(value)]
     if hasattr(value, "__wrapped__"):  # by jit, staticmethod and the like
         return [value.__wrapped__]
-    return [type(value), getattr(value, "__dict__", None)]
+    try:
+        state = value.__reduce_ex__(4)  # what a copy is made from, such as a table's data
+    except TypeError:
+        return [type(value), getattr(value, "__dict__", None)]
+    return [list(part) if isinstance(part, Iterator) else part for part in state]
 
 
 def _fields(value: Any) -> dict[str, Any]:

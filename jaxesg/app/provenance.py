@@ -2,18 +2,21 @@
 
 import os
 import platform
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxesg import __version__
+from jaxesg.app.manifest import file_digest
 from jaxesg.app.run import Run
+from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import Spec
+from jaxesg.simulation.chunks import placement
 
 # Those that can change a number or the bytes of a file.
 _LIBRARIES = (
@@ -33,14 +36,30 @@ def versions() -> dict[str, str]:
 
 def device() -> dict[str, str | int]:
     """Where the computing is done. The compiler's choice of instructions moves the last digits."""
-    first = jax.devices()[0]
+    hardware, workers = placement().hardware, placement().workers
     return {
-        "platform": first.platform,
-        "kind": _processor() if first.platform == "cpu" else first.device_kind,
-        "count": jax.device_count(),
+        "platform": hardware.platform,
+        "kind": _processor() if hardware.platform == "cpu" and not workers else hardware.kind,
+        "count": hardware.devices,
+        **({"workers": workers} if workers else {}),
         "system": f"{platform.system()} {platform.machine()}",
         "xla_flags": os.environ.get("XLA_FLAGS", ""),
     }
+
+
+def named_inputs(command: str, file: RunFile) -> dict[str, Any]:
+    """All that a command is given, by dotted key. A file counts by its content, wherever it lies."""
+
+    def flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+        for key, value in table.items():
+            yield from (
+                flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+            )
+
+    files = {
+        key: f"a file with SHA-256 {file_digest(path)!s:.16}" for key, path in file.inputs().items()
+    }
+    return {"the command": command, **dict(flat(file.spec.model_dump(mode="json"))), **files}
 
 
 def _processor() -> str:

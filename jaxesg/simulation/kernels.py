@@ -18,8 +18,9 @@ Result = TypeVar("Result")
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # A chunk is too small to share between cores; each core gets its own. The second pass would
-    # remove the barriers before they can keep kernels apart.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    # remove the barriers before they can keep kernels apart. The third compiles a tiny chunk's loop as
+    # one kernel, and aborts the process if it meets a barrier there.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander,small-while-loop-hoisting",
 }
 
 

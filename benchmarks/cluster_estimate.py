@@ -1,0 +1,132 @@
+"""The example's nested run with a million outer scenarios on 100 workers, from measured costs.
+
+It starts a scheduler and one worker on this machine's loopback address. Costs are CPU seconds.
+"""
+
+import json
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from distributed import Client
+from harness import machine, timed
+
+import jaxesg
+from jaxesg.app import cluster
+from jaxesg.app.shipping import dumps
+from jaxesg.capital.horizon import Horizon
+from jaxesg.simulation.chunks import Placement, placed
+
+OUTER, INNER, WORKERS = 1_000_000, 5_000, 100
+SAMPLE = 1_000
+
+
+@contextmanager
+def loopback_cluster() -> Iterator[str]:
+    """The address of a scheduler with one worker of one thread."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+
+        def start(*arguments: str) -> subprocess.Popen:
+            closed = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+            command = [sys.executable, "-m", "dask", *arguments, *closed]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+            return process
+
+        file = Path(folder, "scheduler.json")
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", file.name)
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            if scheduler.poll() is not None:
+                raise SystemExit("the scheduler did not start")
+            time.sleep(0.1)
+        address = json.loads(file.read_text())["address"]
+        start("worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", folder)
+        yield address
+
+
+def spent(client: Client, work: Callable[[], object]) -> np.ndarray:
+    """The CPU seconds of the client, the scheduler and the worker."""
+
+    def clocks() -> np.ndarray:
+        others = client.run_on_scheduler(time.process_time), *client.run(time.process_time).values()
+        return np.array([time.process_time(), *others])
+
+    before = clocks()
+    work()
+    return clocks() - before
+
+
+def main() -> None:
+    run = jaxesg.Run.example("life-2014")
+    horizon = Horizon(run.economy, run.insurer, run.settings, INNER, jaxesg.Estimate(0.0, 0.0))
+    outer, draws, scale = horizon.outer(SAMPLE), horizon.draws_for(INNER), OUTER / SAMPLE
+    horizon.revalue(outer[:1], draws)
+    jobs, results = [], []
+
+    def one_by_one(job, chunks):
+        jobs.append(job)
+        for chunk in chunks:
+            results.append(job(chunk))
+            yield results[-1]
+
+    def replayed(*_):
+        yield from pickle.loads(packed)
+
+    with placed(Placement(one_by_one)):
+        expected, alone = timed(lambda: horizon.revalue(outer, draws))
+    chunks, packed = len(results), dumps(results)
+    with placed(Placement(replayed)):
+        merging = timed(lambda: horizon.revalue(outer, draws))[1].cpu / chunks
+    with placed(Placement(lambda job, _: one_by_one(job, []))):  # only to weigh the full job
+        horizon.revalue(outer[np.arange(OUTER) % SAMPLE], draws)
+    shipped = len(dumps(jobs[-1]))
+    first_year = timed(lambda: horizon.outer(50 * SAMPLE))[1].cpu * scale / 50
+
+    with (
+        loopback_cluster() as address,
+        jaxesg.computing(scheduler=address),
+        Client(address, set_as_default=False) as client,
+    ):
+        start = spent(client, lambda: horizon.revalue(horizon.outer(1), draws))[2]
+        found = []
+        batched = spent(client, lambda: found.extend(horizon.revalue(outer, draws))) / chunks
+        with patch.object(cluster, "TASK_SECONDS", 0.0):
+            single = spent(client, lambda: horizon.revalue(outer, draws)) / chunks
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+    chunk, total = batched[2], chunks * scale
+    per_task = max(int(cluster.TASK_SECONDS / chunk), 1)
+    client_cost, scheduler_cost = single[0] / per_task + merging, single[1] / per_task
+    print(machine("distributed"))
+    print(f"A chunk: {SAMPLE * INNER / chunks:,.0f} inner paths, {len(packed) / chunks:.0f} bytes back")
+    print(f"  {alone.cpu / chunks * 1e3:.1f} ms here, {chunk * 1e3:.1f} ms on a worker")
+    print(f"  {merging * 1e6:.0f} microseconds for the client to merge")
+    print(
+        f"A task, of {per_task} chunks: client {single[0] * 1e3:.1f} ms, scheduler {single[1] * 1e3:.1f} ms"
+    )
+    print(f"A worker's first chunks, with compiling: {start:.0f} s")
+    print(f"{OUTER:,} x {INNER:,} paths are {total:,.0f} chunks, {total * chunk / 3600:.1f} core-hours")
+    print(f"  {shipped / 1e6:.0f} MB go to each worker, once")
+    for cores in (1, 8):
+        computing = (total * chunk + first_year) / (WORKERS * cores)
+        seconds = start + max(computing, total * client_cost, total * scheduler_cost)
+        print(
+            f"  {WORKERS} workers of {cores} core{'s' * (cores > 1)}: {seconds:.0f} s, and the transfer"
+        )
+    print(
+        f"The scheduler can feed {chunk / scheduler_cost:,.0f} cores, the client {chunk / client_cost:,.0f}"
+    )
+
+
+if __name__ == "__main__":
+    main()
