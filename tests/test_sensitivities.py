@@ -4,6 +4,7 @@ import shutil
 from dataclasses import replace
 
 import equinox as eqx
+import jax
 import numpy as np
 import pytest
 import unit_linked
@@ -15,8 +16,10 @@ import jaxesg
 from jaxesg import Settings, value
 from jaxesg.app.bundled import example_file
 from jaxesg.app.sensitivity_display import show_sensitivities
-from jaxesg.app.sensitivity_stage import sensitivities as stage
 from jaxesg.insurance.sensitivities import sensitivities
+from jaxesg.models.square_root import SquareRoot
+from jaxesg.models.square_root_branches import without_idle_branches
+from jaxesg.models.square_root_steps import QuadraticExponential
 
 BOOK, SETTINGS = UnitLinked(), Settings(paths=20_000, steps_per_year=1)
 
@@ -54,31 +57,46 @@ def test_standard_errors_match_the_spread_over_seeds(paths):
     assert found[0].own_funds.value == pytest.approx(own_funds.value, rel=1e-12)
 
 
+@jax.jit
+def slopes_of_a_move(step, x):
+    return jax.grad(lambda step, x: sum(step(x, [-0.8], 0.3)), (0, 1))(step, x)
+
+
+@pytest.mark.parametrize(("level", "sigma", "x"), [(0.06, 0.3, 0.02), (0.06, 0.0, 0.0), (0.0, 0.0, 0.0)])
+def test_the_written_out_derivative_of_qe_is_the_automatic_one(level, sigma, x):
+    step = jax.jit(QuadraticExponential, static_argnums=1)(SquareRoot(level, 1.5, sigma), 0.25)
+    both = (jax.tree.leaves(slopes_of_a_move(own, x)) for own in (without_idle_branches(step), step))
+    np.testing.assert_allclose(*both, rtol=1e-12, atol=1e-15, equal_nan=False)
+
+
+def heston_and_bonds(theta=0.04, correlation=0.3):
+    indices = {
+        "bonds": jaxesg.BlackScholes(sigma=0.1),
+        "equity": jaxesg.Heston(spot=1, v0=0.04, kappa=1.5, theta=theta, sigma=1.0, rho=-0.7),
+    }
+    matrix = jaxesg.Correlation(["equity", "bonds"], [[1, correlation], [correlation, 1]])
+    return jaxesg.Economy(unit_linked.ECONOMY.rates, indices, matrix)
+
+
 def test_exact_paths_that_jump_give_way_to_qe():
-    index = jaxesg.Heston(spot=1, v0=0.04, kappa=1.5, theta=0.04, sigma=1.0, rho=-0.7)
-    economy = jaxesg.Economy(unit_linked.ECONOMY.rates, {"equity": index})
-    found = sensitivities(economy, BOOK, replace(SETTINGS, scheme="exact"))
+    found = sensitivities(heston_and_bonds(), BOOK, replace(SETTINGS, scheme="exact"))
     assert "'qe' was used" in found.warnings[0]
 
     # A wide difference sees the jumps at QE's switch too.
     def own_funds(h):
-        moved = economy.with_parameters({"equity.theta": 0.04 + h})
-        return value(moved, BOOK, replace(SETTINGS, scheme="qe")).own_funds.value
+        return value(heston_and_bonds(0.04 + h), BOOK, replace(SETTINGS, scheme="qe")).own_funds.value
 
     theta = found.parameters["equity.theta"]
     assert theta.value == pytest.approx(slope(own_funds, 0.002), abs=4 * theta.se)
 
 
 def test_correlations_against_differences_on_common_noise():
-    def economy(h):
-        indices = unit_linked.ECONOMY.indices | {"bonds": jaxesg.BlackScholes(sigma=0.1)}
-        correlation = jaxesg.Correlation(["equity", "bonds"], [[1, 0.3 + h], [0.3 + h, 1]])
-        return jaxesg.Economy(unit_linked.ECONOMY.rates, indices, correlation)
+    def own_funds(h):
+        return value(heston_and_bonds(correlation=0.3 + h), BOOK, settings).own_funds.value
 
-    settings = replace(SETTINGS, paths=500)
-    found = sensitivities(economy(0), BOOK, settings).correlations["equity", "bonds"]
-    bumped = slope(lambda h: value(economy(h), BOOK, settings).own_funds.value, 1e-6)
-    assert found.value == pytest.approx(bumped, rel=1e-5)
+    settings = replace(SETTINGS, paths=500, scheme="qe")
+    found = sensitivities(heston_and_bonds(), BOOK, settings).correlations["equity", "bonds"]
+    assert found.value == pytest.approx(slope(own_funds, 1e-6), rel=1e-5)
 
 
 def rewritten(path, row, column, change):
@@ -88,8 +106,9 @@ def rewritten(path, row, column, change):
 
 
 @pytest.mark.slow
-def test_the_stage_against_runs_from_changed_files(tmp_path):
+def test_the_stage_against_runs_from_changed_files(tmp_path, monkeypatch):
     """Hull-White and Black-Scholes are fitted in turn, and both fits depend on the curve."""
+    monkeypatch.setattr(jaxesg.Run, "insurer", BOOK)  # which compiles much faster
     changes = {
         "scenarios.paths": 200,
         "capital": None,
@@ -103,7 +122,7 @@ def test_the_stage_against_runs_from_changed_files(tmp_path):
     }
     shutil.copytree(example_file("life-2014").parent, tmp_path, dirs_exist_ok=True)
     run = jaxesg.Run.from_file(tmp_path / "run.toml", changes)
-    result = json.loads(json.dumps(stage(run._file, run), allow_nan=False))
+    result = json.loads(json.dumps(run.sensitivities(), allow_nan=False))
     alpha = {"curve.alpha": run.curve.alpha.item()}
 
     def bumped(name, row, column, step, fit=True):
@@ -120,9 +139,11 @@ def test_the_stage_against_runs_from_changed_files(tmp_path):
         return pytest.approx(slope(own_funds, step), rel=2e-3)
 
     market = result["market"]
-    ten = [row["maturity"] for row in result["curve_quotes"]].index(10)
-    assert result["curve_quotes"][ten]["sensitivity"] == bumped("swaps.csv", ten + 1, 1, 1e-6, fit=False)
-    assert market["curve_quotes"][ten]["sensitivity"] == bumped("swaps.csv", ten + 1, 1, 1e-6)
+    five = [row["maturity"] for row in result["curve_quotes"]].index(5)
+    assert result["curve_quotes"][five]["sensitivity"] == bumped(
+        "swaps.csv", five + 1, 1, 1e-6, fit=False
+    )
+    assert market["curve_quotes"][five]["sensitivity"] == bumped("swaps.csv", five + 1, 1, 1e-6)
     quotes = {row["instrument"]: row["sensitivity"] for row in market["option_quotes"]}
     assert quotes["10y x 10y"] == bumped("swaptions.csv", 7, 7, 1e-4)
     first = next(row for row in market["option_quotes"] if row["model"] == "equity")
@@ -148,13 +169,13 @@ def test_the_example_against_differences_on_common_noise(economy, books):
         expected = np.sum(found.parameters[name].value * direction)
         assert slope(own_funds, 1e-6) == pytest.approx(expected, rel=1e-4, abs=1e-3), name
 
-    years = np.arange(1.0, 21)
-    spots, direction = np.asarray(economy.rates.curve.spot(years)), random.uniform(size=20)
+    # The same kind of curve, so that nothing is compiled again.
+    curve, years = economy.rates.curve, np.arange(1.0, len(found.zero_rates.value) + 1)
+    direction = np.asarray(curve.weights) * random.uniform(size=curve.weights.shape)
 
-    def on_zero_rates(h):
-        curve = jaxesg.BootstrappedCurve.from_zero_rates(years, spots + h * direction)
-        return value(
-            eqx.tree_at(lambda e: e.rates.curve, economy, curve), book, settings
-        ).own_funds.value
+    def moved(h):
+        return eqx.tree_at(lambda e: e.rates.curve.weights, economy, curve.weights + h * direction)
 
-    assert slope(on_zero_rates, 1e-8) == pytest.approx(found.zero_rates.value @ direction[:10], rel=1e-4)
+    spots = slope(lambda h: np.asarray(moved(h).rates.curve.spot(years)), 1e-8)
+    expected = slope(lambda h: value(moved(h), book, settings).own_funds.value, 1e-8)
+    assert found.zero_rates.value @ spots == pytest.approx(expected, rel=1e-4)

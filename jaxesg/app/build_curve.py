@@ -1,6 +1,9 @@
 """From the `curve` section of a run file to today's curve."""
 
 from collections.abc import Callable
+from functools import partial
+
+from jax import Array
 
 from jaxesg.app.curve_schema import CurveSection
 from jaxesg.app.run_file import RunFile
@@ -56,13 +59,18 @@ def _published(file: RunFile, section: CurveSection, adjusted: bool) -> SmithWil
         return published.curve()
 
 
-def _from_quotes(file: RunFile, section: CurveSection) -> AbstractCurve:
+def curve_from_quotes(
+    section: CurveSection, maturities: Floats, rates: Floats | Array, **settled: Array
+) -> AbstractCurve:
+    """The curve of a table's quotes, before any shock. `settled` replaces the section's own keys."""
     construct = _METHODS[section.construction][section.source == "zero_rates"]
-    options = section.given("ufr", "alpha", "convergence_year", "compounding", "frequency")
+    options = section.given("ufr", "alpha", "convergence_year", "compounding", "frequency") | settled
+    return construct(maturities, rates - (section.credit_risk_adjustment or 0.0), **options)
 
-    def fit(maturities: Floats, rates: Floats) -> AbstractCurve:
-        return construct(maturities, rates - (section.credit_risk_adjustment or 0.0), **options)
 
+def _from_quotes(file: RunFile, section: CurveSection) -> AbstractCurve:
     path, layout = file.table(f"curve.{section.source}", section)
     with file.blaming("curve"):
-        return read_curve(path, section.source, fit, section.unit, layout)
+        return read_curve(
+            path, section.source, partial(curve_from_quotes, section), section.unit, layout
+        )

@@ -8,7 +8,7 @@ import equinox as eqx
 import numpy as np
 from jax import Array
 
-from jaxesg.app.build_curve import _METHODS
+from jaxesg.app.build_curve import curve_from_quotes
 from jaxesg.app.run_file import RunFile
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.curves.flat import FlatCurve
@@ -31,6 +31,8 @@ class CurveInputs:
 def curve_inputs(file: RunFile, curve: AbstractCurve) -> CurveInputs:
     """The inputs of `curve`. A published curve has none, and a Svensson fit its parameters."""
     section, none = file.spec.curve, np.zeros(0)
+    if section is None:
+        return CurveInputs(none, {}, lambda _: curve)
     if isinstance(curve, ShockedCurve):
         basic = curve_inputs(file, curve.curve)
         return CurveInputs(
@@ -40,18 +42,15 @@ def curve_inputs(file: RunFile, curve: AbstractCurve) -> CurveInputs:
         )
     if isinstance(curve, FlatCurve | Svensson):
         return CurveInputs(none, dict(vars(curve)), lambda values: type(curve)(**values))
-    if section is None or section.eiopa is not None:
+    if section.eiopa is not None:
         return CurveInputs(none, {}, lambda _: curve)
 
     path, layout = file.table(f"curve.{section.source}", section)
     maturities, rates = read_curve(path, section.source, lambda *read: read, section.unit, layout)
-    construct = _METHODS[section.construction][section.source == "zero_rates"]
-    given, options = {"rates": rates}, section.given("compounding", "frequency")
+    given: dict[str, Any] = {"rates": rates}
+    held = {}
     if isinstance(curve, SmithWilson):
-        given["ufr"], options["alpha"] = curve.ufr, curve.alpha
-
-    def build(values: dict[str, Array]) -> AbstractCurve:
-        adjusted = values["rates"] - (section.credit_risk_adjustment or 0.0)
-        return construct(maturities, **(values | {"rates": adjusted}), **options)
-
-    return CurveInputs(maturities, given, build)
+        given["ufr"], held["alpha"] = curve.ufr, curve.alpha
+    return CurveInputs(
+        maturities, given, lambda values: curve_from_quotes(section, maturities, **values, **held)
+    )

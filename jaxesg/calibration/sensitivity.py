@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from jaxesg.calibration.fit import Fit
-from jaxesg.calibration.problem import Problem
+from jaxesg.calibration.problem import Optimum, Problem
 from jaxesg.errors import InputError, require_choice
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats, require_finite
@@ -50,19 +50,31 @@ class LinearisedFit(eqx.Module):
 
 def linearise(fit: Fit) -> LinearisedFit:
     """The fit as a function that JAX can transform. A fit without derivatives is refused."""
+    problem, point = optimum = require_optimum(fit)
+    hessian, gradient = jax.device_get(_hessian_and_gradient(point, problem))
+    inverse = inverse_hessian(optimum, hessian, gradient)
+    return LinearisedFit(problem, *jax.device_put((point, gradient, inverse)))
+
+
+def require_optimum(fit: Fit) -> Optimum:
+    """The minimum that a fit found, if it found one."""
     if fit.optimum is None:
         raise InputError("only a fit from `calibrate` has derivatives with respect to its quotes")
     if not fit.converged:
         raise InputError("the fit has not converged, so it has no derivatives: raise stability")
-    problem, point = fit.optimum
-    hessian, gradient = jax.device_get(_hessian_and_gradient(point, problem))
+    return fit.optimum
+
+
+def inverse_hessian(optimum: Optimum, hessian: Floats, gradient: Floats) -> Floats:
+    """H^-1 in the coordinates that are off their bounds, and zero in the others."""
     require_finite("the curvature of the fit", hessian)
-    free = problem.space.free(point)
+    space = optimum.problem.space
+    free = space.free(optimum.point)
     block, inverse = np.ix_(free, free), np.zeros_like(hessian)
     if free.any():
-        _require_minimum(hessian[block], gradient[free], np.array(problem.space.labels)[free].tolist())
+        _require_minimum(hessian[block], gradient[free], np.array(space.labels)[free].tolist())
         inverse[block] = np.linalg.inv(hessian[block])
-    return LinearisedFit(problem, *jax.device_put((point, gradient, inverse)))
+    return inverse
 
 
 def quote_sensitivities(fit: Fit, to: Quoted = "volatilities") -> dict[str, Floats]:

@@ -66,7 +66,8 @@ def explain(capital: Capital, progress: Progress | None = None) -> Explanation:
     near, weights = _near_the_quantile(capital)
     factors, sources = capital._findings.outer.factors[near], Sources(horizon, level)
 
-    central, discount = sources.central_value(), horizon.discount
+    spread = math.sqrt(np.cov(capital.own_funds_in_one_year, aweights=capital.weights, ddof=0))
+    central, discount = sources.central_value(spread), horizon.discount
     expected = Estimate(
         capital.own_funds.value - discount * central.value,
         math.hypot(capital.own_funds.se, discount * central.se),

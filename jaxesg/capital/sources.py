@@ -39,11 +39,14 @@ class Sources:
         self.names: tuple[str, ...] = tuple(dict.fromkeys(owners[moving].tolist()))
         self._members = np.array(self.names, str)[:, None] == owners
 
-    def central_value(self) -> Estimate[float]:
-        """Own funds in one year if every factor ends at its mean."""
+    def central_value(self, spread: float) -> Estimate[float]:
+        """Own funds in one year if every factor ends at its mean.
+
+        The means are a sample's. `spread`, the deviation of own funds then, bounds the error from that.
+        """
         central = Outer(np.array([_CENTRE]), self.centre[None])
         value, variance = self._horizon.revalue(central, self._horizon.draws_for(_CENTRAL_PATHS))
-        return Estimate(value.item(), math.sqrt(variance.item()))
+        return Estimate(value.item(), math.sqrt(variance.item() + spread**2 / len(self._pool)))
 
     def shapley(self, factors: Floats) -> Floats:
         """By scenario and source, an unbiased estimate of Shapley's share of the discounted loss.

@@ -57,21 +57,24 @@ class Gradient:
 
         `build` must be differentiable, and give at `inputs` the economy that was valued.
         """
+        return self.mean(self.by_group(build, inputs))
+
+    def by_group(self, build: Callable[[Inputs], AbstractEconomy], inputs: Inputs) -> Inputs:
+        """The same from each group of paths, along a first axis, for further steps of the chain rule."""
         arrays = jax.tree.map(lambda leaf: np.asarray(leaf, float), inputs)
         # Empty groups keep the shape, so that one compilation serves any number of paths.
         groups = len(self._draws)
         padded = np.pad(self._means, ((0, _MOST_GROUPS - groups), (0, 0)))
-        slopes = np.asarray(_pull_back(build, arrays, self._settings, padded))[:groups]
+        pulled = _pull_back(build, arrays, self._settings, padded)
+        slopes: Inputs = jax.tree.map(lambda leaf: np.asarray(leaf)[:groups], pulled)
         require_finite("the derivatives of own funds", slopes)
-        leaves, tree = jax.tree.flatten(arrays)
+        return slopes
 
-        def shaped(flat: Floats) -> Any:
-            parts = np.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
-            return jax.tree.unflatten(
-                tree, [part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)]
-            )
-
-        return Estimate(*map(shaped, weighted_mean(slopes, self._draws)))
+    def mean(self, by_group: Inputs) -> Estimate[Inputs]:
+        """The mean over the groups of a tree of such arrays, and its standard error."""
+        leaves, tree = jax.tree.flatten(by_group)
+        means = [weighted_mean(leaf, self._draws) for leaf in leaves]
+        return Estimate(*(jax.tree.unflatten(tree, [mean[n] for mean in means]) for n in range(2)))
 
 
 def own_funds_gradient(
@@ -143,13 +146,12 @@ def _value_and_gradient(liability: AbstractLiability, plan: Plan, draws: Array, 
     return flat
 
 
-_chunk = chunk_kernel(_value_and_gradient)
+_chunk = chunk_kernel(_value_and_gradient, split=("draws", "shares"), summed=True)
 
 
 @eqx.filter_jit
 def _pull_back(
     build: Callable[[Inputs], AbstractEconomy], inputs: Inputs, settings: Settings, rows: Floats
 ) -> Any:
-    flat, unravel = ravel_pytree(inputs)
-    _, pull = jax.vjp(lambda x: ravel_pytree(_moving(make_plan(build(unravel(x)), settings)))[0], flat)
-    return jax.lax.map(lambda row: pull(row)[0], rows, batch_size=16)
+    _, pull = jax.vjp(lambda x: ravel_pytree(_moving(make_plan(build(x), settings)))[0], inputs)
+    return jax.vmap(pull)(rows)[0]

@@ -11,6 +11,6 @@ def weighted_mean(observations: Floats, weights: Floats) -> Estimate[Floats]:
     shares, size = weights / weights.sum(), len(weights)
     # Centring on one observation makes the spread of a constant exactly zero.
     offsets = observations - observations[:1]
-    shift = shares @ offsets
-    variance = shares**2 @ (offsets - shift) ** 2 * size / (size - 1)
+    shift = np.tensordot(shares, offsets, 1)
+    variance = np.tensordot(shares**2, (offsets - shift) ** 2, 1) * size / (size - 1)
     return Estimate(observations[0] + shift, np.sqrt(variance))
