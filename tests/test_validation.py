@@ -21,7 +21,7 @@ from jaxesg import (
     simulate,
     validate,
 )
-from jaxesg.io.market_data import read_swaptions
+from jaxesg.io.market_data import Selection, read_swaptions
 from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.adjustment import adjust_deflator
 from jaxesg.validation.largest_score import BatchSums
@@ -157,7 +157,7 @@ def test_fans_are_the_percentiles_of_the_scenarios(economy, scenarios):
 def test_volatilities_agree_with_the_quotes_and_with_each_other(example):
     rows = example.validate().volatilities
     swaptions = [row for row in rows if row.family == "swaptions"]
-    quoted = read_swaptions(EXAMPLE / "swaptions.csv", "black")
+    quoted = read_swaptions(EXAMPLE / "swaptions.csv", "black", Selection())
     market = dict(zip(quoted.swaptions.labels, quoted.volatilities, strict=True))
     assert [row.market for row in swaptions] == pytest.approx([market[row.name] for row in swaptions])
     assert all((row.simulated is None) == (row.expiry > 10) for row in swaptions)

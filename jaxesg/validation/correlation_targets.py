@@ -7,7 +7,7 @@ as correlated as the drivers that move them.
 """
 
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -38,7 +38,7 @@ class _Loading(NamedTuple):
 def correlation_targets(economy: Economy, period: float) -> dict[frozenset[str], tuple[float, float]]:
     """For each pair of `first_changes`: the correlation over an instant, and over the period."""
     labels = [label for name, model in economy.models.items() for label in model.driver_labels(name)]
-    matrix, gaussian = jax.device_get(_drivers(economy))
+    (matrix, gaussian), on_host = jax.device_get((_drivers(economy), economy))
 
     def rho(one: str, other: str) -> float:
         return float(matrix[labels.index(one), labels.index(other)])
@@ -54,7 +54,7 @@ def correlation_targets(economy: Economy, period: float) -> dict[frozenset[str],
         )
 
     def correlations(length: float) -> dict[frozenset[str], float]:
-        series = _loadings(jax.device_get(economy), gaussian, length)
+        series = _loadings(on_host, gaussian, length)
         sd = {name: np.sqrt(max(covariance(own, own), 0.0)) for name, own in series.items()}
         return {
             frozenset((a, b)): float(covariance(series[a], series[b]) / (sd[a] * sd[b]))
@@ -73,9 +73,8 @@ def _drivers(economy: Economy) -> tuple[Array, tuple[Array, ...]]:
     return named @ economy.driver_correlation() @ named.T, gaussian
 
 
-def _loadings(
-    economy: Economy, gaussian: tuple[Floats, ...], length: float
-) -> dict[str, list[_Loading]]:
+def _loadings(economy: Any, gaussian: tuple[Floats, ...], length: float) -> dict[str, list[_Loading]]:
+    """For each series, from an economy whose parameters are NumPy arrays."""
     times, left = length * _NODES, length * (1 - _NODES)
 
     def reverting(driver: str, speed: Floats, sigma: Floats) -> _Loading:
@@ -99,9 +98,10 @@ def _loadings(
             series[name] = [_Loading(name, np.full_like(times, index.sigma))]
         elif isinstance(index, Heston):
             variance = f"{name}.variance"
-            mean, sd = _root_moments(index.kappa, index.theta, index.sigma, index.v0, times)
+            kappa, theta, sigma, v0 = map(np.asarray, (index.kappa, index.theta, index.sigma, index.v0))
+            mean, sd = _root_moments(kappa, theta, sigma, v0, times)
             # The log return also loses half of the variance to come.
-            drag = -index.sigma * left * exprel(-index.kappa * left) / 2
+            drag = -sigma * left * exprel(-kappa * left) / 2
             series[name] = [
                 _Loading(name, mean, sd, variance),
                 _Loading(variance, drag * mean, drag * sd),
