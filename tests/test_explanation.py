@@ -98,7 +98,8 @@ def test_a_sum_of_normal_risks_is_split_as_their_variances():
     for name, sigma in sigmas.items():
         assert_near(found.sources[name].contribution, 100 * Z * sigma**2 / total)
         assert_near(found.sources[name].stand_alone, 100 * Z * sigma)
-    assert_near(found.expected_change, 0.0)
+    # Each log return has a real-world mean of 0, and a risk-neutral one of -sigma^2 / 2.
+    assert_near(found.expected_change, -100 * total**2 / 2)
     assert_near(found.diversification, 100 * Z * (sum(sigmas.values()) - total))
     parts = [found.expected_change, *(source.contribution for source in found.sources.values())]
     assert sum(part.value for part in parts) == pytest.approx(capital.scr.value)
