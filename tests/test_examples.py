@@ -65,12 +65,12 @@ def test_perfect_correlation_gives_finite_paths_and_one_warning():
 
 
 def test_the_five_factor_claims():
-    small = sets("scenarios.paths=10000", "scenarios.scheme=euler")
-    results = as_json("run", "--example", "five-factor", *small)
+    euler = sets("scenarios.scheme=euler")
+    results = as_json("run", "--example", "five-factor", *euler)
     assert results["validate"]["passed"]
     assert abs(results["claims"]["put"] - 0.941949) < 4 * results["claims"]["put_se"]
     assert "default_intensity" in pd.read_parquet(results["simulate"]["file"])
-    assert "0.970957" in invoke("claims", "--example", "five-factor", *small).stdout
+    assert "0.970957" in invoke("claims", "--example", "five-factor", *euler).stdout
 
 
 def test_convergence_needs_no_file_and_takes_one(tmp_path):
