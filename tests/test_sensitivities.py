@@ -16,7 +16,8 @@ import jaxesg
 from jaxesg import Settings, value
 from jaxesg.app.bundled import example_file
 from jaxesg.app.sensitivity_display import show_sensitivities
-from jaxesg.insurance.sensitivities import sensitivities
+from jaxesg.insurance.economy_inputs import EconomyBuilder
+from jaxesg.insurance.sensitivities import sensitivities, summarise
 from jaxesg.models.square_root import SquareRoot
 from jaxesg.models.square_root_branches import without_idle_branches
 from jaxesg.models.square_root_steps import QuadraticExponential
@@ -97,6 +98,18 @@ def test_correlations_against_differences_on_common_noise():
     settings = replace(SETTINGS, paths=500, scheme="qe")
     found = sensitivities(heston_and_bonds(), BOOK, settings).correlations["equity", "bonds"]
     assert found.value == pytest.approx(slope(own_funds, 1e-6), rel=1e-5)
+
+
+@pytest.mark.parametrize(("moving", "warns"), [("credit.BB.sigma", True), ("rates.sigma", False)])
+def test_a_dependence_on_whole_defaults_is_warned_of(moving, warns):
+    gradient = sensitivities(unit_linked.ECONOMY, BOOK, SETTINGS).gradient
+    groups = len(gradient._draws)
+    build = EconomyBuilder(jaxesg.Run.example("full-economy").economy)
+    slopes = jax.tree.map(lambda leaf: np.zeros((groups, *leaf.shape)), build.inputs(1))
+    slopes.parameters[moving] += 1
+    found = summarise(gradient, build, slopes)
+    assert any("defaults" in warning for warning in found.warnings) == warns
+    assert "inflation.terms" not in found.parameters
 
 
 def rewritten(path, row, column, change):

@@ -33,9 +33,11 @@ from jaxesg.simulation.stepper import AbstractStepper, Normals, State
 Inputs = TypeVar("Inputs")
 
 _FEWEST_GROUPS, _MOST_GROUPS = 32, 64
-# The reverse pass stores something of every step, so its chunks are smaller than a valuation's.
-_CHUNK_PATHS = 256
-_CHUNK_STEPS = 2**19
+# The reverse pass stores something of every step, so it takes fewer paths at once than a valuation.
+_TILE_PATHS = 256
+_TILE_STEPS = 2**19
+# So one call works through several such tiles, or passing the plan would be a large share of the cost.
+_MOST_TILES = 16
 _NOT_EXACT = (
     "the scheme 'qe' was used, since exact paths have no valid derivatives when sigma^2 >= 4 kappa theta"
 )
@@ -92,14 +94,18 @@ def own_funds_gradient(
         projection, warnings = replace(projection, scheme="qe"), (_NOT_EXACT,)
         plan = make_plan(economy, projection)
     steps = projection.years * projection.steps_per_year
-    most = paths_per_chunk(liability, plan, min(settings.chunk, _CHUNK_PATHS, _CHUNK_STEPS // steps))
+    most = paths_per_chunk(liability, plan, min(settings.chunk, _TILE_PATHS, _TILE_STEPS // steps))
     width = max(most // per_draw, 1)
     lean = replace(plan, stepper=_Recomputed(without_idle_branches(plan.stepper)))
-    size = min(width, math.ceil(total / _FEWEST_GROUPS))
+    size = math.ceil(total / _FEWEST_GROUPS)
+    if size > width:
+        size = width * min(size // width, _MOST_TILES)
+    lanes = np.arange(_MOST_TILES * width).reshape(_MOST_TILES, width)
 
     def compute(draws: NDArray[np.int64], wanted: int) -> Floats:
-        shares = np.repeat(np.arange(width) < wanted, per_draw) / per_draw
-        return np.append(_chunk(liability, lean, draws[0] + np.arange(width), shares), wanted)
+        shares = np.repeat(lanes < wanted, per_draw, axis=1) / per_draw
+        sums = _chunk(liability, lean, draws[0] + lanes, shares, math.ceil(wanted / width))
+        return np.append(sums, wanted)
 
     groups: dict[int, Floats] = {}
     for number, row in enumerate(map_chunks(compute, total, size, progress)):
@@ -135,18 +141,24 @@ class _Recomputed(AbstractStepper):
         return jax.checkpoint(type(self.inner).step, prevent_cse=False)(self.inner, state, normals, time)
 
 
-def _value_and_gradient(liability: AbstractLiability, plan: Plan, draws: Array, shares: Array) -> Array:
-    """The weighted sum of the paths' values, followed by its derivatives."""
+def _value_and_gradient(
+    liability: AbstractLiability, plan: Plan, draws: Array, shares: Array, used: Array
+) -> Array:
+    """The weighted sum of the values on the first `used` rows of draws, followed by its derivatives."""
 
-    def total(moving: Any) -> Array:
+    def total(moving: Any, tile: Array) -> Array:
         moved = eqx.combine(moving, plan, is_leaf=lambda node: node is None)
-        return shares @ path_values(liability, moved, draws).shareholders
+        return shares[tile] @ path_values(liability, moved, draws[tile]).shareholders
 
-    flat: Array = ravel_pytree(jax.value_and_grad(total)(_moving(plan)))[0]
-    return flat
+    def add(tile: Array, sums: Array) -> Array:
+        return sums + ravel_pytree(jax.value_and_grad(total)(_moving(plan), tile))[0]
+
+    none = np.zeros(1 + sum(leaf.size for leaf in jax.tree.leaves(_moving(plan))))
+    sums: Array = jax.lax.fori_loop(0, used, add, none)
+    return sums
 
 
-_chunk = chunk_kernel(_value_and_gradient, split=("draws", "shares"), summed=True)
+_chunk = chunk_kernel(_value_and_gradient, split=("draws", "shares"), axis=1, summed=True)
 
 
 @eqx.filter_jit

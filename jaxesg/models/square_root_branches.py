@@ -5,6 +5,7 @@ from typing import TypeVar, final
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxesg.models.square_root_steps import (
@@ -79,5 +80,5 @@ def _squared_normal_jvp(primals: Shape, tangents: Shape) -> tuple[Shape, Shape]:
 
 def _root_and_inverse(x: Array) -> tuple[Array, Array]:
     """sqrt(x) and one over it, or zeros where x <= 0."""
-    inverse = jnp.where(x > 0, jax.lax.rsqrt(jnp.maximum(x, jnp.finfo(x.dtype).tiny)), 0.0)
+    inverse = jnp.where(x > 0, jax.lax.rsqrt(jnp.maximum(x, np.finfo(x.dtype).tiny)), 0.0)
     return x * inverse, inverse
