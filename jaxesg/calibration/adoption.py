@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -15,19 +16,21 @@ from jaxesg.numerics.correlation import shrunk_until_valid
 
 def adopt(economy: Economy, name: str, values: Mapping[str, Array]) -> tuple[Economy, tuple[str, ...]]:
     """The economy with these parameters of one model, and a warning if anything else had to change."""
-    changes = {f"{name}.{key}": value for key, value in values.items()}
     try:
-        fitted = replace(economy, correlation=None).with_parameters(changes)
+        model = economy.models[name].with_parameters(values)
     except ParameterError as error:
         raise InputError(f"the fitted parameters are unusable ({error}): raise stability") from None
+    changed: dict[str, Any] = (
+        {"rates": model} if name == "rates" else {"indices": economy.indices | {name: model}}
+    )
     if economy.correlation is None:
-        return fitted, ()
-    correlation, share = _repeating(economy.correlation, name, fitted.models[name])
+        return replace(economy, **changed), ()
+    correlation, share = _repeating(economy.correlation, name, model)
     warning = (
         f"the fitted rho contradicts the correlations of '{name}' with the other models, so those "
         f"were multiplied by {share:.2f}: estimate them again, or hold rho fixed"
     )
-    return replace(fitted, correlation=correlation), (warning,) if share < 1 else ()
+    return replace(economy, correlation=correlation, **changed), (warning,) if share < 1 else ()
 
 
 def _repeating(correlation: Correlation, name: str, model: AbstractModel) -> tuple[Correlation, float]:

@@ -1,27 +1,25 @@
 """Calibration of one model of an economy to option quotes, from several starts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from operator import itemgetter
 from typing import Any, NamedTuple, get_args
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxesg.calibration.adoption import adopt
 from jaxesg.calibration.problem import Objective, Optimum, Problem
+from jaxesg.calibration.search import Search
 from jaxesg.calibration.space import Space
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.models.base import AbstractModel
 from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.models.heston import Heston
 from jaxesg.numerics.checks import Floats, Numbers, concrete, count
-from jaxesg.numerics.least_squares import Solution, least_squares
+from jaxesg.numerics.least_squares import Solution
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
@@ -29,10 +27,12 @@ from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
 
 __all__ = ["Fit", "Objective", "calibrate"]
 
-_MOST_STEPS = 1000
-_SCREENING_STEPS = 40
-_STEPS_ABREAST = 120
 _STARTS_OF_A_FREE_FIT = 8
+# As a share of a typical quote: a quick pricer that errs by more has doubtful derivatives too.
+_LARGEST_CORRECTION = 1e-4
+# As a share of the fit's own error. It leaves the objective within a millionth of its minimum.
+_NEGLIGIBLE_GAP = 1e-3
+_MOST_CORRECTIONS = 5
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,12 @@ class Fit:
     optimum: Optimum | None = field(default=None, repr=False)
 
 
-class _Found(NamedTuple):
+class _Confirmed(NamedTuple):
     solution: Solution
-    values: dict[str, Array]
+    economy: Economy
+    prices: Floats
+    steps: int
+    warnings: tuple[str, ...]
 
 
 def calibrate(
@@ -90,7 +93,7 @@ def calibrate(
     default; with `stability` the default is 1.
     """
     problem, first = pose(economy, quotes, objective, stability, feller, weights, fixed)
-    name, space, instruments = problem.name, problem.space, quotes.instruments
+    space, instruments = problem.space, quotes.instruments
     if objective == "vol":
         quotes.require_time_value(economy)
     if starts is None:
@@ -99,16 +102,7 @@ def calibrate(
     points = [np.asarray(first)]
     if count("starts", starts, high=1000) > 1:
         points += list(space.scattered(starts - 1))
-    # One start of a Fourier pricer fills a CPU, so a batch of them would only add a compilation.
-    abreast = starts > 1 and isinstance(economy.models[name], AbstractGaussianRates)
-    own, rival, steps = (_search_abreast if abreast else _search_in_turn)(problem, points)
-    # On a tie the user's start wins: its factors are in the order that their risk premia assume.
-    restarted = bool(rival.solution.cost < (1 - 1e-3) * own.solution.cost - 1e-20)
-    solution, values = rival if restarted else own
-
-    fitted, warnings = adopt(economy, name, values)
-    model = np.asarray(price(fitted, instruments))
-    warnings += fit_warnings(fitted.models[name], restarted)
+    solution, fitted, model, steps, warnings = _confirmed(Search(problem, np.stack(points), quick=True))
     if isinstance(instruments, Swaptions):
         warnings += approximation_warnings(fitted, instruments)
     return Fit(
@@ -170,34 +164,28 @@ def _weight_shares(weights: Numbers | None, size: int) -> Floats:
     return scaled / scaled.sum()
 
 
-def _search_in_turn(problem: Problem, points: list[Floats]) -> tuple[_Found, _Found, int]:
-    """The fit from the first point, that from the most promising other, and the steps spent."""
+def _confirmed(search: Search) -> _Confirmed:
+    """A search's best fit, checked by the full pricer.
 
-    def solve(point: Floats | Array, steps: int) -> _Found:
-        return jax.device_get(_solve(problem, np.asarray(point), steps))
-
-    own = solve(points[0], _MOST_STEPS)
-    others = [solve(point, _SCREENING_STEPS) for point in points[1:]]
-    if not others:
-        return own, own, int(own.solution.steps)
-    rival = solve(min(others, key=lambda found: float(found.solution.cost)).solution.point, _MOST_STEPS)
-    return own, rival, sum(int(found.solution.steps) for found in (own, *others, rival))
-
-
-def _search_abreast(problem: Problem, points: list[Floats]) -> tuple[_Found, _Found, int]:
-    """The same, with all the points in one batch."""
-    found = jax.device_get(_solve_each(problem, np.stack(points), np.full(len(points), _STEPS_ABREAST)))
-    solutions, steps = found.solution, int(found.solution.steps.sum())
-    finalists = []
-    for n in (0, 1 + int(np.argmin(solutions.cost[1:]))):
-        chosen = found
-        if solutions.steps[n] == _STEPS_ABREAST and not solutions.converged[n]:
-            # The rest of the batch idles, which is cheaper than compiling another shape.
-            limits = _MOST_STEPS * (np.arange(len(points)) == n)
-            chosen = jax.device_get(_solve_each(problem, solutions.point, limits))
-            steps += int(chosen.solution.steps[n])
-        finalists.append(jax.tree.map(itemgetter(n), chosen))
-    return finalists[0], finalists[1], steps
+    A small gap between the two pricers is added to the quick one, and the fit is finished again.
+    After a large gap the search starts afresh with the full pricer, which only then is differentiated.
+    """
+    problem = search.problem
+    (solution, values), restarted, steps = search.best()
+    correction = np.zeros(len(problem.weights))
+    for _ in range(_MOST_CORRECTIONS):
+        fitted, warnings = adopt(problem.economy, problem.name, values)
+        prices = np.asarray(price(fitted, problem.quotes.instruments))
+        gap = np.asarray(_errors(problem, prices)) - solution.residuals[: len(prices)]
+        correction = correction + gap
+        if search.quick and not np.linalg.norm(correction) <= _LARGEST_CORRECTION:
+            break
+        if not search.quick or np.linalg.norm(gap) <= _NEGLIGIBLE_GAP * np.sqrt(solution.cost) + 1e-11:
+            warnings += fit_warnings(fitted.models[problem.name], restarted)
+            return _Confirmed(solution, fitted, prices, steps, warnings)
+        solution, values = search.finish(solution.point, correction)
+        steps += int(solution.steps)
+    return _confirmed(replace(search, quick=False))
 
 
 def _rms(errors: Floats) -> float:
@@ -225,11 +213,4 @@ def _starting_point(model: AbstractModel, space: Space) -> tuple[dict[str, Array
     return start, space.encode(start, model.parameters())
 
 
-@jax.jit
-def _solve(problem: Problem, first: Array, most_steps: Array) -> _Found:
-    lower, upper = map(jnp.asarray, problem.space.bounds())
-    solution = least_squares(problem.residuals, first, lower, upper, most_steps)
-    return _Found(solution, problem.values(solution.point))
-
-
-_solve_each = jax.jit(jax.vmap(_solve, (None, 0, 0)))
+_errors = jax.jit(Problem.errors)

@@ -15,6 +15,7 @@ from jax import Array
 from jaxesg.calibration.space import Space
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
+from jaxesg.pricing.instrument import TrialPricer
 from jaxesg.pricing.quotes import Quotes
 
 Objective: TypeAlias = Literal["price", "relative", "vol"]
@@ -36,20 +37,23 @@ class Problem(eqx.Module):
         """The fitted parameters at a point of the space."""
         return self.space.decode(point, self.economy.models[self.name].parameters())
 
-    def residuals(self, point: Array) -> Array:
-        """The terms whose squares sum to the objective."""
+    def errors(self, prices: Array) -> Array:
+        """The quotes' terms of the objective, at these model prices."""
 
         def quoted(prices: Array) -> Array:
             return self.quotes.volatilities(self.economy, prices) if self.objective == "vol" else prices
 
-        market, values = quoted(self.quotes.prices), self.values(point)
+        market = quoted(self.quotes.prices)
         scale = market if self.objective == "relative" else jnp.sqrt(self.weights @ market**2)
+        return (quoted(prices) - market) / scale * jnp.sqrt(self.weights)
+
+    def residuals(self, point: Array, pricer: TrialPricer | None = None) -> Array:
+        """The terms whose squares sum to the objective. `pricer` replaces the instruments' own."""
+        values = self.values(point)
         trial = self.economy.with_parameters({f"{self.name}.{k}": v for k, v in values.items()})
-        errors = (quoted(self.quotes.instruments.model_prices(trial)) - market) / scale
+        errors = self.errors((pricer or self.quotes.instruments.model_prices)(trial))
         moves = self.space.natural(values) - self.space.natural(self.start)
-        return jnp.concatenate(
-            [errors * jnp.sqrt(self.weights), moves * jnp.sqrt(self.stability / len(moves))]
-        )
+        return jnp.concatenate([errors, moves * jnp.sqrt(self.stability / len(moves))])
 
 
 class Optimum(NamedTuple):

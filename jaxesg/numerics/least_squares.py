@@ -4,7 +4,8 @@ Optimistix's solvers take no bounds and SciPy's cannot be traced. Fits to market
 a bound, and the user must be told which, so bounds are kept exactly, not by a change of variable.
 
 A model that cannot match its quotes leaves large residuals, where Gauss-Newton steps crawl. So once
-progress is slow the curvature is learnt by BFGS updates, as Fletcher and Xu (1987) propose.
+progress is slow, the curvature that they leave out is learnt from the change of the Jacobian, as
+Dennis, Gay and Welsch (1981) propose.
 """
 
 from collections.abc import Callable
@@ -22,12 +23,14 @@ _STATIONARY = 1e-6
 _STEP_TOLERANCE = 1e-10
 _LONGEST_STEP = 1.0
 _SLOW_PROGRESS = 0.02
+_FASTEST_RELAXATION = 0.1
 
 
 class Solution(NamedTuple):
-    """The best point found, its sum of squares, and the number of evaluations made."""
+    """The best point found, its residuals and their sum of squares, and the evaluations made."""
 
     point: Array
+    residuals: Array
     cost: Array
     steps: Array
     converged: Array
@@ -35,7 +38,8 @@ class Solution(NamedTuple):
 
 class _Iterate(NamedTuple):
     solution: Solution
-    gradient: Array
+    jacobian: Array
+    learnt: Array
     curvature: Array
     damping: Array
     trial: Array
@@ -47,34 +51,33 @@ def least_squares(
     residuals: Callable[[Array], Array], start: Array, lower: Array, upper: Array, most_steps: ArrayLike
 ) -> Solution:
     """Minimise the sum of squared residuals. The coordinates should all be of a similar scale."""
-
-    def with_value(point: Array) -> tuple[Array, Array]:
-        values = residuals(point)
-        return values, values
+    # Traced once, though its shape is needed before the loop.
+    model = jax.jit(residuals)
 
     def iterate(last: _Iterate) -> _Iterate:
         # The only call of the model, so that it is compiled once.
-        jacobian, values = jax.jacfwd(with_value, has_aux=True)(last.trial)
-        trial_cost = values @ values
+        jacobian, values = jax.jacfwd(lambda point: (model(point),) * 2, has_aux=True)(last.trial)
+        trial_cost, slope = values @ values, values @ jacobian
         best, move = last.solution, last.trial - last.solution.point
-        gain = best.cost - trial_cost
-        expected = -2 * last.gradient @ move - move @ last.curvature @ move
+        gain, last_slope = best.cost - trial_cost, best.residuals @ last.jacobian
+        expected = -2 * last_slope @ move - move @ last.curvature @ move
         better = (gain > 0) & jnp.isfinite(jacobian).all()
 
-        slope = jacobian.T @ values
-        secant, usable = _bfgs_update(last.curvature, move, slope - last.gradient)
-        slow = usable & (gain < _SLOW_PROGRESS * best.cost)
-        point, cost, gradient, curvature = jax.tree.map(
+        updated = _secant_update(last.learnt, move, slope - last_slope, slope - values @ last.jacobian)
+        point, left, cost, gradient, kept, learnt = jax.tree.map(
             lambda new, old: jnp.where(better, new, old),
-            (last.trial, trial_cost, slope, jnp.where(slow, secant, jacobian.T @ jacobian)),
-            (best.point, best.cost, last.gradient, last.curvature),
+            (last.trial, values, trial_cost, slope, jacobian, updated),
+            (best.point, best.residuals, best.cost, last_slope, last.jacobian, last.learnt),
         )
+        plain = kept.T @ kept
         # Nielsen's rule: relax the damping as far as the quadratic model proved right.
         agreement = jnp.clip(gain / jnp.maximum(expected, 1e-300), max=1.0)
-        factor = jnp.where(better, jnp.maximum(1 / 3, 1 - (2 * agreement - 1) ** 3), 4.0)
-        damping = jnp.where(
-            best.steps == 0, 1e-2 * jnp.diag(curvature).max() + 1e-30, last.damping * factor
-        )
+        factor = jnp.where(better, jnp.maximum(_FASTEST_RELAXATION, 1 - (2 * agreement - 1) ** 3), 4.0)
+        damping = jnp.where(best.steps == 0, 1e-2 * jnp.diag(plain).max() + 1e-30, last.damping * factor)
+        margin = _FASTEST_RELAXATION * last.damping * jnp.eye(len(point))
+        definite = jnp.isfinite(jnp.linalg.cholesky(plain + learnt + margin)).all()
+        slow = better & (gain < _SLOW_PROGRESS * best.cost)
+        curvature = jnp.where(slow & definite, plain + learnt, plain)
         trial = _damped_step(point, gradient, curvature, damping, lower, upper)
 
         # A small gain alone may only mean heavy damping: no free coordinate may promise more.
@@ -83,17 +86,18 @@ def least_squares(
         stationary = jnp.where(better, promise < _STATIONARY * cost + 1e-20, last.stationary)
         stuck = ~(jnp.abs(trial - point).max() > _STEP_TOLERANCE)
         converged = stationary & (stuck | (better & (gain < _COST_TOLERANCE * cost)))
-        solution = Solution(point, cost, best.steps + 1, converged)
-        return _Iterate(solution, gradient, curvature, damping, trial, stationary, stuck)
+        solution = Solution(point, left, cost, best.steps + 1, converged)
+        return _Iterate(solution, kept, learnt, curvature, damping, trial, stationary, stuck)
 
     first = jnp.clip(start, lower, upper)
-    size = len(first)
+    size, terms = len(first), model.eval_shape(first).size
+    zero = jnp.zeros((size, size))
     no = jnp.asarray(False)
-    unknown = Solution(first, jnp.asarray(jnp.inf), jnp.asarray(0), no)
+    unknown = Solution(first, jnp.zeros(terms), jnp.asarray(jnp.inf), jnp.asarray(0), no)
     return jax.lax.while_loop(
         lambda last: ~last.solution.converged & ~last.stuck & (last.solution.steps < most_steps),
         iterate,
-        _Iterate(unknown, jnp.zeros(size), jnp.zeros((size, size)), jnp.ones(()), first, no, no),
+        _Iterate(unknown, jnp.zeros((terms, size)), zero, zero, jnp.ones(()), first, no, no),
     ).solution
 
 
@@ -102,21 +106,29 @@ def _free(point: Array, gradient: Array, lower: Array, upper: Array) -> Array:
     return ~(((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0)))
 
 
-def _bfgs_update(curvature: Array, move: Array, change: Array) -> tuple[Array, Array]:
-    """The curvature that explains a change of gradient, and whether it is positive definite."""
-    predicted = curvature @ move
-    seen, expected = move @ change, move @ predicted
-    usable = (seen > 0) & (expected > 0)
-    update = jnp.outer(change, change) / seen - jnp.outer(predicted, predicted) / expected
-    return curvature + jnp.where(usable, update, 0.0), usable
+def _secant_update(learnt: Array, move: Array, change: Array, unexplained: Array) -> Array:
+    """The extra curvature that gives the part of a `change` of gradient due to the Jacobian's own."""
+    seen = move @ change
+    shrunk = learnt * jnp.minimum(jnp.abs(safe_divide(move @ unexplained, move @ learnt @ move)), 1.0)
+    missing, direction = unexplained - shrunk @ move, safe_divide(change, seen)
+    half = jnp.outer(missing - (missing @ move) / 2 * direction, direction)
+    return jnp.where(seen > 0, shrunk + half + half.T, learnt)
 
 
 def _damped_step(
     point: Array, gradient: Array, curvature: Array, damping: Array, lower: Array, upper: Array
 ) -> Array:
     """The next trial point. Coordinates that press against a bound are held on it."""
+
+    def step(free: Array, forced: Array) -> Array:
+        matrix = jnp.where(free[:, None] & free[None, :], curvature, 0.0) + damping * jnp.eye(len(free))
+        full = forced + jnp.linalg.solve(matrix, jnp.where(free, -gradient - curvature @ forced, 0.0))
+        return full / jnp.maximum(jnp.abs(full).max() / _LONGEST_STEP, 1.0)
+
     free = _free(point, gradient, lower, upper)
-    matrix = jnp.where(free[:, None] & free[None, :], curvature, 0.0)
-    step = jnp.linalg.solve(matrix + damping * jnp.eye(len(point)), jnp.where(free, -gradient, 0.0))
-    step /= jnp.maximum(jnp.abs(step).max() / _LONGEST_STEP, 1.0)
-    return jnp.clip(point + step, lower, upper)
+    wanted = point + step(free, jnp.zeros_like(point))
+    # Merely cutting a step short at a bound would leave a narrow valley, so the others are solved again.
+    allowed = jnp.clip(wanted, lower, upper)
+    stopped = allowed != wanted
+    others = point + step(free & ~stopped, jnp.where(stopped, allowed - point, 0.0))
+    return jnp.where(stopped, allowed, jnp.clip(others, lower, upper))

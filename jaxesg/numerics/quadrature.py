@@ -1,4 +1,4 @@
-"""Fourier integrals over the half line, by Filon's method on panels that double in width.
+"""Fourier integrals over the half line, by Filon's method on ever wider panels.
 
 On each panel the integrand, less its own linear phase, is expanded in Legendre polynomials, and each
 polynomial is integrated against the oscillation exactly. So one grid serves every frequency and
@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array
 
 _ORDER = 18
-_EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-1, 36)])
+# The panels double in width, and then grow faster where too little of the integral is left to matter.
+_EDGES = np.concatenate([[0.0], 2.0 ** np.array([*range(-1, 11), 12, 14, 16, 18, 21, 24, 28, 32, 36])])
 _CENTRES, _HALF_WIDTHS = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES) / 2
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 _DEGREES = np.arange(_ORDER)

@@ -16,7 +16,6 @@ from jaxesg.models.base import pair_loadings
 from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.special import decay, safe_divide
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
 # In standard deviations. No probability is left beyond it.
 _REACH = 9.0
 _MOST_NEWTON_STEPS = 40
@@ -26,19 +25,26 @@ _LEAST_SLOPE = 1e-12
 
 
 def gaussian_leg_call(
-    rates: AbstractGaussianRates, expiry: Array, terms: Array, values: Array, strike: Array
+    rates: AbstractGaussianRates,
+    expiry: Array,
+    terms: Array,
+    values: Array,
+    strike: Array,
+    order: int = 10,
 ) -> Array:
     """A call on payments at `expiry` + `terms`. `values` and `strike` are their values today.
 
     The payments are all positive or zero, or only one is positive, as at a negative swap rate.
+    `order` is that of the Gauss rule.
     """
     flows = jnp.append(-strike, values)
     deviations = _bond_deviations(rates, expiry, jnp.append(0.0, terms))
     if deviations.shape[1] == 1:
         return _jamshidian(flows, deviations[:, 0])
     along, across = _turned(deviations, flows @ deviations)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
     # Normalised, so that the rule gives each payment its exact value and put-call parity holds.
-    shares = jax.nn.softmax(np.log(_WEIGHTS)[:, None] - jnp.outer(_NODES, across), axis=0)
+    shares = jax.nn.softmax(np.log(weights)[:, None] - jnp.outer(nodes, across), axis=0)
     return jax.vmap(_jamshidian, (0, None))(shares * flows[None, :], along).sum()
 
 
@@ -46,11 +52,12 @@ def _bond_deviations(rates: AbstractGaussianRates, expiry: Array, terms: Array) 
     """How far the logarithm of each bond's price at expiry falls with each independent normal."""
     speeds, volatilities, _ = rates.factors()
     spreads = jnp.sqrt(decay(2 * speeds, expiry))
-    own = decay(speeds[None, :], terms[:, None]) * (volatilities * spreads)[None, :]
-    if len(speeds) == 1:
-        return own
-    drivers = rates.driver_loadings()
-    return own @ pair_loadings(drivers[0] @ drivers[1] * decay(speeds.sum(), expiry) / spreads.prod())
+    mixing = jnp.diag(volatilities * spreads)
+    if len(speeds) == 2:
+        drivers = rates.driver_loadings()
+        mixing @= pair_loadings(drivers[0] @ drivers[1] * decay(speeds.sum(), expiry) / spreads.prod())
+    # As a matrix product, or XLA would work the first table out again for every swaption.
+    return decay(speeds[None, :], terms[:, None]) @ mixing
 
 
 def _turned(deviations: Array, direction: Array) -> tuple[Array, Array]:
@@ -62,8 +69,22 @@ def _turned(deviations: Array, direction: Array) -> tuple[Array, Array]:
     return cosine * first + sine * second, cosine * second - sine * first
 
 
+@jax.custom_jvp
 def _jamshidian(flows: Array, deviations: Array) -> Array:
-    """E[max(flows . exp(-deviations z - deviations^2 / 2), 0)] for a standard normal z.
+    """E[max(flows . exp(-deviations z - deviations^2 / 2), 0)] for a standard normal z."""
+    return flows @ _exercise(flows, deviations)[0]
+
+
+@_jamshidian.defjvp
+def _jamshidian_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    # The payoff is zero on the boundary, so the boundary's own move adds nothing.
+    flows = primals[0]
+    chances, slopes = _exercise(*primals)
+    return flows @ chances, jnp.sum(tangents[0] * chances + tangents[1] * (flows * slopes))
+
+
+def _exercise(flows: Array, deviations: Array) -> tuple[Array, Array]:
+    """The chance of exercise under each payment's own measure, and its slope in that deviation.
 
     One flow is alone in its sign. The others' sum over it is convex in z, so it outweighs them on an
     interval. Both ends matter where opposed factors move short and long bonds in opposite ways.
@@ -77,9 +98,10 @@ def _jamshidian(flows: Array, deviations: Array) -> Array:
         ratios, offsets, jnp.stack([slopes, -slopes]), reach
     )
     ends = jnp.stack([low, jnp.maximum(low, -mirrored)])
-    beyond = erfc((ends[:, None] + deviations[None, :]) / 2**0.5) / 2
-    inside = flows @ (beyond[0] - beyond[1])
-    return jnp.where(negative_coupons, inside, flows.sum() - inside)
+    shifted = ends[:, None] + deviations[None, :]
+    beyond, density = erfc(shifted / 2**0.5) / 2, jnp.exp(-(shifted**2) / 2) / (2 * np.pi) ** 0.5
+    inside, slopes = beyond[0] - beyond[1], density[1] - density[0]
+    return jnp.where(negative_coupons, inside, 1 - inside), jnp.where(negative_coupons, slopes, -slopes)
 
 
 def _first_crossing(ratios: Array, offsets: Array, slopes: Array, reach: Array) -> Array:

@@ -1,5 +1,6 @@
 """European options on an index, with stochastic rates (Zheng 2018, section 4.2.1)."""
 
+from functools import partial
 from typing import Self, final
 
 import equinox as eqx
@@ -17,11 +18,13 @@ from jaxesg.numerics.quadrature import FourierExpansion
 from jaxesg.pricing.fourier import expand, option_price
 from jaxesg.pricing.instrument import (
     AbstractInstruments,
+    TrialPricer,
     Underlyings,
     array_column,
     batch_size,
     static_column,
 )
+from jaxesg.pricing.short_rule import ShortRule
 from jaxesg.simulation.scenarios import ScenarioSet
 
 
@@ -67,28 +70,34 @@ class IndexOptions(AbstractInstruments):
     def has_formula(self, economy: Economy) -> bool:
         return not economy.moves_with_rates(self.index) or is_lognormal(economy, self.index)
 
-    def model_prices(self, economy: Economy) -> Array:
-        discount, forward, strike = self.underlyings(economy)
-        rates, index = economy.rates, economy.indices[self.index]
-
+    def _log_moment(self, economy: Economy, power: Array, years: Array) -> Array:
+        """ln E[(the index / its forward)^power] after `years`, under that date's forward measure."""
         if not self.has_formula(economy):
             raise InputError(
                 f"options on '{self.index}' have no formula while it is correlated with these rates: "
                 "price them by simulation"
             )
+        index = economy.indices[self.index]
+        apart = economy.rates.log_cash_moment(power, years) + index.log_excess_moment(power, years)
+        if not economy.moves_with_rates(self.index):
+            return apart
+        return apart + power * (power - 1) * covariance_with_cash(economy, self.index, years)
 
-        def log_moment(power: Array, years: Array) -> Array:
-            apart = rates.log_cash_moment(power, years) + index.log_excess_moment(power, years)
-            if not economy.moves_with_rates(self.index):
-                return apart
-            return apart + power * (power - 1) * covariance_with_cash(economy, self.index, years)
+    def model_prices(self, economy: Economy) -> Array:
+        discount, forward, strike = self.underlyings(economy)
 
         def expand_at(years: Array) -> FourierExpansion:
-            return expand(lambda power: log_moment(power, years))
+            return expand(lambda power: self._log_moment(economy, power, years))
 
         dates, position = np.unique(self.expiry, return_inverse=True)
         expansions = jax.tree.map(lambda leaf: leaf[position], jax.vmap(expand_at)(jnp.asarray(dates)))
         return discount * jax.vmap(option_price)(expansions, forward, strike, self.call)
+
+    def quick_pricer(self, economy: Economy, quoted: Array) -> TrialPricer:
+        discount, forward, strike = self.underlyings(economy)
+        dates, position = np.unique(self.expiry, return_inverse=True)
+        rule = ShortRule(discount * forward, discount * strike, self.call, quoted, position)
+        return lambda trial: rule.prices(partial(self._log_moment, trial), jnp.asarray(dates))
 
     def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
         require_choice("index", self.index, scenarios.prices)

@@ -1,7 +1,8 @@
 """What a batch of European options offers, and their model prices."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import equinox as eqx
 import jax
@@ -14,6 +15,8 @@ from jaxesg.errors import ParameterError
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import require_finite
 from jaxesg.simulation.scenarios import ScenarioSet
+
+TrialPricer: TypeAlias = Callable[[Economy], Array]
 
 
 class Underlyings(NamedTuple):
@@ -58,6 +61,13 @@ class AbstractInstruments(eqx.Module):
     @abstractmethod
     def model_prices(self, economy: Economy) -> Array:
         """The prices by formula."""
+
+    def quick_pricer(self, economy: Economy, quoted: Array) -> TrialPricer:
+        """A stand-in for `model_prices` in a search. It may be less accurate, so check what it finds.
+
+        It is for economies with the curve and forwards of `economy`, and prices near those `quoted`.
+        """
+        return self.model_prices
 
     @abstractmethod
     def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:

@@ -8,6 +8,7 @@ The pricer `boundary` has no such weakness, at about ten times the cost.
 Hull-White and G2++ have exact prices, whichever pricer is named.
 """
 
+from functools import partial
 from typing import Literal, Self, TypeAlias, final, get_args
 
 import equinox as eqx
@@ -27,15 +28,21 @@ from jaxesg.pricing.exercise_boundary import coupon_bond_call
 from jaxesg.pricing.gaussian_swaptions import gaussian_leg_call
 from jaxesg.pricing.instrument import (
     AbstractInstruments,
+    TrialPricer,
     Underlyings,
     array_column,
     batch_size,
     price,
     static_column,
 )
+from jaxesg.pricing.short_rule import ShortRule
 from jaxesg.simulation.scenarios import ScenarioSet
 
 Pricer: TypeAlias = Literal["duration", "boundary"]
+
+_QUICK_GAUSS_ORDER = 2
+# For a strike so negative that the fixed leg is worthless.
+_LEAST_LEG = 1e-12
 
 
 @final
@@ -107,6 +114,12 @@ class Swaptions(AbstractInstruments):
         coupons, principal = self._schedule()
         return self.underlyings(economy).strike[:, None] * coupons + principal
 
+    def _legs(self, economy: Economy) -> tuple[Array, Array, Array]:
+        """Today's values of the fixed leg's payments, of its strike, and of a payer less a receiver."""
+        discounts = self._discounts(economy)
+        values, strike = self._fixed_leg(economy) * discounts[:, 1:], discounts[:, 0]
+        return values, strike, self.call * (strike - values.sum(axis=1))
+
     def model_prices(self, economy: Economy) -> Array:
         rates, terms = economy.rates, jnp.asarray(self.terms)
 
@@ -115,15 +128,31 @@ class Swaptions(AbstractInstruments):
                 return gaussian_leg_call(rates, expiry, terms, values, strike)
             if self.pricer == "boundary" or not isinstance(rates, CIR):
                 return coupon_bond_call(rates, expiry, terms, values, strike)
-            # The floor is for a strike so negative that the leg is worthless.
-            leg = jnp.maximum(values.sum(), 1e-12)
+            leg = jnp.maximum(values.sum(), _LEAST_LEG)
             term = rates.stochastic_duration(expiry, terms, values / leg)
             return bond_option_price(rates, expiry, term, leg, strike, jnp.asarray(True))
 
-        discounts = self._discounts(economy)
-        values, strike = self._fixed_leg(economy) * discounts[:, 1:], discounts[:, 0]
-        receivers = jax.vmap(receiver)(jnp.asarray(self.expiry), values, strike)
-        return jnp.maximum(receivers + self.call * (strike - values.sum(axis=1)), 0.0)
+        values, strike, parity = self._legs(economy)
+        return jnp.maximum(jax.vmap(receiver)(jnp.asarray(self.expiry), values, strike) + parity, 0.0)
+
+    def quick_pricer(self, economy: Economy, quoted: Array) -> TrialPricer:
+        expiry, terms = jnp.asarray(self.expiry), jnp.asarray(self.terms)
+        values, strike, parity = self._legs(economy)
+        if isinstance(economy.rates, AbstractGaussianRates):
+            leg_call = partial(gaussian_leg_call, order=_QUICK_GAUSS_ORDER)
+            receivers = jax.vmap(leg_call, (None, 0, None, 0, 0))
+            return lambda trial: receivers(trial.rates, expiry, terms, values, strike) + parity
+        if self.pricer == "boundary" or not isinstance(economy.rates, CIR):
+            return self.model_prices
+        legs = jnp.maximum(values.sum(axis=1), _LEAST_LEG)
+        rule = ShortRule(legs, strike, jnp.asarray(True), quoted - parity, np.arange(len(self)))
+
+        def by_duration(trial: Economy) -> Array:
+            durations = jax.vmap(CIR.stochastic_duration, (None, 0, None, 0))
+            term = durations(trial.rates, expiry, terms, values / legs[:, None])
+            return rule.prices(trial.rates.log_bond_moment, expiry, term) + parity
+
+        return by_duration
 
     def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
         dates, terms = scenarios.date_positions(self.expiry), scenarios.term_positions(self.terms)
