@@ -43,49 +43,59 @@ def thinned(quotes, every):
     return jaxesg.Quotes(quotes.instruments.select(chosen), np.asarray(quotes.prices)[chosen])
 
 
-class Peer:
-    """The same problem in QuantLib."""
+class QuantLibFit:
+    """A QuantLib model and its helpers. `start`, `lower` and `upper` are in the model's order."""
 
-    def __init__(self, economy, quotes, objective):
-        ql.Settings.instance().evaluationDate = TODAY
-        options = quotes.instruments
-        terms = np.unique([0.0, *options.expiry])
-        dates = [TODAY + round(365 * term) for term in terms]
-        factors = economy.rates.curve.discount(terms), economy.indices["dax"].prepaid_forward(terms)
-        curves = [
-            ql.YieldTermStructureHandle(
-                ql.DiscountCurve(dates, (f / f[0]).tolist(), ql.Actual365Fixed())
-            )
-            for f in factors
-        ]
-        self.model = ql.HestonModel(
-            ql.HestonProcess(*curves, ql.makeQuoteHandle(SPOT), 0.04, 1.0, 0.04, 0.2, 0.0)
-        )
-        engine = ql.AnalyticHestonEngine(self.model)
-        kinds = ql.BlackCalibrationHelper
-        error = kinds.PriceError if objective == "price" else kinds.RelativePriceError
-        volatilities = quotes.volatilities(economy, quotes.prices).tolist()
-        self.helpers = []
-        for years, strike, vol in zip(
-            options.expiry, options.strike.tolist(), volatilities, strict=True
-        ):
-            period = ql.Period(round(365 * years), ql.Days)
-            terms = period, ql.NullCalendar(), SPOT, strike, ql.makeQuoteHandle(vol)
-            self.helpers.append(ql.HestonModelHelper(*terms, *curves, error))
-            self.helpers[-1].setPricingEngine(engine)
-        np.testing.assert_allclose([h.marketValue() for h in self.helpers], quotes.prices, rtol=1e-7)
+    def __init__(self, model, helpers, quotes, start, lower, upper):
+        np.testing.assert_allclose([h.marketValue() for h in helpers], quotes.prices, rtol=1e-7)
+        self.model, self.helpers, self.start = model, helpers, ql.Array(start)
+        self.limits = ql.NonhomogeneousBoundaryConstraint(ql.Array(lower), ql.Array(upper))
+
+    def use(self, engine):
+        for helper in self.helpers:
+            helper.setPricingEngine(engine)
 
     def errors(self, values):
         self.model.setParams(ql.Array([float(value) for value in values]))
         return np.array([helper.calibrationError() for helper in self.helpers])
 
-    def fit(self):
+    def fit(self, tolerance=1e-10):
         """Its own Levenberg-Marquardt. The Python package has no Feller constraint for it."""
-        self.model.setParams(ql.Array(list(START.values())))
-        limits = ql.NonhomogeneousBoundaryConstraint(ql.Array(LOWER), ql.Array(UPPER))
-        end = ql.EndCriteria(2000, 200, 1e-10, 1e-10, 1e-10)
-        self.model.calibrate(self.helpers, ql.LevenbergMarquardt(), end, limits)
+        self.model.setParams(self.start)
+        method = ql.LevenbergMarquardt(1e-8, tolerance, tolerance)
+        end = ql.EndCriteria(2000, 200, tolerance, tolerance, tolerance)
+        self.model.calibrate(self.helpers, method, end, self.limits)
         return list(self.model.params())
+
+
+class Peer(QuantLibFit):
+    """The same Heston problem in QuantLib."""
+
+    def __init__(self, economy, quotes, objective):
+        ql.Settings.instance().evaluationDate = TODAY
+        options = quotes.instruments
+        index, terms = economy.indices[options.index], np.unique([0.0, *options.expiry])
+        dates, spot = [TODAY + round(365 * term) for term in terms], float(index.spot)
+        curves = [
+            ql.YieldTermStructureHandle(
+                ql.DiscountCurve(dates, (f / f[0]).tolist(), ql.Actual365Fixed())
+            )
+            for f in np.array([economy.rates.curve.discount(terms), index.prepaid_forward(terms)])
+        ]
+        model = ql.HestonModel(
+            ql.HestonProcess(*curves, ql.makeQuoteHandle(spot), 0.04, 1, 0.04, 0.2, 0)
+        )
+        kinds = ql.BlackCalibrationHelper
+        error = kinds.PriceError if objective == "price" else kinds.RelativePriceError
+        volatilities = quotes.volatilities(economy, quotes.prices).tolist()
+        helpers = []
+        for years, strike, vol in zip(
+            options.expiry, options.strike.tolist(), volatilities, strict=True
+        ):
+            option = ql.Period(round(365 * years), ql.Days), ql.NullCalendar(), spot, strike
+            helpers.append(ql.HestonModelHelper(*option, ql.makeQuoteHandle(vol), *curves, error))
+        super().__init__(model, helpers, quotes, list(START.values()), LOWER, UPPER)
+        self.use(ql.AnalyticHestonEngine(model))
 
     def fit_with_scipy(self, feller):
         """Its prices under SciPy's bounded solver, which can slide along the Feller limit."""
