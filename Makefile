@@ -24,12 +24,15 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed.py
 
 # Runs the example as a user would: from a wheel, without the extras, outside the checkout.
+# A second run must then find all its compiled code in the cache.
 wheel-check: $(VENV)/.has-dev
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 	$(BIN)/python -m build --wheel --outdir "$$scratch" . >/dev/null && \
 	$(PYTHON) -m venv "$$scratch/venv" && \
 	"$$scratch/venv/bin/pip" install --quiet --disable-pip-version-check -c constraints.txt "$$scratch"/*.whl && \
-	cd "$$scratch" && XDG_CACHE_HOME="$$scratch" venv/bin/jaxesg run --example life-2014
+	cd "$$scratch" && export XDG_CACHE_HOME="$$scratch" && venv/bin/jaxesg run --example life-2014 && \
+	JAX_DEBUG_LOG_MODULES=jax._src.compiler venv/bin/jaxesg run --example life-2014 >second.log 2>&1 && \
+	grep -q "cache hit" second.log && ! grep "CACHE MISS" second.log
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

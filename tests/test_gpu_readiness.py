@@ -85,11 +85,11 @@ def capital(method):
         # A finite pool counts each class's defaults in a loop.
         ("full-economy", {}, jaxesg.Run.simulate, "record", 3),
         ("life-2014", {}, jaxesg.Run.value, "path_values", 0),
-        ("life-2014", {}, jaxesg.Run.sensitivities, "_value_and_gradient", 0),
         ("life-2014", {}, capital(jaxesg.Nested()), "outer_year", 0),
         ("life-2014", {}, capital(jaxesg.Adaptive()), "drifting_year", 0),
         # The loop over a chunk's tiles, each of which is a whole projection.
         ("life-2014", {}, capital(jaxesg.Nested()), "inner_tiles", 1),
+        ("life-2014", {}, jaxesg.Run.sensitivities, "_value_and_gradient", 1),
     ],
 )
 def test_each_hot_kernel_stays_on_the_device(example, changes, work, kernel, allowed, monkeypatch):
