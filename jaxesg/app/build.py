@@ -17,6 +17,7 @@ from jaxesg.io.policy_data import read_model_points, read_mortality
 from jaxesg.simulation.settings import Settings
 
 LARGEST_RUN = 10**11
+_AFTER_THE_SIMULATION = ("adjust_deflator", "rescale", "certainty_equivalent")
 _MULTIPLIED_KEYS = (
     ("outer", "inner"),
     ("validation_points", "inner"),
@@ -27,14 +28,24 @@ _MULTIPLIED_KEYS = (
 def settings(file: RunFile) -> Settings:
     """How to simulate."""
     keys = (file.spec.scenarios or ScenariosSection()).given()
-    del keys["adjust_deflator"]  # a step after the simulation
+    for key in _AFTER_THE_SIMULATION:
+        del keys[key]
     with file.blaming("scenarios"):
         chosen = Settings(seed=file.spec.seed, **keys)
     dates = chosen.years * chosen.outputs_per_year + 1
-    # The deflator, cash and the short rate; the bonds; and each index with its total return.
-    series = 3 + len(chosen.terms) + 2 * len(file.spec.indices)
+    series = _series_count(file, len(chosen.terms))
     _require_within_limit(file, "scenarios", paths=chosen.paths, dates=dates, series=series)
     return chosen
+
+
+def _series_count(file: RunFile, terms: int) -> int:
+    spec = file.spec
+    rates = 3 + terms  # the deflator, cash and the short rate
+    indices = 2 * len(spec.indices)  # a price and a total return
+    inflation = 2 + terms if spec.inflation else 0  # the index and the real rate
+    # A class has a spread, a survival, a retained value and a total return.
+    credit = (4 + terms) * len(spec.credit.classes) if spec.credit else 0
+    return rates + indices + inflation + credit
 
 
 def capital_method(file: RunFile) -> AbstractMethod:
@@ -42,8 +53,9 @@ def capital_method(file: RunFile) -> AbstractMethod:
     section = file.spec.capital or CapitalSection()
     kind = METHODS[section.method]
     keys = section.given(*(field.name for field in fields(kind)))
+    keys |= {key: tuple(value) for key, value in keys.items() if isinstance(value, list)}
     with file.blaming("capital"):
-        method = kind(**{key: tuple(x) if isinstance(x, list) else x for key, x in keys.items()})
+        method = kind(**keys)
     for sizes in _MULTIPLIED_KEYS:
         if section.method == "nested" or "outer" not in sizes:
             _require_within_limit(file, "capital", **{key: getattr(method, key, 1) for key in sizes})

@@ -2,7 +2,8 @@
 
 from rich.text import Text
 
-from jaxesg.app.text_tables import Output, Result, amount_format, amounts, text_table, warnings
+from jaxesg.app.results import Result
+from jaxesg.app.text_tables import Output, amount_format, amounts, text_table, warnings
 
 RISK_MEASURES = {
     "mean": "Mean",

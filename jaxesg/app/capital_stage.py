@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxesg.app.capital_schema import CapitalSection
-from jaxesg.app.results import Result, flat
+from jaxesg.app.flat_fields import flat
+from jaxesg.app.results import Result
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.stopwatch import stopwatch

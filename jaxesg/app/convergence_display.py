@@ -1,14 +1,13 @@
 """The orders of convergence as a table for the terminal."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-Result = dict[str, Any]
+from jaxesg.app.results import Result
 
 # Errors below this are rounding.
 NEGLIGIBLE = 1e-12

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Result = dict[str, Any]
+from jaxesg.app.results import Result
 
 _MOST_COLUMNS = 3
 _PATHS_TIMED = 1_000_000

@@ -7,13 +7,12 @@ from typing import Any
 
 from jaxesg.app.convergence_models import Case, standard_cases
 from jaxesg.app.convergence_plots import write_pictures
+from jaxesg.app.results import Result
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.dynamics import AbstractDynamics
 from jaxesg.validation.convergence import Convergence, convergence, schemes_of
 from jaxesg.validation.orders import Order
-
-Result = dict[str, Any]
 
 
 def standard_study(

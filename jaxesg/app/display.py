@@ -11,10 +11,11 @@ from jaxesg.app.capital_display import show_comparison, show_scr
 from jaxesg.app.convergence_display import show_convergence
 from jaxesg.app.history_display import show_estimate
 from jaxesg.app.repeat_display import show_repeat
+from jaxesg.app.results import Result
 from jaxesg.app.sensitivity_display import show_sensitivities
 from jaxesg.app.sets_display import show_sets
 from jaxesg.app.study_display import show_claims, show_moments, show_pension
-from jaxesg.app.text_tables import Output, Result, amounts, text_table, warnings
+from jaxesg.app.text_tables import Output, amounts, text_table, warnings
 from jaxesg.app.validation_display import show_validation, verdict
 
 _CURVE_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 100, 150)

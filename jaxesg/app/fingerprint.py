@@ -24,7 +24,8 @@ def job_parts(job: Job[Any]) -> dict[str, str]:
     function, held = job.compute, {}
     if isinstance(function, partial):
         held = dict(inspect.signature(function.func).bind_partial(*function.args).arguments)
-        function, held = function.func, held | function.keywords
+        held |= function.keywords
+        function = function.func
     if isinstance(function, FunctionType):
         held |= _captured(function)
         name = f"{function.__module__}.{function.__qualname__}".partition(".<locals>")[0]

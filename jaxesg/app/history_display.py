@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from jaxesg.app.text_tables import Output, Result, text_table, warnings
+from jaxesg.app.results import Result
+from jaxesg.app.text_tables import Output, text_table, warnings
 
 _BY_MATURITY = {
     "noise_bp": "noise",

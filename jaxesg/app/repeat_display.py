@@ -2,7 +2,8 @@
 
 from rich.text import Text
 
-from jaxesg.app.text_tables import Output, Result, text_table
+from jaxesg.app.results import Result
+from jaxesg.app.text_tables import Output, text_table
 
 _STYLES = {"identical": "green", "not compared": ""}
 

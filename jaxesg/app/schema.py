@@ -93,12 +93,6 @@ class ScenariosSection(Section):
     rescale: bool = False
     certainty_equivalent: bool = False
 
-    def given(self, *keys: str) -> dict[str, Any]:
-        """Without the keys that only say which sets to write."""
-        return super().given(
-            *keys or type(self).model_fields.keys() - {"rescale", "certainty_equivalent"}
-        )
-
     @model_validator(mode="after")
     def _one_adjustment(self) -> Self:
         if self.rescale and self.adjust_deflator:

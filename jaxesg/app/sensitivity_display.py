@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from jaxesg.app.text_tables import Output, Result, amounts, text_table, warnings
+from jaxesg.app.results import Result
+from jaxesg.app.text_tables import Output, amounts, text_table, warnings
 
 _BASIS_POINT, _PERCENT = 1e-4, 0.01
 _BRIEF_ROWS, _MOST_QUOTES = 5, 15

@@ -8,7 +8,8 @@ import jax
 import numpy as np
 
 from jaxesg.app.curve_inputs import CurveInputs, curve_inputs
-from jaxesg.app.results import Result, flat
+from jaxesg.app.flat_fields import flat
+from jaxesg.app.results import Result
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import SensitivitiesSection

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from jaxesg.app.convergence_study import economy_study, standard_study
-from jaxesg.app.results import Result, flat
+from jaxesg.app.flat_fields import flat
+from jaxesg.app.results import Result
 from jaxesg.app.run import Run
 from jaxesg.app.run_file import RunFile
 from jaxesg.app.schema import ConvergenceSection, MomentsSection, PensionSection

@@ -1,6 +1,7 @@
 """The terminal's tables for moments, the pension saver and claims."""
 
-from jaxesg.app.text_tables import Output, Result, amounts, text_table, warnings
+from jaxesg.app.results import Result
+from jaxesg.app.text_tables import Output, amounts, text_table, warnings
 
 _TAILS = {
     "mean": "mean",

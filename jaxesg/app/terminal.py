@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
 from jaxesg.app.display import render
-from jaxesg.app.text_tables import Result
+from jaxesg.app.results import Result
 from jaxesg.errors import ArbitrageWarning, InputError
 
 VALIDATION_FAILED, BAD_INPUT, INTERNAL_ERROR = 1, 2, 3

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-Result = dict[str, Any]
+from jaxesg.app.results import Result
+
 Output = Iterator[RenderableType]
 
 

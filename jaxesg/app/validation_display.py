@@ -2,8 +2,9 @@
 
 from rich.text import Text
 
+from jaxesg.app.results import Result
 from jaxesg.app.sets_display import show_stress_tests
-from jaxesg.app.text_tables import Output, Result, text_table
+from jaxesg.app.text_tables import Output, text_table
 
 _MOST_FAILURES_SHOWN = 10
 
