@@ -18,6 +18,7 @@ from jaxesg.models.credit import Credit
 from jaxesg.models.credit_stepper import ClassState, poisson
 from jaxesg.models.inflation import JarrowYildirim
 from jaxesg.models.rating_class import RatingClass
+from jaxesg.simulation.certainty_equivalent import certainty_equivalent
 from jaxesg.simulation.market import forward_markets
 from jaxesg.validation.further_martingales import further_martingales
 from jaxesg.validation.samples import martingales
@@ -238,6 +239,21 @@ def test_a_fit_of_another_model_keeps_inflation_and_credit():
 def test_bad_input_is_refused(changes, message):
     with pytest.raises(jaxesg.InputError, match=message):
         _ = jaxesg.Run.example("full-economy", changes).economy
+
+
+def test_the_limit_on_a_runs_size_counts_every_series():
+    # 3 and 4 bonds; 3 indices x 2; inflation's 2 and 4 bonds; 3 classes x (4 and 4 bonds).
+    with pytest.raises(jaxesg.InputError, match="41 dates x 43 series"):
+        jaxesg.Run.example("full-economy", {"scenarios.paths": 100_000_000})
+
+
+@pytest.mark.slow
+def test_every_set_of_a_run_has_its_series_in_one_order():
+    run = jaxesg.Run.example("full-economy", {"scenarios.paths": 400, "scenarios.years": 6})
+    raw = run.simulate()
+    forward = certainty_equivalent(run.economy, run.settings)
+    for other in (forward, jaxesg.rescale(run.economy, raw)[0]):
+        assert list(other.columns()) == list(raw.columns())
 
 
 @pytest.mark.slow

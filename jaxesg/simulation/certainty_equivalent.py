@@ -16,4 +16,6 @@ def certainty_equivalent(economy: AbstractEconomy, settings: Settings) -> Scenar
     markets = forward_markets(economy, np.array(settings.times), np.array(settings.terms))
     require_finite("the certainty-equivalent scenario", markets)
     path = jax.tree.map(lambda leaf: leaf[None], jax.device_get(markets))
+    # JAX sorts a dict's keys, but every file of a run must have its series in one order.
+    path = replace(path, factors={name: path.factors[name] for name in markets.factors})
     return as_scenarios(path, replace(settings, paths=1, measure="risk-neutral", sampler="pseudo"))

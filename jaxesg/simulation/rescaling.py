@@ -76,7 +76,7 @@ class Rescaling:
             bonds=raw.bonds * by_term.reshape(raw.bonds.shape[1:]),
             prices=scaled(raw.prices),
             total_returns=scaled(raw.total_returns, "_tr"),
-            factors=scaled(raw.factors),
+            factors=scaled({name: raw.factors[name] for name in scenarios.factors}),  # JAX sorted them
         )
 
 
