@@ -162,3 +162,16 @@ def test_a_real_set(market):
     maturities, rates = read_starting_curve(folder / "Courbe_Taux_0.csv", "decimal")
     curve = pd.read_csv(folder / "Courbe_Taux_0.csv", sep=";", decimal=",")
     np.testing.assert_allclose(rates[maturities == 10], curve["10"][0])
+
+
+def test_scenario_numbers_order_the_rows_of_a_series(read_series):
+    for text in ("path,0,1\n10,1,0.75\n9,1,1.25", "path,0,1\nSim 10,1,0.75\nSim 9,1,1.25"):
+        assert read_series(text, "levels").total_returns["stocks"].tolist() == RETURNS
+    with pytest.raises(InputError, match="line 4: scenario 1 comes twice"):
+        read_series("path,0,1\n1,1,1.25\n2,1,0.75\n1,1,1.25", "levels")
+
+
+def test_remarks_may_follow_the_dates_of_a_wide_table(read):
+    header, *rows = WIDE.splitlines()
+    text = "\n".join([f"{header},Remarks", f"{rows[0]},checked", *(f"{row}," for row in rows[1:])])
+    assert read(text).total_returns["stocks"].tolist() == RETURNS

@@ -1,7 +1,8 @@
 """Reading a set that has one file a series: a row for each scenario and a column for each date."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
@@ -64,9 +65,8 @@ def read_starting_curve(
     rates = _rates(table, unit)
     for row in np.flatnonzero(np.abs(rates - rates[:1]).max(axis=1) > 1e-8)[:1]:
         raise table.error(table.rows[row], "today's curve must be the same in every scenario")
-    return table.years([Cell(table.header.cells[n], table.header.line, "") for n in table.used]), rates[
-        0
-    ]
+    maturities = table.years([Cell(table.header.cells[n], table.header.line, "") for n in table.used])
+    return maturities, rates[0]
 
 
 def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tuple[Floats, Floats]:
@@ -77,7 +77,7 @@ def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tu
     if (file.unit is None) == (returns or is_rate(name)):
         needed = 'is missing: say "decimal", "percent" or "bp"'
         raise ParameterError(f"{key}.unit", "is only for returns and rates" if file.unit else needed)
-    table = _grid(path, style, file.sheet)
+    table = _by_scenario(_grid(path, style, file.sheet))
     if file.unit:
         values = _rates(table, file.unit)
     else:
@@ -96,6 +96,18 @@ def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tu
             raise table.error(table.rows[0], "the deflator must start at time 0, at 1")
         values = values / values[0, 0]
     return heading_times(table.place, headings, style), values
+
+
+def _by_scenario(table: Table) -> Table:
+    """The rows in the order of any scenario numbers, so that one file of a set may have been sorted."""
+    labels = [re.fullmatch(r"\D*(\d{1,18})(?:[.,]0+)?", row.cells[0]) for row in table.rows]
+    numbers = [int(label[1]) for label in labels if label]
+    if table.used[0] == 0 or len(numbers) < len(labels) or len(set(numbers)) == 1:
+        return table
+    order = np.argsort(numbers, kind="stable")
+    for n in order[1:][np.diff(np.sort(numbers)) == 0][:1]:
+        raise table.error(table.rows[n], f"scenario {numbers[n]} comes twice")
+    return replace(table, rows=[table.rows[n] for n in order])
 
 
 def _compounded(

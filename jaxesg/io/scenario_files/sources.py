@@ -74,15 +74,15 @@ class Header:
         }
 
     def without_notes(self, rows: Sequence[Sequence[str]]) -> "Header":
-        """Leave out a long table's columns of words or dates, as its first rows show them."""
+        """Leave out the columns of words or dates, as the first rows show them."""
 
         def is_note(n: int) -> bool:
+            if self.is_wide and self.headings[n][0].isdigit():
+                return False
             cells = [tidy(row[n]) for row in rows if n < len(row) and not is_missing(tidy(row[n]))]
             return bool(cells) and all(re.match(r"[^\W\d]|\d+[-/.]\w+[-/.]\d", cell) for cell in cells)
 
-        return Header(
-            self.headings, self.keys, [n for n in self.values if self.is_wide or not is_note(n)]
-        )
+        return Header(self.headings, self.keys, [n for n in self.values if not is_note(n)])
 
 
 @dataclass(frozen=True)
