@@ -77,8 +77,45 @@ def test_paths_are_independent_unless_they_are_said_to_be_pairs():
     for result, sample in ((alone, returns), (paired, returns.reshape(-1, 2).mean(axis=1))):
         check = result["checks"][-1]
         assert (check["simulated"], check["se"]) == pytest.approx((sample.mean(), stats.sem(sample)))
+    assert "set pairs = true" in str(alone["skipped"]) and "pairs" not in str(paired["skipped"])
     assert paired["drifts"][-1]["detectable"] < 0.002 < alone["drifts"][-1]["detectable"]
     assert max(paired["checks"], key=lambda check: check["score"])["family"] == "yearly returns"
+
+
+def test_a_stored_pool_passes_before_its_first_default():
+    paths, times, issuers, intensity, failures = 100, np.arange(61) / 12, 50, 0.002, 0
+    for seed in range(20):
+        counts = np.random.default_rng(seed).poisson(issuers * intensity / 12, (paths, len(times)))
+        retained = (1 - 0.6 / issuers) ** np.cumsum(counts * (times > 0), axis=1)
+        series = {
+            "credit_A_retained": retained,
+            "credit_A_tr": retained * np.exp(0.6 * intensity * times),
+        }
+        frame = pd.DataFrame(
+            {"scenario": np.repeat(np.arange(paths), len(times)), "time": np.tile(times, paths)}
+            | {name: values.ravel() for name, values in series.items()}
+        )
+        result = jaxesg.validate_stored(jaxesg.read_scenarios(frame.assign(deflator=1.0)))
+        failures += not result.passed
+        assert "pairs" not in str(result.skipped)
+    assert failures <= stats.binom.ppf(0.999, 20, result.significance)
+
+
+def test_small_scores_are_not_taken_for_rescaling():
+    # Quantiles of the normal law give a mean far closer than its standard error, but not an exact one.
+    shocks = stats.norm.ppf((np.arange(1000)[:, None] + 0.5) / 1000) * np.sqrt(YEARS)
+    levels = np.exp(0.02 * shocks - 0.02**2 / 2 * YEARS + 2e-6 * np.sqrt(YEARS))
+    pd.DataFrame(np.ones_like(levels)).to_csv("deflator.csv", index=False)
+    for values, rescaled in ((levels, False), (levels / levels.mean(axis=0), True)):
+        pd.DataFrame(values).to_csv("stocks.csv", index=False, float_format="%.6f")
+        result = jaxesg.Run.from_file(write("run.toml", SERIES)).validate()
+        assert ("rescaled" in str(result.skipped)) == rescaled
+        assert any(check.family == "yearly returns" for check in result.checks) != rescaled
+
+
+def test_digits_are_not_taken_for_rounding():
+    with pytest.raises(jaxesg.InputError, match=r"validation\.digits is only for writing"):
+        jaxesg.Run.from_file(write("run.toml", "[validation]\ndigits = 4\n" + SERIES))
 
 
 def test_the_detectable_drift_fails_nine_sets_of_ten():

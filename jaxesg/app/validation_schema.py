@@ -41,6 +41,8 @@ class ValidationSection(StyleSection):
 
     @model_validator(mode="after")
     def _one_set(self) -> Self:
+        if self.digits is not None:
+            raise refusal("is only for writing: give the error that they cause as rounding", "digits")
         if self.file and self.series:
             raise refusal("cannot go with file: a set is one table, or one file a series", "series")
         if self.series and self.sheet:

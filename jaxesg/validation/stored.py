@@ -11,14 +11,21 @@ from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.simulation.scenarios import ScenarioSet
+from jaxesg.validation.correlations import first_changes
 from jaxesg.validation.samples import Series, bond_indices, named_series
-from jaxesg.validation.tally import Tally
-from jaxesg.validation.validate import paths_per_observation, require_enough_paths, some_of
+from jaxesg.validation.tally import ROUNDING, Tally
+from jaxesg.validation.validate import (
+    FEWEST_OBSERVATIONS,
+    paths_per_observation,
+    require_enough_paths,
+    some_of,
+)
 from jaxesg.validation.verdict import Source, Validation
 
 _BOND = re.compile(r"(|real_|credit_.+_)zcb_([\d.]+)")
 _UNADJUSTED = "_unadjusted"
 _SAME_TIME = 1e-4  # a month may be written as 0.08333
+_MIRRORED = -0.9  # a correlation that chance does not reach
 
 
 def validate_stored(
@@ -44,15 +51,46 @@ def validate_stored(
     origin = "run file" if isinstance(curve, AbstractCurve) else "scenario set"
     tally = Tally(Source(settings.measure, settings.sampler, origin), settings.times, per_draw)
     prices = _prices_today(_columns(first), curve, settings.times)
+    default_loss = 0.0
     for chunk in chain([first], chunks):
         columns = _columns(chunk)
+        default_loss = max(default_loss, _default_loss(columns))
         series = _martingales(chunk, columns, prices)
         if not series:
             raise InputError(
                 "nothing in the set can be tested: it needs today's curve, bonds or a total return"
             )
         tally.add(columns, series)
-    return tally.verdict(significance, _untested(first, series), rounding=rounding)
+    notes = _untested(first, series)
+    if per_draw == 1 and _in_pairs(_columns(first)):
+        notes.insert(
+            1,
+            "small errors: neighbouring scenarios mirror each other but count as independent, "
+            "so the tests are far too lenient; set pairs = true",
+        )
+    return tally.verdict(significance, notes, rounding=rounding, default_loss=default_loss)
+
+
+def _default_loss(columns: Mapping[str, Floats]) -> float:
+    """The most that one default takes from a pool: its smallest fall, if it falls in steps."""
+    losses = [0.0]
+    for name, values in columns.items():
+        if re.fullmatch("credit_.+_retained", name):
+            before, after = values[:, :-1], values[:, 1:]
+            fell = (after < before) & (before > 0)
+            if fell.any() and (after == before).any():
+                losses.append(1 - float((after[fell] / before[fell]).max()))
+    return max(losses)
+
+
+def _in_pairs(columns: Mapping[str, Floats]) -> bool:
+    """Whether the first shock to any series is mirrored from one scenario to the next."""
+    for change in first_changes(columns).values():
+        odd, even = change[: len(change) // 2 * 2].reshape(-1, 2).T
+        moves = len(odd) >= FEWEST_OBSERVATIONS / 2 and min(odd.std(), even.std()) > ROUNDING
+        if moves and np.corrcoef(odd, even)[0, 1] < _MIRRORED:
+            return True
+    return False
 
 
 def _columns(scenarios: ScenarioSet) -> dict[str, Floats]:

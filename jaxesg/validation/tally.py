@@ -33,6 +33,8 @@ POWER = 0.9
 # An option that pays on hardly any path has no usable standard error: allow this many typical paths.
 _PATHS_OF_SLACK = 3.0
 _PATHS_FOR_LOGARITHMS = 500
+# The families that are no series of a set, and so are never rescaled.
+_DERIVED = (YEARLY_RETURNS, "bond indices")
 
 
 class Subject(NamedTuple):
@@ -140,9 +142,9 @@ class Tally:
 
         horizon, notes = self._horizon(log_density)
         tested = np.array([subject.time <= horizon + 1e-9 for subject in subjects])
-        if rescaled := _rescaled(subjects, moments):
+        if rescaled := _rescaled(subjects, moments, rounding):
             # Rescaling moves the sampling error of the levels into the returns.
-            tested &= [s.family not in (YEARLY_RETURNS, "bond indices") for s in subjects]
+            tested &= [s.family not in _DERIVED for s in subjects]
             notes.append(
                 f"yearly returns and bond indices: {rescaled[0]} has been rescaled to today's prices, "
                 "so its tests pass by construction; validate the set as it was simulated"
@@ -196,12 +198,17 @@ class Tally:
         ]
 
 
-def _rescaled(subjects: Sequence[Subject], moments: Moments) -> list[str]:
-    """The random series whose means are right at every date, far more closely than chance allows."""
+def _rescaled(subjects: Sequence[Subject], moments: Moments, rounding: float) -> list[str]:
+    """The random series whose means are right at every date to their last digits.
+
+    A small score is no proof: Sobol points give those, and so do pairs that are taken for independent.
+    """
     exact: dict[str, list[bool]] = {}
     for subject, mean, se in zip(subjects, moments.mean.tolist(), moments.se.tolist(), strict=True):
-        if se > ROUNDING and subject.family != YEARLY_RETURNS:
-            exact.setdefault(subject.name, []).append(abs(mean - subject.expected) < se / 100)
+        if se > ROUNDING and subject.family not in _DERIVED:
+            exact.setdefault(subject.name, []).append(
+                abs(mean - subject.expected) < min(se / 100, rounding)
+            )
     return [name for name, dates in exact.items() if len(dates) > 2 and all(dates)]
 
 
