@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, get_args
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -23,6 +22,7 @@ from jaxesg.numerics.least_squares import Solution
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
+from jaxesg.pricing.small_jit import small_jit
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
 
 __all__ = ["Fit", "Objective", "calibrate"]
@@ -207,10 +207,10 @@ def fit_warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
     return tuple(found)
 
 
-@partial(jax.jit, static_argnums=1)
+@partial(small_jit, static=(1,))
 def _starting_point(model: AbstractModel, space: Space) -> tuple[dict[str, Array], Array]:
     start = space.clipped(model.parameters())
     return start, space.encode(start, model.parameters())
 
 
-_errors = jax.jit(Problem.errors)
+_errors = small_jit(Problem.errors)

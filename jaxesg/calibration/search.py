@@ -1,9 +1,6 @@
 """The compiled search for a problem's minimum, from one start or several."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -16,17 +13,11 @@ from jaxesg.calibration.problem import Problem
 from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Floats, Numbers
 from jaxesg.numerics.least_squares import Solution, least_squares
-from jaxesg.simulation.devices import Device, local_devices
+from jaxesg.pricing.small_jit import small_jit
 
 _MOST_STEPS = 1000
 _SCREENING_STEPS = 40
 _STEPS_ABREAST = 120
-# The CPU's older code generator compiles a search in little over half the time, and its arrays are
-# too small to share between cores.
-_CPU_OPTIONS: dict[str, bool | str] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
 
 
 class Found(NamedTuple):
@@ -54,10 +45,10 @@ class Search:
     def finish(self, point: Floats | Array, correction: Floats | None = None) -> Found:
         """The fit from one point, with any `correction` added to the quotes' errors."""
         if not self._batched:
-            return self._solve(point, _MOST_STEPS, correction)
+            return self._run(point, _MOST_STEPS, correction)
         # The rest of the batch idles, which is cheaper than compiling another shape.
         limits = _MOST_STEPS * (np.arange(len(self.points)) == 0)
-        return _member(self._solve(np.broadcast_to(point, self.points.shape), limits, correction), 0)
+        return _member(self._run(np.broadcast_to(point, self.points.shape), limits, correction), 0)
 
     @property
     def _batched(self) -> bool:
@@ -65,15 +56,17 @@ class Search:
         model = self.problem.economy.models[self.problem.name]
         return len(self.points) > 1 and isinstance(model, AbstractGaussianRates)
 
-    def _solve(self, first: Floats | Array, steps: Numbers, correction: Floats | None = None) -> Found:
+    def _run(self, first: Floats | Array, steps: Numbers, correction: Floats | None = None) -> Found:
         added = np.zeros(len(self.problem.weights)) if correction is None else correction
-        solver = _solver(self.quick, self._batched, local_devices()[0])
-        return jax.tree.map(np.asarray, solver(self.problem, added, np.asarray(first), steps))
+        solver = _solve_each if self._batched else _solve_one
+        return jax.tree.map(
+            np.asarray, solver(self.problem, self.quick, added, np.asarray(first), steps)
+        )
 
     def _in_turn(self) -> tuple[Found, Found, int]:
         """The fit from the first point, that from the most promising other, and the steps spent."""
         own = self.finish(self.points[0])
-        others = [self._solve(point, _SCREENING_STEPS).solution for point in self.points[1:]]
+        others = [self._run(point, _SCREENING_STEPS).solution for point in self.points[1:]]
         if not others:
             return own, own, int(own.solution.steps)
         rival = self.finish(min(others, key=lambda other: float(other.cost)).point)
@@ -81,7 +74,7 @@ class Search:
 
     def _abreast(self) -> tuple[Found, Found, int]:
         """The same, with all the points in one batch."""
-        batch = self._solve(self.points, np.full(len(self.points), _STEPS_ABREAST))
+        batch = self._run(self.points, np.full(len(self.points), _STEPS_ABREAST))
         finalists, steps = [], int(batch.solution.steps.sum())
         for n in (0, 1 + int(np.argmin(batch.solution.cost[1:]))):
             found = _member(batch, n)
@@ -96,30 +89,17 @@ def _member(batch: Found, n: int) -> Found:
     return jax.tree.map(itemgetter(n), batch)
 
 
-@cache
-def _solver(quick: bool, batched: bool, device: Device) -> Callable[..., Found]:
-    def solve(problem: Problem, correction: Array, first: Array, most_steps: Array) -> Found:
-        quotes = problem.quotes
-        pricer = quotes.instruments.model_prices
-        if quick:
-            pricer = quotes.instruments.quick_pricer(problem.economy, quotes.prices)
+def _solve(problem: Problem, quick: bool, correction: Array, first: Array, most_steps: Array) -> Found:
+    quotes = problem.quotes
+    pricer = quotes.instruments.quick_pricer(problem.economy, quotes.prices) if quick else None
 
-        def residuals(point: Array) -> Array:
-            return problem.residuals(point, pricer) + jnp.pad(correction, (0, len(point)))
+    def residuals(point: Array) -> Array:
+        return problem.residuals(point, pricer) + jnp.pad(correction, (0, len(point)))
 
-        lower, upper = map(jnp.asarray, problem.space.bounds())
-        solution = least_squares(residuals, first, lower, upper, most_steps)
-        return Found(solution, problem.values(solution.point))
-
-    function = jax.vmap(solve, (None, None, 0, 0)) if batched else solve
-    return jax.jit(function, compiler_options=_compiler_options(device))
+    lower, upper = map(jnp.asarray, problem.space.bounds())
+    solution = least_squares(residuals, first, lower, upper, most_steps)
+    return Found(solution, problem.values(solution.point))
 
 
-@cache
-def _compiler_options(device: Device) -> dict[str, bool | str] | None:
-    if device.platform == "cpu":
-        # XLA refuses an option that it has retired.
-        with suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: 0).lower().compile(_CPU_OPTIONS)
-            return _CPU_OPTIONS
-    return None
+_solve_one = small_jit(_solve, static=(1,))
+_solve_each = small_jit(jax.vmap(_solve, (None, None, None, 0, 0)), static=(1,))

@@ -96,7 +96,9 @@ class IndexOptions(AbstractInstruments):
     def quick_pricer(self, economy: Economy, quoted: Array) -> TrialPricer:
         discount, forward, strike = self.underlyings(economy)
         dates, position = np.unique(self.expiry, return_inverse=True)
-        rule = ShortRule(discount * forward, discount * strike, self.call, quoted, position)
+        # Short expiries are listed at strikes many standard deviations away.
+        fine = min(self.expiry) < 1
+        rule = ShortRule(discount * forward, discount * strike, self.call, quoted, position, fine)
         return lambda trial: rule.prices(partial(self._log_moment, trial), jnp.asarray(dates))
 
     def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from jaxesg.errors import ParameterError
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import require_finite
+from jaxesg.pricing.small_jit import small_jit
 from jaxesg.simulation.scenarios import ScenarioSet
 
 TrialPricer: TypeAlias = Callable[[Economy], Array]
@@ -109,12 +110,12 @@ def price(economy: Economy, instruments: AbstractInstruments) -> Array:
     return prices
 
 
-@jax.jit
+@small_jit
 def _price(economy: Economy, instruments: AbstractInstruments) -> Array:
     return instruments.model_prices(economy)
 
 
-@jax.jit
+@small_jit
 def underlyings(economy: Economy, instruments: AbstractInstruments) -> Underlyings:
     """The instruments' numeraires, forwards and strikes today, in one compiled call."""
     return instruments.underlyings(economy)

@@ -3,7 +3,6 @@
 from functools import partial
 
 import equinox as eqx
-import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -11,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Numbers, is_traced, parameter, require
 from jaxesg.pricing.instrument import AbstractInstruments, Underlyings, underlyings
+from jaxesg.pricing.small_jit import small_jit
 from jaxesg.pricing.volatility import (
     VolType,
     implied_volatility,
@@ -70,7 +70,7 @@ class Quotes(eqx.Module):
             require("prices", self.prices, holds, "must lie within the no-arbitrage bounds")
 
 
-@partial(jax.jit, static_argnums=(3, 4))
+@partial(small_jit, static=(3, 4))
 def _prices(
     volatilities: Array,
     market: Underlyings,
@@ -84,7 +84,7 @@ def _prices(
     )
 
 
-@partial(jax.jit, static_argnums=(3, 4))
+@partial(small_jit, static=(3, 4))
 def _volatilities(
     prices: Array,
     market: Underlyings,

@@ -14,12 +14,17 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.volatility import implied_volatility, price_from_volatility
 
-# In units of one over the standard deviation. The nodes spread out beyond the knee.
-_COUNT, _SPACING, _KNEE = 20, 0.5, 3.6
-_MIDPOINTS = (np.arange(_COUNT) + 0.5) * _SPACING / _KNEE
-_NODES, _WEIGHTS = _KNEE * np.sinh(_MIDPOINTS), _SPACING * np.cosh(_MIDPOINTS)
+
+def _stretched_midpoints(count: int, spacing: float, knee: float) -> tuple[Floats, Floats]:
+    """Nodes and weights, in units of one over the standard deviation. They spread beyond the knee."""
+    midpoints = (np.arange(count) + 0.5) * spacing / knee
+    return knee * np.sinh(midpoints), spacing * np.cosh(midpoints)
+
+
+_COARSE, _FINE = _stretched_midpoints(20, 0.5, 3.6), _stretched_midpoints(96, 0.25, 12.0)
 _LEAST_DEVIATION = 1e-5
 
 
@@ -27,15 +32,22 @@ class ShortRule:
     """A pricer of options that are worth about `quoted`. The terms are those of `option_price`.
 
     `group` numbers them from 0. The options of a group have the same underlying and expiry.
+    `fine` takes five times the nodes, for heavier tails and further strikes.
     """
 
     def __init__(
-        self, forward: Array, strike: Array, call: Array, quoted: Array, group: NDArray[np.intp]
+        self,
+        forward: Array,
+        strike: Array,
+        call: Array,
+        quoted: Array,
+        group: NDArray[np.intp],
+        fine: bool = False,
     ) -> None:
         members = np.equal.outer(np.unique(group), group)
         implied = implied_volatility(quoted, forward, strike, 1.0, call=call)
         deviation = jnp.maximum(members @ implied / members.sum(axis=1), _LEAST_DEVIATION)
-        nodes = jnp.outer(1 / deviation, _NODES)
+        nodes, widths = (part[None, :] / deviation[:, None] for part in (_FINE if fine else _COARSE))
         self._powers = 0.5 + 1j * nodes
         self._black = price_from_volatility(deviation[group], forward, strike, 1.0, call=call)
         self._black_moments = jnp.exp(-(deviation[:, None] ** 2) * (nodes**2 + 0.25) / 2)
@@ -44,7 +56,7 @@ class ShortRule:
         rows = np.argsort(~members, axis=1, kind="stable")[:, : members.sum(axis=1).max()]
         self._places = group, members.cumsum(axis=1)[group, np.arange(len(group))] - 1
         phases = jnp.log(forward / strike)[rows][:, :, None] * nodes[:, None, :]
-        weights = (jnp.outer(1 / deviation, _WEIGHTS) / (nodes**2 + 0.25))[:, None, :]
+        weights = (widths / (nodes**2 + 0.25))[:, None, :]
         self._weights = jnp.concatenate([weights * jnp.cos(phases), -weights * jnp.sin(phases)], axis=2)
         self._scale = jnp.sqrt(forward * strike) / jnp.pi
 

@@ -8,8 +8,9 @@ The pricer `boundary` has no such weakness, at about ten times the cost.
 Hull-White and G2++ have exact prices, whichever pricer is named.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import Literal, Self, TypeAlias, final, get_args
+from typing import Literal, Self, TypeAlias, cast, final, get_args
 
 import equinox as eqx
 import jax
@@ -140,7 +141,7 @@ class Swaptions(AbstractInstruments):
         values, strike, parity = self._legs(economy)
         if isinstance(economy.rates, AbstractGaussianRates):
             leg_call = partial(gaussian_leg_call, order=_QUICK_GAUSS_ORDER)
-            receivers = jax.vmap(leg_call, (None, 0, None, 0, 0))
+            receivers: Callable[..., Array] = jax.vmap(leg_call, (None, 0, None, 0, 0))
             return lambda trial: receivers(trial.rates, expiry, terms, values, strike) + parity
         if self.pricer == "boundary" or not isinstance(economy.rates, CIR):
             return self.model_prices
@@ -148,9 +149,11 @@ class Swaptions(AbstractInstruments):
         rule = ShortRule(legs, strike, jnp.asarray(True), quoted - parity, np.arange(len(self)))
 
         def by_duration(trial: Economy) -> Array:
-            durations = jax.vmap(CIR.stochastic_duration, (None, 0, None, 0))
-            term = durations(trial.rates, expiry, terms, values / legs[:, None])
-            return rule.prices(trial.rates.log_bond_moment, expiry, term) + parity
+            rates = cast(CIR, trial.rates)
+            term = jax.vmap(rates.stochastic_duration, (0, None, 0))(
+                expiry, terms, values / legs[:, None]
+            )
+            return rule.prices(rates.log_bond_moment, expiry, term) + parity
 
         return by_duration
 
