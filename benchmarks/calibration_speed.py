@@ -2,7 +2,8 @@
 
 Both get the same quotes, bounds and single start, and minimise the squared errors of price with no
 Feller condition. jaxesg's pricer scores every fit. QuantLib is tried with many engines and stopping
-tolerances, and enters the fastest pair that comes within 0.1% of jaxesg's error.
+tolerances, and enters the fastest pair that comes within 0.1% of jaxesg's error. jaxesg always
+converges to a millionth of it, so Heston is also raced with QuantLib held to that.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -28,8 +29,8 @@ EXAMPLE = files("jaxesg.app") / "examples" / "life-2014"
 EXPIRIES, TENORS = [1, 2, 3, 5, 7, 10, 15, 20], [2, 3, 4, 5, 7, 10, 15, 20]
 # Strati and Trussoni's, in QuantLib's order.
 G2_START = {"a": 0.5675, "sigma": 0.026, "b": 0.0291, "eta": 0.0086, "rho": -0.75}
-SAME_ERROR = 1e-3
-TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-6)
+ROUGHLY, FULLY = 1e-3, 1e-6
+TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-8)
 
 Engines = Iterable[tuple[str, ql.PricingEngine]]
 
@@ -138,11 +139,12 @@ def contest(
     keys: list[str],
     peer: QuantLibFit,
     families: Iterable[Engines],
+    within: float = ROUGHLY,
 ) -> Row:
     economy, quotes = market
     calibrate = partial(jaxesg.calibrate, economy, quotes, feller=False, starts=1)
     with stopwatch() as first_call:
-        target = (1 + SAME_ERROR) * calibrate().rmse
+        target = (1 + within) * calibrate().rmse
 
     def good(values: list[float]) -> bool:
         fitted = economy.with_parameters(dict(zip(keys, values, strict=True)))
@@ -158,7 +160,8 @@ def contest(
     laps = race({"jaxesg": calibrate, "QuantLib": partial(peer.fit, tolerance)}, check, 30)
     ours = laps["jaxesg"]._replace(compiling=first_call.compiling)
     name = f"QuantLib's {engine_name}, tolerance {tolerance:g}"
-    return Row(f"{work}, {len(quotes.instruments)} quotes", name, ours, laps["QuantLib"], 2, 10)
+    label = f"{work}, {len(quotes.instruments)} quotes, within {100 * within:g}% of the best error"
+    return Row(label, name, ours, laps["QuantLib"], 2, 10)
 
 
 def main() -> None:
@@ -166,9 +169,11 @@ def main() -> None:
     market = heston_market(example)
     peer, keys = Peer(*market, "price"), [f"equity.{key}" for key in START]
     heston = contest("a Heston calibration", market, keys, peer, heston_engines(peer.model))
+    fully = contest("the same", market, keys, peer, heston_engines(peer.model), FULLY)
+    fully = fully._replace(ours=fully.ours._replace(compiling=heston.ours.compiling))
     market = g2_market(example)
     peer, keys = g2_peer(*market), [f"rates.{key}" for key in G2_START]
-    report([heston, contest("a G2++ calibration", market, keys, peer, g2_engines(peer.model))])
+    report([heston, fully, contest("a G2++ calibration", market, keys, peer, g2_engines(peer.model))])
 
 
 if __name__ == "__main__":
