@@ -22,10 +22,10 @@ import jaxesg
 from jaxesg.app import cluster
 from jaxesg.app.shipping import dumps
 from jaxesg.capital.horizon import Horizon
-from jaxesg.simulation.chunks import Placement, placed
+from jaxesg.simulation.chunks import Placement, map_chunks, placed
 
 OUTER, INNER, WORKERS = 1_000_000, 5_000, 100
-SAMPLE = 1_000
+SAMPLE, EMPTY_TASKS = 1_000, 500
 
 
 @contextmanager
@@ -101,31 +101,35 @@ def main() -> None:
         found = []
         batched = spent(client, lambda: found.extend(horizon.revalue(outer, draws))) / chunks
         with patch.object(cluster, "TASK_SECONDS", 0.0):
-            single = spent(client, lambda: horizon.revalue(outer, draws)) / chunks
+            empty = spent(client, lambda: list(map_chunks(lambda *_: 0, EMPTY_TASKS, 1))) / EMPTY_TASKS
     np.testing.assert_allclose(found, expected, rtol=1e-10)
 
-    chunk, total = batched[2], chunks * scale
-    per_task = max(int(cluster.TASK_SECONDS / chunk), 1)
-    client_cost, scheduler_cost = single[0] / per_task + merging, single[1] / per_task
+    chunk, total, (client_task, scheduler_task, _) = batched[2], chunks * scale, empty
     print(machine("distributed"))
     print(f"A chunk: {SAMPLE * INNER / chunks:,.0f} inner paths, {len(packed) / chunks:.0f} bytes back")
     print(f"  {alone.cpu / chunks * 1e3:.1f} ms here, {chunk * 1e3:.1f} ms on a worker")
-    print(f"  {merging * 1e6:.0f} microseconds for the client to merge")
     print(
-        f"A task, of {per_task} chunks: client {single[0] * 1e3:.1f} ms, scheduler {single[1] * 1e3:.1f} ms"
+        f"  {merging * 1e6:.0f} microseconds to merge: the client can feed {chunk / merging:,.0f} cores"
     )
+    for name, cost in (("client", client_task), ("scheduler", scheduler_task)):
+        print(f"A task costs the {name} {cost * 1e3:.1f} ms: at most {1 / cost:,.0f} a second")
     print(f"A worker's first chunks, with compiling: {start:.0f} s")
-    print(f"{OUTER:,} x {INNER:,} paths are {total:,.0f} chunks, {total * chunk / 3600:.1f} core-hours")
-    print(f"  {shipped / 1e6:.0f} MB go to each worker, once")
-    for cores in (1, 8):
-        computing = (total * chunk + first_year) / (WORKERS * cores)
-        seconds = start + max(computing, total * client_cost, total * scheduler_cost)
-        print(
-            f"  {WORKERS} workers of {cores} core{'s' * (cores > 1)}: {seconds:.0f} s, and the transfer"
-        )
-    print(
-        f"The scheduler can feed {chunk / scheduler_cost:,.0f} cores, the client {chunk / client_cost:,.0f}"
-    )
+    print(f"{OUTER:,} x {INNER:,} paths: {total:,.0f} chunks, {total * chunk / 3600:.1f} core-hours")
+    print(f"  {shipped / 1e6:.0f} MB go to each worker, once; their transfer is not counted below")
+    for cores in (WORKERS, 8 * WORKERS):
+        # The first tasks are single chunks, from which the client learns their cost.
+        ahead = cluster.TASKS_PER_THREAD * cores
+        per_task = min(cluster.TASK_SECONDS * cores / 100 // chunk, total // ahead)
+        tasks = ahead + total / max(per_task, 1)
+        limits = {
+            "workers": total * chunk / cores,
+            "client": tasks * client_task + total * merging,
+            "scheduler": tasks * scheduler_task,
+        }
+        outer_year = max(first_year / cores, OUTER / run.settings.chunk * scheduler_task)
+        seconds = start + outer_year + max(limits.values())
+        busy = ", ".join(f"{name} {limit:.0f}" for name, limit in limits.items())
+        print(f"  {WORKERS} workers with {cores} cores in all: {seconds:.0f} s (busy: {busy})")
 
 
 if __name__ == "__main__":

@@ -104,6 +104,7 @@ def test_a_cluster_that_cannot_be_had_is_an_error(run_file, monkeypatch):
         closed.bind(("127.0.0.1", 0))  # ours, and never listening
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert "cannot reach a Dask scheduler" in invoke(*command, address, status=2).stderr
+        assert "TLS" in invoke(*command, address.replace("tcp", "tls"), status=2).stderr
         assert "must be an address" in invoke(*command, " ", status=2).stderr
         monkeypatch.setattr(computing, "find_spec", lambda _: None)
         assert "jaxesg[cluster]" in invoke(*command, address, status=2).stderr

@@ -1,5 +1,8 @@
 """Running chunks on a Dask cluster. See docs/scaling.md."""
 
+# Dask's client carries no types.
+# mypy: allow-untyped-calls
+
 import pickle
 import uuid
 from collections import deque
@@ -20,16 +23,26 @@ from jaxesg.simulation.chunks import Job, Placement
 # How long to wait for the scheduler, and for a worker while there is none.
 CONNECT_SECONDS, WORKER_SECONDS = 10.0, 60.0
 # A task takes as many chunks as fit in these, since it costs the scheduler the same however small.
+# The seconds are for each hundred threads, so that the scheduler's load does not grow with them.
 TASK_SECONDS, TASK_BYTES = 1.0, 2**23
-_TASKS_PER_THREAD = 3
+TASKS_PER_THREAD = 3
 _POLL_SECONDS = 2.0
+
+
+class _Client(Client):
+    def start(self, **options: Any) -> None:
+        try:
+            super().start(**options)
+        except Exception:
+            self.close()  # left half open, it would hold up Python's exit
+            raise
 
 
 @contextmanager
 def connected(address: str, device: str | None) -> Iterator[Placement]:
     """The workers of the scheduler at `address`, each using that kind of device."""
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = _Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at '{address}': {error}") from None
     try:
@@ -66,6 +79,7 @@ class _Cluster:
     def run(self, job: Job[Any], chunks: Iterable[int]) -> Generator[Any, None, None]:
         """Keep a few tasks ahead of each thread, and yield their results in order."""
         left, per_task, name = deque(chunks), 1, uuid.uuid4().hex
+        total = len(left)
         pending: deque[Future[Any]] = deque()
         with self._explaining():
             self._count_workers()
@@ -76,9 +90,10 @@ class _Cluster:
             dealt = deque([*self._threads] * max(self._threads.values()))
             try:
                 while left or pending:
-                    room = _TASKS_PER_THREAD * sum(self._threads.values())
+                    room = TASKS_PER_THREAD * sum(self._threads.values())
+                    size = max(min(per_task, total // room), 1)  # a short job must still reach all
                     while left and len(pending) < room:
-                        some = [left.popleft() for _ in range(max(min(per_task, len(left) // room), 1))]
+                        some = [left.popleft() for _ in range(min(size, len(left)))]
                         task = self._client.submit(
                             cluster_worker.compute,
                             *(name, shipment, some, *self._terms),
@@ -93,11 +108,17 @@ class _Cluster:
                         pending.append(task)
                     packed, seconds = self._result(pending.popleft())
                     results = pickle.loads(packed)
-                    per_task = int(min(TASK_SECONDS / seconds, TASK_BYTES * len(results) / len(packed)))
+                    per_task = int(
+                        min(self._task_seconds / seconds, TASK_BYTES * len(results) / len(packed))
+                    )
                     yield from results
             finally:
                 for future in (*pending, shipment):
                     future.release()
+
+    @property
+    def _task_seconds(self) -> float:
+        return TASK_SECONDS * max(sum(self._threads.values()) / 100, 1)
 
     def _result(self, task: Future[Any]) -> tuple[bytes, float]:
         while True:

@@ -20,7 +20,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     # A chunk is too small to share between cores; each core gets its own. The second pass would
     # remove the barriers before they can keep kernels apart. The third compiles a tiny chunk's loop as
     # one kernel, and aborts the process if it meets a barrier there.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander,small-while-loop-hoisting",
+    "xla_disable_hlo_passes": (
+        "cpu-parallel-task-assigner,cse_barrier_expander,small-while-loop-hoisting"
+    ),
 }
 
 
