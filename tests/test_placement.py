@@ -107,7 +107,7 @@ def test_a_cluster_that_cannot_be_had_is_an_error(run_file, monkeypatch):
         assert "TLS" in invoke(*command, address.replace("tcp", "tls"), status=2).stderr
         assert "must be an address" in invoke(*command, " ", status=2).stderr
         monkeypatch.setattr(computing, "find_spec", lambda _: None)
-        assert "jaxesg[cluster]" in invoke(*command, address, status=2).stderr
+        assert ".[cluster]" in invoke(*command, address, status=2).stderr
 
 
 def test_what_a_script_defines_keeps_its_identity_in_transit():

@@ -4,6 +4,7 @@ from math import factorial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -23,7 +24,7 @@ def safe_sqrt(x: Array) -> Array:
     """sqrt(max(x, 0)), with derivative 0 where x <= 0."""
     # Good to the last bit but one, and twice as fast as the processor's own root.
     positive = jnp.maximum(x, 0.0)
-    return positive * jax.lax.rsqrt(positive + jnp.finfo(positive.dtype).tiny)
+    return positive * jax.lax.rsqrt(positive + float(np.finfo(positive.dtype).tiny))
 
 
 @safe_sqrt.defjvp

@@ -33,7 +33,7 @@ def on_device(kind: str | None, whose: str = "this machine") -> AbstractContextM
     try:
         jax.local_devices(backend=kind)
     except RuntimeError:
-        remedy = "it needs an NVIDIA driver and pip install 'jaxesg[cuda]'; also " * (kind == "gpu")
+        remedy = "it needs an NVIDIA driver and jaxesg's extra 'cuda'; also " * (kind == "gpu")
         raise InputError(
             f"JAX finds no {kind.upper()} on {whose}: {remedy}check that JAX_PLATFORMS allows it"
         ) from None
