@@ -53,6 +53,7 @@ def test_the_erratas_scr_at_100_000_outer_scenarios(economy, books, book, expect
     assert capital.inner_paths == 6_400_000
 
 
+@pytest.mark.slow
 def test_standard_error_matches_the_spread_over_seeds_around_the_exact_scr():
     method = Nested(outer=4000, inner=32)
     runs = [scr(LOGNORMAL, Share(), Settings(seed=seed, paths=200), method) for seed in range(100)]
@@ -65,6 +66,7 @@ def test_standard_error_matches_the_spread_over_seeds_around_the_exact_scr():
     assert low < values.std(ddof=1) / np.sqrt(np.mean(errors**2)) < high
 
 
+@pytest.mark.slow
 def test_few_inner_paths_overstate_the_scr_by_about_the_reported_bias():
     settings = Settings(sampler="pseudo", steps_per_year=1)
     noisy, fine = (scr(LOGNORMAL, Share(), settings, Nested(outer=200_000, inner=n)) for n in (16, 256))

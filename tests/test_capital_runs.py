@@ -31,6 +31,7 @@ def test_the_run_file_reaches_every_method_and_every_option():
     assert options == CapitalSection.model_fields.keys() - {"method", "explain", "compare"}
 
 
+@pytest.mark.slow
 def test_compare_shows_the_methods_agree_or_warn():
     result = as_json("compare", *SIMPLE, *sets("capital.inner=128"))
     rows = {row["method"]: row for row in result["methods"]}

@@ -130,6 +130,7 @@ class TestClosedForms:
 
 
 class TestDeflator:
+    @pytest.mark.slow
     def test_the_martingales_at_a_million_paths(self, million):
         assert_mean(deflated(million), [BOND, 1, 1, 1], 2)
         assert_mean(million.deflator[:, 1] * million.bonds[:, 1, 0], 0.722751068839, 2)

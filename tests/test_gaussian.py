@@ -140,6 +140,7 @@ def test_without_volatility_the_deflator_is_the_curve(example, scheme):
     np.testing.assert_allclose(paths.deflator[0], example.curve.discount(np.arange(61)), rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_gradients_are_right_at_zero_mean_reversion_and_finite_at_zero_volatility():
     economy, settings = Economy(PAPER), Settings(paths=4, years=2, steps_per_year=1, terms=(5,))
 
@@ -264,6 +265,7 @@ def test_an_option_on_a_correlated_index_by_formula_and_by_simulation():
     assert price(economy, put) - price(Economy(PAPER, index), put) > 10 * simulated.se
 
 
+@pytest.mark.slow
 def test_square_root_models_mix_with_gaussian_ones(economy):
     indices = {
         "equity": economy.indices["equity"],
@@ -323,6 +325,7 @@ def test_bad_correlations(drivers, matrix, message):
         Economy(PAPER, {"equity": BlackScholes(sigma=0.2)}, Correlation(drivers, matrix))
 
 
+@pytest.mark.slow
 def test_gaussian_rates_carry_the_insurer_and_its_scr(example):
     index = {"equity": BlackScholes(sigma=0.2, dividend_yield=0.03, risk_premium=0.04)}
     one = HullWhite(example.curve, a=0.03, sigma=0.007, lambda_r=-0.1)

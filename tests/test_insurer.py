@@ -351,6 +351,7 @@ def test_valuation_is_the_projection_along_the_simulated_scenarios(economy, book
     assert value(economy, insurer, settings).own_funds.value == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_own_funds_gradient_matches_finite_differences(economy, books):
     insurer = books["in force"]
     settings = projection_settings(insurer, Settings())

@@ -197,6 +197,7 @@ def test_constant_risk_premia_shift_the_drift_and_the_deflator_undoes_them():
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.slow
 def test_path_gradients_match_finite_differences_and_are_finite_at_zero(economy, scheme):
     settings = Settings(paths=8, years=1, scheme=scheme, terms=(5,), measure="real-world")
 

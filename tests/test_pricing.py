@@ -173,6 +173,7 @@ def test_price_gradients_match_finite_differences(economy, instruments):
 
 
 @pytest.mark.parametrize(("scheme", "steps"), [("qe", 12), ("exact", 12), ("euler", 250)])
+@pytest.mark.slow
 def test_monte_carlo_puts(economy, scheme, steps):
     settings = Settings(paths=50_000, scheme=scheme, steps_per_year=steps)
     assert_estimate(jaxesg.monte_carlo_price(economy, PUTS, settings), PUT_PRICES)
@@ -200,6 +201,7 @@ def test_monte_carlo_price_is_the_mean_over_the_scenarios(economy):
         )
 
 
+@pytest.mark.slow
 def test_pathwise_greeks_match_the_derivatives_of_the_formula(economy):
     options = IndexOptions("equity", expiry=[1, 3], strike=3100, call=[False, True])
     names = ["equity.spot", "equity.v0", "equity.theta", "equity.rho", "rates.sigma"]
@@ -213,6 +215,7 @@ def test_pathwise_greeks_match_the_derivatives_of_the_formula(economy):
     assert np.all(greeks["equity.spot"].se < 0.003)
 
 
+@pytest.mark.slow
 def test_greeks_of_exact_steps_are_right_where_smooth_and_refused_where_not():
     economy, call = (
         heston_economy(0.05, 2, 0.04, 0.5, -0.6),

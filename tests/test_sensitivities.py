@@ -79,6 +79,7 @@ def heston_and_bonds(theta=0.04, correlation=0.3):
     return jaxesg.Economy(unit_linked.ECONOMY.rates, indices, matrix)
 
 
+@pytest.mark.slow
 def test_exact_paths_that_jump_give_way_to_qe():
     found = sensitivities(heston_and_bonds(), BOOK, replace(SETTINGS, scheme="exact"))
     assert "'qe' was used" in found.warnings[0]

@@ -33,6 +33,7 @@ def quotes_of(economy, samples):
     return jaxesg.Quotes(OPTIONS, np.mean(prices, axis=0))
 
 
+@pytest.mark.slow
 def test_heston_correlated_with_rates_is_recovered_and_judged_on_fresh_noise():
     assert not OPTIONS.has_formula(hybrid(**TRUTH))
     fit = calibrate_by_simulation(

@@ -14,7 +14,7 @@ def computed_once(value: Array) -> Array:
     """`value`, unchanged.
 
     XLA repeats cheap arithmetic in every kernel that reads its result, and for every row, but keeps a
-    quotient in memory. It drops `optimization_barrier` too early for that to serve.
+    quotient in memory. A barrier is no faster, and holds only inside a chunk's kernel.
     """
     return value / (1 + 0 * jax.lax.stop_gradient(value))
 
