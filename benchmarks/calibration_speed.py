@@ -3,7 +3,7 @@
 Both get the same quotes, bounds and single start, and minimise the squared errors of price with no
 Feller condition. jaxesg's pricer scores every fit. QuantLib is tried with many engines and stopping
 tolerances, and enters the fastest pair that comes within 0.1% of jaxesg's error. jaxesg always
-converges to a millionth of it, so Heston is also raced with QuantLib held to that.
+converges to a millionth of it, so Heston is also raced at 0.01%: QuantLib stalls just short of 0.001%.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -29,8 +29,8 @@ EXAMPLE = files("jaxesg.app") / "examples" / "life-2014"
 EXPIRIES, TENORS = [1, 2, 3, 5, 7, 10, 15, 20], [2, 3, 4, 5, 7, 10, 15, 20]
 # Strati and Trussoni's, in QuantLib's order.
 G2_START = {"a": 0.5675, "sigma": 0.026, "b": 0.0291, "eta": 0.0086, "rho": -0.75}
-ROUGHLY, FULLY = 1e-3, 1e-6
-TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-8)
+ROUGHLY, CLOSELY = 1e-3, 1e-4
+TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6)
 
 Engines = Iterable[tuple[str, ql.PricingEngine]]
 
@@ -169,11 +169,11 @@ def main() -> None:
     market = heston_market(example)
     peer, keys = Peer(*market, "price"), [f"equity.{key}" for key in START]
     heston = contest("a Heston calibration", market, keys, peer, heston_engines(peer.model))
-    fully = contest("the same", market, keys, peer, heston_engines(peer.model), FULLY)
-    fully = fully._replace(ours=fully.ours._replace(compiling=heston.ours.compiling))
+    closely = contest("the same", market, keys, peer, heston_engines(peer.model), CLOSELY)
+    closely = closely._replace(ours=closely.ours._replace(compiling=heston.ours.compiling))
     market = g2_market(example)
     peer, keys = g2_peer(*market), [f"rates.{key}" for key in G2_START]
-    report([heston, fully, contest("a G2++ calibration", market, keys, peer, g2_engines(peer.model))])
+    report([heston, closely, contest("a G2++ calibration", market, keys, peer, g2_engines(peer.model))])
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ def measure(contest: str) -> list:
     environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     command = [sys.executable, str(HERE / f"{contest}.py"), "--json"]
     printed = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
+    print(printed.stdout, file=sys.stderr, flush=True)  # in case a later contest fails
     return json.loads(printed.stdout.splitlines()[-1])
 
 

@@ -74,7 +74,7 @@ def _cluster(address: str, device: str | None) -> AbstractContextManager[Placeme
     if not address.strip():
         raise ParameterError("scheduler", "must be an address, such as tcp://10.0.0.1:8786")
     if find_spec("distributed") is None:
-        raise InputError("a cluster needs Dask: install jaxesg with its extra, as in pip install '.[cluster]'")
+        raise InputError("a cluster needs Dask: in jaxesg's checkout, pip install '.[cluster]'")
     from jaxesg.app.cluster import connected
 
     return connected(address, device)
