@@ -2,22 +2,25 @@
 
 Both get the same quotes, bounds and single start, and minimise the squared errors of price with no
 Feller condition. jaxesg's pricer scores every fit. QuantLib is tried with many engines and stopping
-tolerances, and enters the fastest pair that comes within 0.1% of jaxesg's error. jaxesg always
-converges to a millionth of it, so Heston is also raced at 0.01%: QuantLib stalls just short of 0.001%.
+tolerances, and enters the fastest pair that comes within 0.1% of jaxesg's best error. jaxesg too
+stops at the loosest tolerance that does.
+A real DAX chain is fitted too if JAXESG_TEST_MARKET names the folder that `dax_fit.py` reads.
 """
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from importlib.resources import files
-from itertools import islice, product
+from itertools import product
 from operator import itemgetter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import QuantLib as ql  # noqa: N813
 from contest import Row, race, report
-from dax_fit import START, TODAY, Peer, QuantLibFit
+from dax_fit import START, TODAY, Peer, QuantLibFit, load
 from harness import timed
 
 import jaxesg
@@ -29,8 +32,9 @@ EXAMPLE = files("jaxesg.app") / "examples" / "life-2014"
 EXPIRIES, TENORS = [1, 2, 3, 5, 7, 10, 15, 20], [2, 3, 4, 5, 7, 10, 15, 20]
 # Strati and Trussoni's, in QuantLib's order.
 G2_START = {"a": 0.5675, "sigma": 0.026, "b": 0.0291, "eta": 0.0086, "rho": -0.75}
-ROUGHLY, CLOSELY = 1e-3, 1e-4
-TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6)
+SAME_ERROR = 1e-3
+TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-6)
+OUR_TOLERANCES = (0.3, 0.1, *TOLERANCES)
 
 Engines = Iterable[tuple[str, ql.PricingEngine]]
 
@@ -114,20 +118,26 @@ def fastest(
 ) -> tuple[str, ql.PricingEngine, float]:
     """The engine and the tolerance with which QuantLib makes a good fit soonest."""
 
-    def enough(engine: ql.PricingEngine) -> float | None:
-        peer.use(engine)
-        # A rule that is too coarse can fail outright.
-        with suppress(RuntimeError):
-            return next((tolerance for tolerance in TOLERANCES if good(peer.fit(tolerance))), None)
-        return None
-
     entries = []
+
+    def try_engine(name: str, engine: ql.PricingEngine) -> bool:
+        """Enter it with the loosest tolerance that serves. False if it is too slow at any."""
+        peer.use(engine)
+        for tolerance in TOLERANCES:
+            values, timing = timed(partial(peer.fit, tolerance))
+            if entries and timing.cpu > 2 * min(entries, key=itemgetter(0))[0]:
+                return tolerance != TOLERANCES[0]
+            if good(values):
+                seconds = min(timed(partial(peer.fit, tolerance))[1].cpu for _ in range(3))
+                entries.append((seconds, name, engine, tolerance))
+                break
+        return True
+
     for family in families:
-        passing = ((name, engine, found) for name, engine in family if (found := enough(engine)))
-        # A finer rule may happen to need fewer steps, so the second to pass is timed too.
-        for name, engine, tolerance in islice(passing, 2):
-            seconds = min(timed(partial(peer.fit, tolerance))[1].cpu for _ in range(5))
-            entries.append((seconds, name, engine, tolerance))
+        for name, engine in family:
+            with suppress(RuntimeError):  # a rule that is too coarse can fail outright
+                if not try_engine(name, engine):
+                    break
     if not entries:
         raise SystemExit("no engine of QuantLib's reaches jaxesg's error")
     return min(entries, key=itemgetter(0))[1:]
@@ -139,12 +149,11 @@ def contest(
     keys: list[str],
     peer: QuantLibFit,
     families: Iterable[Engines],
-    within: float = ROUGHLY,
 ) -> Row:
     economy, quotes = market
     calibrate = partial(jaxesg.calibrate, economy, quotes, feller=False, starts=1)
     with stopwatch() as first_call:
-        target = (1 + within) * calibrate().rmse
+        target = (1 + SAME_ERROR) * calibrate().rmse
 
     def good(values: list[float]) -> bool:
         fitted = economy.with_parameters(dict(zip(keys, values, strict=True)))
@@ -155,25 +164,31 @@ def contest(
         if not (found.converged and found.rmse <= target if name == "jaxesg" else good(found)):
             raise SystemExit(f"{name} does not reach an error of {target:.6g}")
 
+    loosest = next(t for t in OUR_TOLERANCES if calibrate(tolerance=t).rmse <= target)
+    calibrate = partial(calibrate, tolerance=loosest)
     engine_name, engine, tolerance = fastest(peer, families, good)
     peer.use(engine)
     laps = race({"jaxesg": calibrate, "QuantLib": partial(peer.fit, tolerance)}, check, 30)
     ours = laps["jaxesg"]._replace(compiling=first_call.compiling)
     name = f"QuantLib's {engine_name}, tolerance {tolerance:g}"
-    label = f"{work}, {len(quotes.instruments)} quotes, within {100 * within:g}% of the best error"
+    label = f"{work}, {len(quotes.instruments)} quotes"
     return Row(label, name, ours, laps["QuantLib"], 2, 10)
+
+
+def heston_contest(work: str, market: tuple[jaxesg.Economy, jaxesg.Quotes]) -> Row:
+    peer, index = Peer(*market, "price"), market[1].instruments.index
+    return contest(work, market, [f"{index}.{key}" for key in START], peer, heston_engines(peer.model))
 
 
 def main() -> None:
     example = jaxesg.Run.example("life-2014").economy
-    market = heston_market(example)
-    peer, keys = Peer(*market, "price"), [f"equity.{key}" for key in START]
-    heston = contest("a Heston calibration", market, keys, peer, heston_engines(peer.model))
-    closely = contest("the same", market, keys, peer, heston_engines(peer.model), CLOSELY)
-    closely = closely._replace(ours=closely.ours._replace(compiling=heston.ours.compiling))
+    rows = [heston_contest("Heston fitted to the example", heston_market(example))]
+    if folder := os.environ.get("JAXESG_TEST_MARKET"):
+        chain = load(Path(folder), in_the_money=False)
+        rows.append(heston_contest("Heston fitted to a DAX chain", (chain.economy, chain.quotes)))
     market = g2_market(example)
     peer, keys = g2_peer(*market), [f"rates.{key}" for key in G2_START]
-    report([heston, closely, contest("a G2++ calibration", market, keys, peer, g2_engines(peer.model))])
+    report([*rows, contest("G2++ fitted to the example", market, keys, peer, g2_engines(peer.model))])
 
 
 if __name__ == "__main__":

@@ -77,6 +77,18 @@ def test_relative_objective_reaches_the_erratas_optimum(example):
     assert fit.rmse_relative == pytest.approx(0.0247, abs=1e-4)
 
 
+def test_a_loose_tolerance_stops_sooner_and_about_that_near_the_minimum():
+    truth = heston_economy(0.03, 2.0, 0.06, 0.4, -0.6, rate=0.02)
+    options = IndexOptions(
+        "equity", expiry=np.repeat([0.5, 1, 3], 3), strike=[80, 100, 120] * 3, call=True
+    )
+    quotes = Quotes(options, np.asarray(price(truth, options)) * (1 + 0.01 * np.sin(np.arange(9) ** 2)))
+    start = heston_economy(0.08, 0.5, 0.02, 0.1, 0.0, rate=0.02)
+    loose, tight = (calibrate(start, quotes, starts=1, tolerance=share) for share in (0.1, 1e-8))
+    assert loose.converged and loose.steps < tight.steps
+    assert tight.rmse <= loose.rmse < 1.05 * tight.rmse
+
+
 def test_known_parameters_are_recovered_from_volatilities():
     truth = heston_economy(0.03, 2.0, 0.06, 0.4, -0.6, rate=0.02)
     options = IndexOptions(

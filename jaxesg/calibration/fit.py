@@ -18,7 +18,7 @@ from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
 from jaxesg.models.heston import Heston
 from jaxesg.numerics.checks import Floats, Numbers, concrete, count
-from jaxesg.numerics.least_squares import Solution
+from jaxesg.numerics.least_squares import TOLERANCE, Solution
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
@@ -30,8 +30,6 @@ __all__ = ["Fit", "Objective", "calibrate"]
 _STARTS_OF_A_FREE_FIT = 8
 # As a share of a typical quote: a quick pricer that errs by more has doubtful derivatives too.
 _LARGEST_CORRECTION = 1e-4
-# As a share of the fit's own error. It leaves the objective within a millionth of its minimum.
-_NEGLIGIBLE_GAP = 1e-3
 _MOST_CORRECTIONS = 5
 
 
@@ -81,6 +79,7 @@ def calibrate(
     starts: int | None = None,
     weights: Numbers | None = None,
     fixed: Sequence[str] = (),
+    tolerance: float = TOLERANCE,
 ) -> Fit:
     """Fit the rates model to swaptions or bond options, or an index to options on it.
 
@@ -90,7 +89,8 @@ def calibrate(
 
     With more than one of `starts`, the others are spread over usual values, each is followed for a
     while, and the best of them is finished too. A free fit has local minima, so it takes 8 by
-    default; with `stability` the default is 1.
+    default; with `stability` the default is 1. The search stops when no parameter can lower the
+    objective by the share `tolerance`. Keep the default for a fit that is to be differentiated.
     """
     problem, first = pose(economy, quotes, objective, stability, feller, weights, fixed)
     space, instruments = problem.space, quotes.instruments
@@ -102,7 +102,10 @@ def calibrate(
     points = [np.asarray(first)]
     if count("starts", starts, high=1000) > 1:
         points += list(space.scattered(starts - 1))
-    solution, fitted, model, steps, warnings = _confirmed(Search(problem, np.stack(points), quick=True))
+    enough = float(concrete("tolerance", tolerance, low=1e-12, high=0.5))
+    solution, fitted, model, steps, warnings = _confirmed(
+        Search(problem, np.stack(points), True, enough)
+    )
     if isinstance(instruments, Swaptions):
         warnings += approximation_warnings(fitted, instruments)
     return Fit(
@@ -180,7 +183,7 @@ def _confirmed(search: Search) -> _Confirmed:
         correction = correction + gap
         if search.quick and not np.linalg.norm(correction) <= _LARGEST_CORRECTION:
             break
-        if not search.quick or np.linalg.norm(gap) <= _NEGLIGIBLE_GAP * np.sqrt(solution.cost) + 1e-11:
+        if not search.quick or np.linalg.norm(gap) <= np.sqrt(search.tolerance * solution.cost) + 1e-11:
             warnings += fit_warnings(fitted.models[problem.name], restarted)
             return _Confirmed(solution, fitted, prices, steps, warnings)
         solution, values = search.finish(solution.point, correction)

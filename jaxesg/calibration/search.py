@@ -34,6 +34,7 @@ class Search:
     problem: Problem
     points: Floats
     quick: bool
+    tolerance: float
 
     def best(self) -> tuple[Found, bool, int]:
         """The best fit, whether it came from another start than the first, and the steps spent."""
@@ -59,9 +60,10 @@ class Search:
     def _run(self, first: Floats | Array, steps: Numbers, correction: Floats | None = None) -> Found:
         added = np.zeros(len(self.problem.weights)) if correction is None else correction
         solver = _solve_each if self._batched else _solve_one
-        return jax.tree.map(
-            np.asarray, solver(self.problem, self.quick, added, np.asarray(first), steps)
-        )
+        found = solver(self.problem, self.quick, self.tolerance, added, np.asarray(first), steps)
+        if self._batched:
+            return jax.tree.map(np.asarray, found)
+        return Found(jax.tree.map(np.asarray, found.solution), found.values)
 
     def _in_turn(self) -> tuple[Found, Found, int]:
         """The fit from the first point, that from the most promising other, and the steps spent."""
@@ -89,7 +91,9 @@ def _member(batch: Found, n: int) -> Found:
     return jax.tree.map(itemgetter(n), batch)
 
 
-def _solve(problem: Problem, quick: bool, correction: Array, first: Array, most_steps: Array) -> Found:
+def _solve(
+    problem: Problem, quick: bool, tolerance: float, correction: Array, first: Array, most_steps: Array
+) -> Found:
     quotes = problem.quotes
     pricer = quotes.instruments.quick_pricer(problem.economy, quotes.prices) if quick else None
 
@@ -97,9 +101,9 @@ def _solve(problem: Problem, quick: bool, correction: Array, first: Array, most_
         return problem.residuals(point, pricer) + jnp.pad(correction, (0, len(point)))
 
     lower, upper = map(jnp.asarray, problem.space.bounds())
-    solution = least_squares(residuals, first, lower, upper, most_steps)
+    solution = least_squares(residuals, first, lower, upper, most_steps, tolerance)
     return Found(solution, problem.values(solution.point))
 
 
 _solve_one = small_jit(_solve, static=(1,))
-_solve_each = small_jit(jax.vmap(_solve, (None, None, None, 0, 0)), static=(1,))
+_solve_each = small_jit(jax.vmap(_solve, (None, None, None, None, 0, 0)), static=(1,))

@@ -1,7 +1,7 @@
 """Conversion and range checks of arguments. Traced values pass unchecked, so that jit and grad work."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
@@ -74,7 +74,10 @@ def parameter(
     if is_traced(value):
         array = jnp.asarray(value, dtype=jnp.float64)
     else:
-        array = jax.device_put(concrete(name, value, above=above, low=low, high=high))
+        checked = concrete(name, value, above=above, low=low, high=high)
+        # Sending a number to the device costs more than all the checks.
+        ready = isinstance(value, jax.Array) and value.dtype == np.float64 and not value.weak_type
+        array = cast(Array, value) if ready else jax.device_put(checked)
     if shape is None or array.shape == shape:
         return array
     if array.size == 1 == np.prod(shape):

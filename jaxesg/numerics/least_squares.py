@@ -18,8 +18,7 @@ from jax.typing import ArrayLike
 
 from jaxesg.numerics.special import safe_divide
 
-_COST_TOLERANCE = 1e-8
-_STATIONARY = 1e-6
+TOLERANCE = 1e-6
 _STEP_TOLERANCE = 1e-10
 _LONGEST_STEP = 1.0
 _SLOW_PROGRESS = 0.02
@@ -48,9 +47,18 @@ class _Iterate(NamedTuple):
 
 
 def least_squares(
-    residuals: Callable[[Array], Array], start: Array, lower: Array, upper: Array, most_steps: ArrayLike
+    residuals: Callable[[Array], Array],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    most_steps: ArrayLike,
+    tolerance: ArrayLike = TOLERANCE,
 ) -> Solution:
-    """Minimise the sum of squared residuals. The coordinates should all be of a similar scale."""
+    """Minimise the sum of squared residuals. The coordinates should all be of a similar scale.
+
+    It has converged when no free coordinate promises to lower the sum by the share `tolerance`, and
+    the last step gained less than a hundredth of that.
+    """
     # Traced once, though its shape is needed before the loop.
     model = jax.jit(residuals)
 
@@ -83,9 +91,9 @@ def least_squares(
         # A small gain alone may only mean heavy damping: no free coordinate may promise more.
         pull = jnp.abs(slope) * _free(last.trial, slope, lower, upper)
         promise = jnp.minimum(safe_divide(pull**2, jnp.sum(jacobian**2, axis=0)), 2 * pull).max()
-        stationary = jnp.where(better, promise < _STATIONARY * cost + 1e-20, last.stationary)
+        stationary = jnp.where(better, promise < tolerance * cost + 1e-20, last.stationary)
         stuck = ~(jnp.abs(trial - point).max() > _STEP_TOLERANCE)
-        converged = stationary & (stuck | (better & (gain < _COST_TOLERANCE * cost)))
+        converged = stationary & (stuck | (better & (gain < tolerance * cost / 100)))
         solution = Solution(point, left, cost, best.steps + 1, converged)
         return _Iterate(solution, kept, learnt, curvature, damping, trial, stationary, stuck)
 
