@@ -104,7 +104,7 @@ def show_comparison(result: Result, brief: bool) -> Output:
         + [f"{row['inner_paths']:,}", f"{row['seconds']:.1f}", f"{row['compile_seconds']:.1f}"]
         for row in methods
     ]
-    yield text_table(("", "SCR", "std. error", "bias", "error", "paths", "time, s", "compiling"), rows)
+    yield text_table(("", "SCR", "s.e.", "bias", "error", "paths", "time, s", "compile"), rows)
     yield f"Each method estimates its own bias. The error is against '{result['reference']}'."
     yield from warnings(
         {"warnings": [f"{row['method']}: {text}" for row in methods for text in row["warnings"]]}

@@ -29,7 +29,7 @@ def show_validation(result: Result, brief: bool) -> Output:
         f"{result['critical']:.2f} fails at {100 * result['significance']:g}% overall",
     )
     rows = [_family(result, family) for family in dict.fromkeys(check["family"] for check in checks)]
-    yield text_table(("", "worst test", "tests", "its error", "its score", "sees drift", ""), rows, 2)
+    yield text_table(("", "worst test", "tests", "error", "score", "sees drift", ""), rows, 2)
     yield (
         f"Largest martingale error {result['max_error']:.3%}; "
         f"{result['max_error_adjusted']:.3%} with the deflator adjusted to the curve"
