@@ -15,6 +15,7 @@ from jaxesg.capital.mlmc import Multilevel
 from jaxesg.capital.nested import Nested
 from jaxesg.capital.replicating.method import Replicating
 from jaxesg.capital.requirement import Capital, scr
+from jaxesg.capital.risk_table import risk_table
 from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
 from jaxesg.curves.shocked import ShockedCurve
@@ -151,6 +152,7 @@ __all__ = [
     "read_scenarios",
     "rescale",
     "return_moments",
+    "risk_table",
     "scenario_frame",
     "scr",
     "screen_options",
