@@ -31,8 +31,8 @@ wheel-check: $(VENV)/.has-dev
 	$(PYTHON) -m venv "$$scratch/venv" && \
 	"$$scratch/venv/bin/pip" install --quiet --disable-pip-version-check -c constraints.txt "$$scratch"/*.whl && \
 	cd "$$scratch" && export XDG_CACHE_HOME="$$scratch" && venv/bin/jaxesg run --example life-2014 && \
-	JAX_DEBUG_LOG_MODULES=jax._src.compiler venv/bin/jaxesg run --example life-2014 >second.log 2>&1 && \
-	grep -q "cache hit" second.log && ! grep "CACHE MISS" second.log
+	JAX_LOG_COMPILES=1 JAX_EXPLAIN_CACHE_MISSES=1 venv/bin/jaxesg run --example life-2014 >second.log 2>&1 && \
+	grep -q "cache hit" second.log && ! grep "COMPILATION CACHE MISS" second.log
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

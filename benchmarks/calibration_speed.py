@@ -33,8 +33,7 @@ EXPIRIES, TENORS = [1, 2, 3, 5, 7, 10, 15, 20], [2, 3, 4, 5, 7, 10, 15, 20]
 # Strati and Trussoni's, in QuantLib's order.
 G2_START = {"a": 0.5675, "sigma": 0.026, "b": 0.0291, "eta": 0.0086, "rho": -0.75}
 SAME_ERROR = 1e-3
-TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-6)
-OUR_TOLERANCES = (0.3, 0.1, *TOLERANCES)
+TOLERANCES = (0.3, 0.1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-6)
 
 Engines = Iterable[tuple[str, ql.PricingEngine]]
 
@@ -106,7 +105,7 @@ def heston_engines(model: ql.HestonModel) -> Iterator[Engines]:
 
 
 def g2_engines(model: ql.G2) -> Iterator[Engines]:
-    for reach in (3.5, 4, 5):
+    for reach in (3.5, 4, 5, 6):
         yield (
             (f"G2SwaptionEngine, range {reach}, {n} intervals", ql.G2SwaptionEngine(model, reach, n))
             for n in (4, 6, 8, 10, 12, 16, 24, 32, 48, 64)
@@ -164,7 +163,9 @@ def contest(
         if not (found.converged and found.rmse <= target if name == "jaxesg" else good(found)):
             raise SystemExit(f"{name} does not reach an error of {target:.6g}")
 
-    loosest = next(t for t in OUR_TOLERANCES if calibrate(tolerance=t).rmse <= target)
+    loosest = next(
+        t for t in TOLERANCES if (fit := calibrate(tolerance=t)).converged and fit.rmse <= target
+    )
     calibrate = partial(calibrate, tolerance=loosest)
     engine_name, engine, tolerance = fastest(peer, families, good)
     peer.use(engine)

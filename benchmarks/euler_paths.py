@@ -3,10 +3,11 @@
 All take the same steps with five fresh normals each, keep float64 state, record the deflator and the
 total-return index every year, and use every core. NumPy and Numba have the fastest of NumPy's bit
 generators; NumPy draws float32 normals and works in place on chunks that fit the cache. C has jaxesg's
-own generator, and must give the same paths.
+own generator, and must give the same paths. NumPy and C have chunks for up to four cores.
 """
 
 import ctypes
+import os
 import platform
 import shutil
 import subprocess
@@ -42,7 +43,6 @@ from numpy.random import SFC64, Generator
 
 import jaxesg
 from jaxesg.numerics.checks import Floats
-from jaxesg.simulation.chunks import worker_count
 
 PATHS, NUMPY_CHUNK = 65_536, 16_384
 
@@ -85,7 +85,7 @@ def numpy_chunk(seed: int) -> Floats:
 
 
 def with_numpy() -> Floats:
-    with ThreadPoolExecutor(worker_count()) as pool:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
         chunks = pool.map(numpy_chunk, range(PATHS // NUMPY_CHUNK))
         return np.concatenate(list(chunks), axis=-1)
 
@@ -128,7 +128,7 @@ def build_c(folder: str) -> Callable[[], Floats]:
         return np.exp([-log_cash, log_cash + out[1]])
 
     def with_c() -> Floats:
-        with ThreadPoolExecutor(worker_count()) as pool:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
             return np.concatenate(list(pool.map(chunk, range(0, PATHS, NUMPY_CHUNK))), axis=-1)
 
     return with_c

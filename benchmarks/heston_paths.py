@@ -2,10 +2,11 @@
 
 All take the same steps with two fresh normals each, keep float64 state, return the index at each year's
 end, and use every core. diffrax steps a chunk as one vector, with float32 Philox noise and no adjoint.
-QuantLib and pyesg hold the interpreter's lock, so they get a process a core.
+QuantLib and pyesg hold the interpreter's lock, so they get a process a core, up to eight.
 """
 
 import multiprocessing
+import os
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -21,7 +22,6 @@ from contest import Row, race, report, require_agreement
 
 import jaxesg
 from jaxesg.numerics.checks import Floats
-from jaxesg.simulation.chunks import worker_count
 
 PATHS, CHUNK, YEARS, STEPS_PER_YEAR = 32_768, 4096, 5, 250
 STEPS = YEARS * STEPS_PER_YEAR
@@ -114,7 +114,7 @@ def main() -> None:
         payoffs = np.exp(-RATE * YEARS) * np.maximum(1 - levels[:, -1], 0)
         require_agreement(name, payoffs.mean(), put, payoffs.std() / np.sqrt(PATHS))
 
-    cores, fresh = worker_count(), multiprocessing.get_context("spawn")
+    cores, fresh = min(os.cpu_count(), PATHS // CHUNK), multiprocessing.get_context("spawn")
     with ThreadPoolExecutor(cores) as threads, ProcessPoolExecutor(cores, fresh) as processes:
         peers = {
             "diffrax": partial(in_chunks, threads, lambda seed: np.asarray(diffrax_chunk(seed))),

@@ -148,3 +148,5 @@ def test_float32_state_follows_the_float64_paths(example):
     gaps = np.abs(single.total_returns["equity"] / double.total_returns["equity"] - 1)[:, 1:]
     assert single.deflator.dtype == np.float64
     assert 1e-9 < np.median(gaps) < 1e-5
+    with pytest.raises(jaxesg.InputError, match="state must be 'float64'"):
+        jaxesg.Settings(state="float32", scheme="exact")

@@ -5,6 +5,7 @@ import pickle
 import socket
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 import jax
 import numpy as np
@@ -18,7 +19,7 @@ from support import as_json, invoke
 
 import jaxesg
 from jaxesg import InputError, Settings
-from jaxesg.app import checkpoint, cluster, computing
+from jaxesg.app import checkpoint, cluster, cluster_worker, computing
 from jaxesg.app.fingerprint import digest
 from jaxesg.app.plain_data import decode, encode
 from jaxesg.app.shipping import dumps
@@ -197,6 +198,25 @@ def test_a_change_to_a_users_code_changes_the_digest():
     assert len(set(map(digest, others))) == len(others)
     tables = [book("FEE.q[0]", pd.DataFrame({"q": [q]})) for q in (0.1, 0.1, 0.2)]
     assert digest(tables[0]) == digest(tables[1]) != digest(tables[2])
+    assumptions = ModuleType("assumptions")
+    vars(assumptions).update(__file__="assumptions.py", BONUS=0.01)
+    before = digest(book("FEE.BONUS", assumptions))
+    assumptions.BONUS = 0.02
+    assert digest(book("FEE.BONUS", assumptions)) != before
+
+
+def test_another_build_of_the_same_version_is_refused(tmp_path, monkeypatch):
+    def resume():
+        with jaxesg.computing(checkpoint=tmp_path):
+            list(map_chunks(lambda numbers, _: numbers, 4, 2))
+
+    resume()
+    ours = cluster_worker.software()
+    monkeypatch.setattr(cluster_worker, "_source_digest", lambda: "changed")
+    with pytest.raises(InputError, match="build was"):
+        resume()
+    with pytest.raises(InputError, match="a worker has build changed"):
+        cluster_worker.hardware(None, ours)
 
 
 _leaves = st.one_of(

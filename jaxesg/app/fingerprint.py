@@ -97,6 +97,9 @@ def _contents(value: Any) -> list[Any]:
         case FunctionType():
             code, known = value.__code__, value.__globals__
             used = {name: known[name] for name in _names(code) if name in known}
+            for name, module in list(used.items()):
+                if isinstance(module, ModuleType) and not _is_library(module):
+                    used[name] = {n: vars(module)[n] for n in _names(code) if n in vars(module)}
             return [code, value.__defaults__, value.__kwdefaults__, _captured(value), used]
     if is_dataclass(value):
         return [type(value), _fields(value)]
@@ -125,7 +128,7 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-def _is_library(definition: type | FunctionType) -> bool:
+def _is_library(definition: type | FunctionType | ModuleType) -> bool:
     """Whether its name is enough to know it by: it is jaxesg's, or Python's, or installed."""
     if (module := inspect.getmodule(definition)) is None or module.__name__ == "__main__":
         return False

@@ -188,7 +188,8 @@ def _confirmed(search: Search) -> _Confirmed:
             return _Confirmed(solution, fitted, prices, steps, warnings)
         solution, values = search.finish(solution.point, correction)
         steps += int(solution.steps)
-    return _confirmed(replace(search, quick=False))
+    afresh = _confirmed(replace(search, quick=False))
+    return afresh._replace(steps=steps + afresh.steps)
 
 
 def _rms(errors: Floats) -> float:

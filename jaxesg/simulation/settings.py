@@ -73,6 +73,9 @@ class Settings:
             )
         require_choice("noise", self.noise, get_args(Precision))
         require_choice("state", self.state, get_args(Precision))
+        if self.state == "float32" and self.scheme == "exact":
+            # An exact square-root step divides a small difference by its volatility.
+            raise ParameterError("state", "must be 'float64' with the scheme 'exact'")
         terms = np.ravel(concrete("terms", self.terms, above=0.0, high=100.0)).tolist()
         if len({f"{term:g}" for term in terms}) < len(terms):
             raise ParameterError("terms", "must not repeat")
