@@ -7,7 +7,7 @@ from support import EXAMPLE, as_json, invoke, sets
 
 import jaxesg
 
-pytestmark = pytest.mark.usefixtures("elsewhere")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("elsewhere")]
 LIFE = ("--example", "life-2014")
 
 
@@ -105,7 +105,6 @@ def test_premia_that_contradict_the_history_are_not_adopted(example, market):
     np.testing.assert_array_equal(estimation.run.economy.rates.lambda1, example.economy.rates.lambda1)
 
 
-@pytest.mark.slow
 def test_after_a_joint_fit_an_indexs_premia_belong_to_its_calibrated_parameters(example, market):
     files = {"levels": market / "history/es.txt", "volatilities": market / "history/vs.txt"}
     columns = {"level_column": "SX5E", "volatility_column": "V2TX", "volatility_unit": "percent"}

@@ -20,6 +20,8 @@ from jaxesg.simulation.stepper import AbstractStepper
 from jaxesg.validation.convergence import convergence
 from jaxesg.validation.slopes import fit_slope
 
+pytestmark = pytest.mark.slow
+
 
 def growth(t, x, p):
     return [p["mu"] * x[0]]

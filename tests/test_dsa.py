@@ -25,6 +25,8 @@ from jaxesg.models.dsa import DSA
 from jaxesg.risk.tails import tail_measures, tail_statistics
 from jaxesg.simulation.engine import make_plan
 
+pytestmark = pytest.mark.slow
+
 TABLE_1 = DSA(
     spot=100,
     sigma_s=0.14,

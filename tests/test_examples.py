@@ -7,7 +7,7 @@ from support import as_json, invoke, sets
 
 import jaxesg
 
-pytestmark = pytest.mark.usefixtures("elsewhere")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("elsewhere")]
 
 
 def test_g2_with_the_adjusted_deflator_beside_the_unadjusted():
@@ -31,7 +31,6 @@ def test_g2_with_the_adjusted_deflator_beside_the_unadjusted():
         assert 0 < np.abs(longest - 1).max() <= results["validate"][key] + 1e-12 < 0.1
 
 
-@pytest.mark.slow
 def test_hull_white_with_equilibrium_premia():
     results = as_json("run", "--example", "hull-white")
     assert results["validate"]["passed"] and not results["validate"]["skipped"]
@@ -45,7 +44,6 @@ def test_hull_white_with_equilibrium_premia():
     assert "real_return" in invoke("moments", "--example", "hull-white").stdout
 
 
-@pytest.mark.slow
 def test_the_danish_model_and_its_saver():
     results = as_json("run", "--example", "dsa")
     assert results["validate"]["passed"]

@@ -25,6 +25,8 @@ from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.user_sde import simulate_sde
 
+pytestmark = pytest.mark.slow
+
 BOND = 0.970957220487724
 ONE_YEAR = Settings(
     paths=100_000, years=1, steps_per_year=100, terms=(4.0,), measure="real-world", scheme="euler"
@@ -130,7 +132,6 @@ class TestClosedForms:
 
 
 class TestDeflator:
-    @pytest.mark.slow
     def test_the_martingales_at_a_million_paths(self, million):
         assert_mean(deflated(million), [BOND, 1, 1, 1], 2)
         assert_mean(million.deflator[:, 1] * million.bonds[:, 1, 0], 0.722751068839, 2)

@@ -59,6 +59,7 @@ def step_covariance(rates, length):
     return root @ root.T
 
 
+@pytest.mark.slow
 def test_g2s_annual_step_and_bond_prices():
     xx, xy, xi = 4.0415739734e-4, -1.2630042682e-4, 1.3938930006e-4
     yy, yi, ii = 7.1848916870e-5, -3.2770649724e-5, 8.4305988367e-5

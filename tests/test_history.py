@@ -74,6 +74,7 @@ def files(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["cir", "g2", "heston", "black_scholes", "correlation"])
+@pytest.mark.slow
 def test_known_parameters_are_recovered_within_their_standard_errors(name):
     fit, scores = getattr(samples, f"recover_{name}")(np.random.default_rng(0))
     assert getattr(fit, "converged", True)
@@ -284,6 +285,7 @@ def test_stoxx_history_gives_zhengs_prices_of_risk(market, sampling):
         run_stage(market / "history", models, {"equity": history | {"volatility_unit": "decimal"}})
 
 
+@pytest.mark.slow
 def test_the_filter_follows_the_ecb_curve(market):
     start = {"model": "cir", "x0": [0.02] * 3, **samples.CIR}
     history = {"yields": "ecb_spot.xlsx", "quoted_as": "continuous", "unit": "percent", "shift": -0.07}

@@ -64,6 +64,7 @@ def test_broken_feller_condition_by_formula_and_by_simulation(scheme):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("measure", ["risk-neutral", "real-world"])
+@pytest.mark.slow
 def test_without_volatility_the_deflator_is_the_curve(economy, scheme, measure):
     calm = Economy(economy.rates.with_parameters({"sigma": [0, 0, 0]}))
     paths = simulate(calm, Settings(paths=2, years=60, scheme=scheme, measure=measure))
@@ -118,6 +119,7 @@ def test_one_annual_qe_step_is_a_martingale():
 
 
 @pytest.mark.parametrize("scheme", ["qe", "exact"])
+@pytest.mark.slow
 def test_a_step_without_a_martingale_correction_is_refused(scheme):
     wild = heston_economy(0.04, 4, 0.04, 2, 0.9)
     with pytest.raises(InputError, match="take shorter steps"):
@@ -141,6 +143,7 @@ def test_euler_mean_and_its_gradient_where_one_step_reverts_fully():
     assert jax.value_and_grad(mean)(4.0, 0.25) == pytest.approx((0.03, 0.0025))
 
 
+@pytest.mark.slow
 def test_real_world_spot_rates_after_one_year(economy):
     terms = np.array([0.25, 1, 5, 10, 30])
     mean, deviation = [-0.142, -0.026, 0.412, 0.942, 1.594], [0.892, 0.794, 0.664, 0.636, 0.546]

@@ -168,6 +168,7 @@ def test_a_chain_that_cannot_be_used_is_refused(options, message):
         screened(**options)
 
 
+@pytest.mark.slow
 def test_heston_fits_the_dax_chain_as_well_as_quantlib(market, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
     import dax_fit

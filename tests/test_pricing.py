@@ -156,6 +156,7 @@ def test_stochastic_duration_survives_fast_mean_reversion_at_a_long_expiry():
         IndexOptions("equity", expiry=[1, 5], strike=[2500, 3800], call=[False, True]),
     ],
 )
+@pytest.mark.slow
 def test_price_gradients_match_finite_differences(economy, instruments):
     prices = jax.jit(lambda values: price(economy.with_parameters(values), instruments))
     jacobian = jax.jit(jax.jacrev(prices))

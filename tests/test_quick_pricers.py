@@ -44,6 +44,7 @@ def test_second_derivatives_of_swaptions_follow_the_exercise_boundary():
     [((0.05, 2.0, 0.04, 0.4, -0.6), (1e-9, 1e-4)), ((0.02, 0.3, 0.04, 1.5, -0.9), (1e-3, 1.0))],
     ids=["corrected", "abandoned"],
 )
+@pytest.mark.slow
 def test_a_fit_is_exact_whatever_the_quick_pricer_gets_wrong(truth, gaps):
     economy = heston_economy(*truth)
     quotes = Quotes(OPTIONS, price(economy, OPTIONS))

@@ -77,6 +77,7 @@ def assert_values_are_mean_payments(world, *moves):
     assert tested.all()
 
 
+@pytest.mark.slow
 def test_values_in_one_year_are_those_of_inner_simulation(world):
     # Three factors of the rates and their integral; the index's variance and excess return.
     moves = (-0.02, 0, -0.02, 0.05, 0.2, -0.5), (0.015, 0.004, 0.02, 0.09, -0.045, 0.3)

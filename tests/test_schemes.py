@@ -118,6 +118,7 @@ def test_the_exact_linear_step_has_the_law_that_quadrature_gives(seed, speed):
 
 
 @pytest.mark.parametrize("scheme", ["milstein", "weak2"])
+@pytest.mark.slow
 def test_square_root_models_under_the_generic_schemes(economy, scheme):
     settings = Settings(paths=20_000, years=2, steps_per_year=100, scheme=scheme, terms=(1, 2, 3))
     options = [

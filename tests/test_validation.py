@@ -46,6 +46,7 @@ def failing(validation):
     return {check.family for check in validation.checks if not check.passed}
 
 
+@pytest.mark.slow
 def test_the_example_passes_every_family_and_names_what_it_skips(example):
     validation = example.validate()
     assert validation.passed
@@ -110,6 +111,7 @@ def test_real_world_paths_pass_with_their_deflator_and_fail_with_the_bank_accoun
     assert {"deflator", "indices"} <= failing(validate(economy, discounted))
 
 
+@pytest.mark.slow
 def test_correct_sets_fail_about_as_often_as_stated(economy):
     small = replace(SETTINGS, paths=2000)
     verdicts = [

@@ -41,7 +41,7 @@ years = 5
 terms = [1, 2]
 """
 
-pytestmark = pytest.mark.usefixtures("elsewhere")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("elsewhere")]
 
 
 def write(name, text):
