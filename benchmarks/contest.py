@@ -64,6 +64,11 @@ def require_agreement(name: str, found: float, expected: float, se: float) -> No
         raise SystemExit(f"{name} gives {found:.6g} +- {se:.2g} where {expected:.6g} is right")
 
 
+def _figures(number: float) -> str:
+    """Three of them, without an exponent."""
+    return f"{float(f'{number:.3g}'):,g}"
+
+
 def table(rows: Iterable[Row]) -> str:
     """The rows in Markdown."""
     lines = [
@@ -80,8 +85,8 @@ def table(rows: Iterable[Row]) -> str:
             )
         peer_compiling = f"{row.theirs.compiling:.1f}" if row.theirs.compiling else "none"
         lines.append(
-            f"| {row.work} | {row.peer} | {row.ours.seconds:.3g} | {row.theirs.seconds:.3g} "
-            f"| **{ratio:.3g}** | {wanted} | {row.ours.compiling:.1f} / {peer_compiling} "
+            f"| {row.work} | {row.peer} | {_figures(row.ours.seconds)} | {_figures(row.theirs.seconds)} "
+            f"| **{_figures(ratio)}** | {wanted} | {row.ours.compiling:.1f} / {peer_compiling} "
             f"| {row.ours.memory_gb:.2f} |"
         )
     return "\n".join(lines)
