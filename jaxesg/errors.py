@@ -33,7 +33,11 @@ class ParameterError(InputError):
         return f"{self.name}{entry} {self.problem}"
 
 
-class ArbitrageWarning(UserWarning):
+class JaxesgWarning(UserWarning):
+    """Something that the user should know, though the work goes on."""
+
+
+class ArbitrageWarning(JaxesgWarning):
     """The real-world paths are right, but no deflator can price every asset on them."""
 
 

@@ -19,10 +19,11 @@ from support import as_json, invoke
 
 import jaxesg
 from jaxesg import InputError, Settings
-from jaxesg.app import checkpoint, cluster, cluster_worker, computing
+from jaxesg.app import checkpoint, cluster, cluster_worker, computing, software
 from jaxesg.app.fingerprint import digest
 from jaxesg.app.plain_data import decode, encode
 from jaxesg.app.shipping import dumps
+from jaxesg.errors import JaxesgWarning
 from jaxesg.risk.estimate import Moments
 from jaxesg.simulation import devices, kernels
 from jaxesg.simulation.chunks import map_chunks
@@ -205,16 +206,27 @@ def test_a_change_to_a_users_code_changes_the_digest():
     assert digest(book("FEE.BONUS", assumptions)) != before
 
 
-def test_another_build_of_the_same_version_is_refused(tmp_path, monkeypatch):
-    def resume():
-        with jaxesg.computing(checkpoint=tmp_path):
-            list(map_chunks(lambda numbers, _: numbers, 4, 2))
+@pytest.mark.parametrize(("numerical", "reused"), [(True, 0), (False, 30)])
+def test_another_build_reuses_only_what_it_computes_alike(numerical, reused, tmp_path, monkeypatch):
+    expected, *_ = two_rounds(tmp_path)
+    stored = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with monkeypatch.context() as patch:
+        ours = software._source_digest
+        patch.setattr(
+            software, "_source_digest", lambda *some: ours(*some) if some and not numerical else "new"
+        )
+        with pytest.warns(JaxesgWarning, match="build was .* and is new"):
+            assert two_rounds(tmp_path) == (expected, reused, 30 - reused)
+            assert two_rounds(tmp_path) == (expected, 30, 0)
+            with pytest.raises(InputError, match="scale differs"):
+                two_rounds(tmp_path, scale=2.0)
+    assert all(path.read_bytes() == content for path, content in stored.items())
+    assert two_rounds(tmp_path) == (expected, 30, 0)
 
-    resume()
-    ours = cluster_worker.software()
-    monkeypatch.setattr(cluster_worker, "_source_digest", lambda: "changed")
-    with pytest.raises(InputError, match="build was"):
-        resume()
+
+def test_a_worker_of_another_build_is_refused(monkeypatch):
+    ours = software.build()
+    monkeypatch.setattr(software, "_source_digest", lambda: "changed")
     with pytest.raises(InputError, match="a worker has build changed"):
         cluster_worker.hardware(None, ours)
 

@@ -1,12 +1,14 @@
 """A folder of finished chunks, from which a run resumes. See docs/scaling.md.
 
 `checkpoint.json` says what the chunks were made from. Each other file is a batch of them. A chunk is
-filed under its number and the digest of its job, so it is found only by a job with the very same inputs.
+filed under its number and a digest of its job, the inputs and the numerical code, so it is found only by
+the very same computation. Each further build that uses the folder adds a header of its own.
 """
 
 import hashlib
 import json
 import os
+import warnings
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing, suppress
@@ -14,9 +16,10 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from jaxesg.app import software
 from jaxesg.app.fingerprint import digest, job_parts
 from jaxesg.app.plain_data import decode, encode
-from jaxesg.errors import FileError
+from jaxesg.errors import FileError, JaxesgWarning
 from jaxesg.io.atomic import atomic_file, write_atomically, writing
 from jaxesg.io.text import is_file, read_text
 from jaxesg.simulation.chunks import Job, Runner
@@ -35,13 +38,16 @@ Entries = dict[str, dict[str, Any]]
 class Checkpoint:
     """A runner that saves what `run` computes, and gives it only the chunks that are not yet saved.
 
-    A folder that was begun with other `inputs`, or with another first job, is refused.
+    A folder that this build began with other `inputs`, or with another first job, is refused.
     """
 
     def __init__(self, folder: Path, inputs: Mapping[str, Any], run: Runner) -> None:
         self.reused = self.computed = 0
         self._folder, self._run = folder, run
-        self._inputs = json.loads(json.dumps(inputs))
+        given = json.loads(json.dumps(inputs))
+        self._inputs = software.build() | given
+        self._context = software.numerical_build(), sorted(given.items())
+        self._header = folder / HEADER
         self._first_job = self._read_header()
         self._begun = False
         self._saved: dict[str, dict[int, Path]] = defaultdict(dict)
@@ -52,7 +58,7 @@ class Checkpoint:
 
     def __call__(self, job: Job[Any], chunks: Iterable[int]) -> Generator[Any, None, None]:
         parts, chunks = job_parts(job), list(chunks)
-        key = digest(parts)
+        key = digest((parts, self._context))
         self._begin(parts, key)
         saved = dict(self._saved[key])
         with closing(self._run(job, [chunk for chunk in chunks if chunk not in saved])) as fresh:
@@ -100,7 +106,7 @@ class Checkpoint:
 
     def _read_header(self) -> dict[str, str] | None:
         """Refuse what is not a checkpoint of these inputs, and give its first job."""
-        path = self._folder / HEADER
+        path = self._header
         if not is_file(path):
             with writing(self._folder):
                 self._folder.mkdir(parents=True, exist_ok=True)
@@ -118,7 +124,17 @@ class Checkpoint:
         if version != FORMAT_VERSION:
             problem = f"has format {version!r}, but this jaxesg reads format {FORMAT_VERSION}"
             raise FileError(self._folder, f"{problem}; {_REMEDY}")
-        if changed := _changed(inputs, self._inputs):
+        changed, build = _changed(inputs, self._inputs), software.build()
+        if path.name == HEADER and (other := [name for name in changed if name in build]):
+            warnings.warn(
+                f"{self._folder} was begun by other software ({_change(other[0], inputs, build)}): "
+                "chunks that it may have computed differently are computed again, and none is deleted",
+                JaxesgWarning,
+                stacklevel=2,
+            )
+            self._header = path.with_stem(f"{path.stem}-{digest(build)}")
+            return self._read_header()
+        if changed:
             raise self._refusal([_change(name, inputs, self._inputs) for name in changed])
         return first_job
 
@@ -126,7 +142,7 @@ class Checkpoint:
         """Later jobs are not checked, since in an adaptive run they follow from earlier results."""
         if self._first_job is None:
             header = {"format_version": FORMAT_VERSION, "inputs": self._inputs, "first_job": parts}
-            write_atomically(self._folder / HEADER, json.dumps(header, indent=1).encode())
+            write_atomically(self._header, json.dumps(header, indent=1).encode())
             self._first_job = parts
         elif not self._begun and parts != self._first_job and not self._saved[key]:
             changed = _changed(self._first_job, parts)

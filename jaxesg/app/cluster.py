@@ -17,6 +17,7 @@ from distributed import Client, Future, KilledWorker
 
 from jaxesg.app import cluster_worker
 from jaxesg.app.shipping import dumps
+from jaxesg.app.software import build
 from jaxesg.errors import InputError
 from jaxesg.simulation.chunks import Job, Placement
 
@@ -54,7 +55,7 @@ def connected(address: str, device: str | None) -> Iterator[Placement]:
 class _Cluster:
     def __init__(self, client: Any, address: str, device: str | None) -> None:
         self._client, self._address = client, address
-        self._terms = device, cluster_worker.software()
+        self._terms = device, build()
         self._threads: dict[str, int] = {}
         self._next_count = 0.0
 

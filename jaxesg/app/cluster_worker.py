@@ -1,16 +1,12 @@
 """What a Dask worker runs. The scheduler imports this too, so JAX is loaded only when needed."""
 
-import hashlib
 import pickle
 import threading
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-import jaxesg
+from jaxesg.app.software import build
 from jaxesg.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,21 +26,9 @@ _opened: dict[str, _Opened] = {}
 _opening = threading.Lock()
 
 
-def software() -> dict[str, str]:
-    """The versions that must agree between the client and the workers."""
-    return {"jaxesg": jaxesg.__version__, "jax": version("jax"), "build": _source_digest()}
-
-
-@cache
-def _source_digest() -> str:
-    """A checkout's code can change without its version."""
-    files = sorted(Path(jaxesg.__file__).parent.rglob("*.py"), key=Path.as_posix)
-    return hashlib.sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()[:12]
-
-
 def hardware(device: str | None, expected: dict[str, str]) -> "Hardware":
     """This worker's, once it is known to be fit for the run."""
-    for name, found in software().items():
+    for name, found in build().items():
         if found != expected[name]:
             raise InputError(f"a worker has {name} {found}, but this is {name} {expected[name]}")
     from jaxesg.simulation.devices import Hardware, on_device

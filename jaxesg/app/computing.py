@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jaxesg.app import cluster_worker
 from jaxesg.app.checkpoint import Checkpoint
 from jaxesg.errors import FileError, InputError, ParameterError, require_choice
 from jaxesg.simulation.chunks import Placement, placed
@@ -61,9 +60,7 @@ def computing(
             where = stack.enter_context(_cluster(scheduler, device))
         saved = None
         if checkpoint is not None:
-            saved = Checkpoint(
-                Path(checkpoint), {**cluster_worker.software(), **(inputs or {})}, where.run
-            )
+            saved = Checkpoint(Path(checkpoint), inputs or {}, where.run)
             stack.enter_context(_flushing(saved))
             where = replace(where, run=saved)
         with placed(where):

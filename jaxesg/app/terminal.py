@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 
 from jaxesg.app.display import render
 from jaxesg.app.results import Result
-from jaxesg.errors import ArbitrageWarning, InputError
+from jaxesg.errors import InputError, JaxesgWarning
 
 VALIDATION_FAILED, BAD_INPUT, INTERNAL_ERROR = 1, 2, 3
 
@@ -40,7 +40,7 @@ def reporting_errors() -> Iterator[None]:
             warn(str(message))
 
     try:
-        with warnings.catch_warnings(action="always", category=ArbitrageWarning):
+        with warnings.catch_warnings(action="always", category=JaxesgWarning):
             warnings.showwarning = show_once
             yield
     except InputError as error:
