@@ -19,8 +19,8 @@ from distributed import Client
 from harness import machine, timed
 
 import jaxesg
-from jaxesg.app import cluster
-from jaxesg.app.shipping import dumps
+from jaxesg.app.compute import cluster
+from jaxesg.app.compute.pickling import dumps
 from jaxesg.capital.horizon import Horizon
 from jaxesg.simulation.chunks import Placement, map_chunks, placed
 

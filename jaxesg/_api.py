@@ -1,6 +1,6 @@
 """The public API. Everything else in the package may change."""
 
-from jaxesg.app.computing import computing
+from jaxesg.app.compute.computing import computing
 from jaxesg.app.run import Calibration, Run
 from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.calibration.option_chain import screen_options

@@ -82,7 +82,7 @@ def stalled():
             print("stalled", flush=True)
             sys.stdin.read()
 
-    jaxesg.app.checkpoint._BATCH_BYTES = 2**15
+    jaxesg.app.compute.checkpoint._BATCH_BYTES = 2**15
     return adaptive(stall)
 
 

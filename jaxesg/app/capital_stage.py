@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxesg.app.capital_schema import CapitalSection
 from jaxesg.app.flat_fields import flat
 from jaxesg.app.results import Result
 from jaxesg.app.run import Run
-from jaxesg.app.run_file import RunFile
+from jaxesg.app.runfile.capital import CapitalSection
+from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.stopwatch import stopwatch
 from jaxesg.capital.choice import METHODS
 from jaxesg.capital.explanation import Explanation, explain

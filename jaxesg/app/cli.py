@@ -20,8 +20,8 @@ from jaxesg.app.terminal import (
 from jaxesg.errors import InputError
 
 if TYPE_CHECKING:
-    from jaxesg.app.computing import Computing
-    from jaxesg.app.run_file import RunFile
+    from jaxesg.app.compute.computing import Computing
+    from jaxesg.app.runfile.file import RunFile
 
 DEFAULT_FOLDER = Path("jaxesg-output")
 
@@ -85,8 +85,8 @@ class _Where(NamedTuple):
     ) -> "AbstractContextManager[Computing]":
         import jax
 
-        from jaxesg.app.computing import computing
-        from jaxesg.app.provenance import named_inputs
+        from jaxesg.app.compute.computing import computing
+        from jaxesg.app.records.provenance import named_inputs
 
         if self.device == "cpu":
             jax.config.update("jax_platforms", "cpu")  # or JAX would still take a GPU's memory
@@ -98,7 +98,7 @@ def _execute(
     command: str, path: Path, changes: list[str], output: Path | None, as_json: bool, where: _Where
 ) -> bool:
     """Run a command and print its results. Returns whether every test passed."""
-    from jaxesg.app.run_file import RunFile, parse_change
+    from jaxesg.app.runfile.file import RunFile, parse_change
 
     file = RunFile.read(path, dict(map(parse_change, changes)))
     keep_compiled_code()

@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from jaxesg.app import manifest, provenance
-from jaxesg.app.manifest import Input, Record, take_input
+from jaxesg.app.records import manifest, provenance
+from jaxesg.app.records.manifest import Input, Record, take_input
 from jaxesg.app.results import Result
-from jaxesg.app.run_file import RunFile
+from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.stages import Pipeline
 from jaxesg.errors import FileError
 from jaxesg.io.atomic import write_atomically

@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxesg.app.history_inputs import Histories
-from jaxesg.app.history_schema import IndexHistory, RatesHistory
-from jaxesg.app.history_series import Curves, Dates, IndexSeries, years
 from jaxesg.app.results import Result
 from jaxesg.app.run import Run
-from jaxesg.app.run_file import RunFile
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.history import IndexHistory, RatesHistory
+from jaxesg.app.runfile.history_inputs import Histories
+from jaxesg.app.runfile.history_series import Curves, Dates, IndexSeries, years
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
 from jaxesg.calibration.history.doubts import doubts, drifting_factors

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from jaxesg.app import provenance
 from jaxesg.app.execution import RESULTS, Execution, ProgressBar
-from jaxesg.app.manifest import MANIFEST, Input, Record, file_digest, read_manifest
+from jaxesg.app.records import provenance
+from jaxesg.app.records.manifest import MANIFEST, Input, Record, file_digest, read_manifest
 from jaxesg.app.results import Result
-from jaxesg.app.run_file import RunFile, parse_change
+from jaxesg.app.runfile.file import RunFile, parse_change
 from jaxesg.app.stages import Pipeline
 from jaxesg.errors import FileError
 from jaxesg.io.text import is_file, read_text

@@ -7,16 +7,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
-from jaxesg.app import build, build_economy, simulate_stage
-from jaxesg.app.build_stresses import stressed_economies
+from jaxesg.app import simulate_stage
 from jaxesg.app.bundled import DEFAULT_EXAMPLE, example_file
-from jaxesg.app.calibrating import Dropped, QuotedMarket
-from jaxesg.app.history_inputs import Histories
 from jaxesg.app.results import Result
-from jaxesg.app.run_file import RunFile
+from jaxesg.app.runfile import build, build_economy
+from jaxesg.app.runfile.build_stresses import stressed_economies
+from jaxesg.app.runfile.calibration import Dropped, QuotedMarket
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.history_inputs import Histories
+from jaxesg.app.runfile.spec import ScenariosSection
+from jaxesg.app.runfile.validation import ValidationSection
 from jaxesg.app.scenario_sets import simulated_set
-from jaxesg.app.schema import ScenariosSection
-from jaxesg.app.validation_schema import ValidationSection
 from jaxesg.app.validation_stage import validate_run
 from jaxesg.calibration.fit import Fit
 from jaxesg.capital.method import AbstractMethod

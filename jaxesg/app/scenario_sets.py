@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from jaxesg.app.results import Result
-from jaxesg.app.run_file import RunFile
-from jaxesg.app.schema import ScenariosSection
-from jaxesg.app.stress_schema import CERTAINTY_EQUIVALENT
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.spec import ScenariosSection
+from jaxesg.app.runfile.stresses import CERTAINTY_EQUIVALENT
 from jaxesg.simulation.adjustment import deflator_scale, rescaled
 from jaxesg.simulation.certainty_equivalent import certainty_equivalent
 from jaxesg.simulation.chunks import Progress

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxesg.app.curve_inputs import CurveInputs, curve_inputs
 from jaxesg.app.flat_fields import flat
 from jaxesg.app.results import Result
 from jaxesg.app.run import Run
-from jaxesg.app.run_file import RunFile
-from jaxesg.app.schema import SensitivitiesSection
+from jaxesg.app.runfile.curve_inputs import CurveInputs, curve_inputs
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.spec import SensitivitiesSection
 from jaxesg.calibration.fit import Fit
 from jaxesg.calibration.recalibration import quoted, through_refit
 from jaxesg.calibration.sensitivity import require_optimum

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxesg.app.output_schema import OutputSection
 from jaxesg.app.results import Result
-from jaxesg.app.run_file import RunFile
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.output import OutputSection
+from jaxesg.app.runfile.spec import ScenariosSection
 from jaxesg.app.scenario_sets import RunSet, blamed_section, rescaling_summary, rescaling_table, run_sets
-from jaxesg.app.schema import ScenariosSection
 from jaxesg.io.atomic import AtomicFiles, writing
 from jaxesg.io.scenario_files.style import FileLayout, FileStyle
 from jaxesg.io.scenario_files.write import file_names, require_writable, write_scenarios

@@ -10,11 +10,11 @@ import numpy as np
 
 from jaxesg.app import capital_stage, studies
 from jaxesg.app.flat_fields import flat
-from jaxesg.app.history_inputs import Histories
 from jaxesg.app.history_stage import estimate
 from jaxesg.app.results import Result
 from jaxesg.app.run import Run
-from jaxesg.app.run_file import RunFile
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.history_inputs import Histories
 from jaxesg.app.scenario_sets import stress_verdicts
 from jaxesg.app.sensitivity_stage import sensitivities
 from jaxesg.app.simulate_stage import check_output, layouts

@@ -6,8 +6,8 @@ from jaxesg.app.convergence_study import economy_study, standard_study
 from jaxesg.app.flat_fields import flat
 from jaxesg.app.results import Result
 from jaxesg.app.run import Run
-from jaxesg.app.run_file import RunFile
-from jaxesg.app.schema import ConvergenceSection, MomentsSection, PensionSection
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.spec import ConvergenceSection, MomentsSection, PensionSection
 from jaxesg.insurance.pension import PensionSaver, pension_outcome, pension_sensitivities
 from jaxesg.models.economy import Economy
 from jaxesg.models.five_factor import FiveFactor

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import equinox as eqx
 import numpy as np
 
-from jaxesg.app.calibrating import repriced
-from jaxesg.app.run_file import RunFile
-from jaxesg.app.validation_schema import StartingCurveSection, ValidationSection
+from jaxesg.app.runfile.calibration import repriced
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.validation import StartingCurveSection, ValidationSection
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import FileError, InputError, ParameterError
 from jaxesg.io.scenario_files.read import read_chunks

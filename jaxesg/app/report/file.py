@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jaxesg.app import manifest
+from jaxesg.app.records import manifest
 from jaxesg.app.report.page import report_html
 from jaxesg.app.results import Result
 from jaxesg.io.atomic import write_atomically

@@ -1,0 +1,1 @@
+"""Where chunks are computed and kept: devices, a cluster and checkpoints."""

@@ -1,0 +1,1 @@
+"""The manifest, and what it records of a run."""

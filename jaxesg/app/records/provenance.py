@@ -1,0 +1,88 @@
+"""What a result depends on beside its input files: the defaults, the software and the device."""
+
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxesg import __version__
+from jaxesg.app.records.manifest import file_digest
+from jaxesg.app.run import Run
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.spec import Spec
+from jaxesg.simulation.chunks import placement
+
+# Those that can change a number or the bytes of a file.
+_LIBRARIES = (
+    *("jax", "jaxlib", "numpy", "scipy", "equinox", "optax"),
+    *("pandas", "pyarrow", "python-calamine", "xlsxwriter", "tomlkit", "matplotlib"),
+)
+
+
+def versions() -> dict[str, str]:
+    """Of jaxesg, Python and the libraries."""
+    found = {"jaxesg": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
+def device() -> dict[str, str | int]:
+    """Where the computing is done. The compiler's choice of instructions moves the last digits."""
+    hardware, workers = placement().hardware, placement().workers
+    return {
+        "platform": hardware.platform,
+        "kind": _processor() if hardware.platform == "cpu" and not workers else hardware.kind,
+        "count": hardware.devices,
+        **({"workers": workers} if workers else {}),
+        "system": f"{platform.system()} {platform.machine()}",
+        "xla_flags": os.environ.get("XLA_FLAGS", ""),
+    }
+
+
+def named_inputs(command: str, file: RunFile) -> dict[str, Any]:
+    """All that a command is given, by dotted key. A file counts by its content, wherever it lies."""
+
+    def flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+        for key, value in table.items():
+            yield from (
+                flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+            )
+
+    files = {
+        key: f"a file with SHA-256 {file_digest(path)!s:.16}" for key, path in file.inputs().items()
+    }
+    return {"the command": command, **dict(flat(file.spec.model_dump(mode="json"))), **files}
+
+
+def _processor() -> str:
+    with suppress(OSError):  # on Linux, `platform` gives only the architecture
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def resolved_settings(spec: Spec, run: Run) -> dict[str, Any]:
+    """The run file with its defaults, and the `parameters` that `run` has after any fit."""
+    settings = spec.model_dump(mode="json", exclude_none=True)
+    settings["scenarios"] = settings.get("scenarios", {}) | asdict(run.settings)
+    if spec.insurer:
+        method = {"method": run.capital_method.name} | vars(run.capital_method)
+        settings["capital"] = settings.get("capital", {}) | method
+    if spec.rates or spec.economy:
+        parameters = run.economy.parameters()
+        settings["parameters"] = {name: np.asarray(x).tolist() for name, x in parameters.items()}
+        models = getattr(run.economy, "models", {"economy": run.economy})
+        asked = run.settings.scheme
+        settings["schemes"] = {
+            name: asked if asked in model.schemes else model.schemes[0] for name, model in models.items()
+        }
+    return settings

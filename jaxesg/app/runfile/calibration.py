@@ -1,0 +1,160 @@
+"""From the `[calibration]` tables to quotes, model prices and fits."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.spec import OptionFit, SwaptionFit
+from jaxesg.calibration.fit import Fit, calibrate
+from jaxesg.calibration.option_chain import DroppedQuote, OptionChain, screen_options
+from jaxesg.errors import ParameterError
+from jaxesg.io.market_data import (
+    DroppedSwaption,
+    Selection,
+    SwaptionTable,
+    read_option_chain,
+    read_swaptions,
+)
+from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats
+from jaxesg.pricing.index_options import IndexOptions
+from jaxesg.pricing.instrument import AbstractInstruments, price
+from jaxesg.pricing.monte_carlo import monte_carlo_price
+from jaxesg.pricing.quotes import Quotes
+from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.simulation.settings import Settings
+
+Dropped: TypeAlias = tuple[DroppedQuote, ...] | tuple[DroppedSwaption, ...]
+
+_SCREENING_KEYS = (
+    "forwards",
+    "min_maturity",
+    "max_maturity",
+    "min_moneyness",
+    "max_moneyness",
+    "min_time_value",
+    "in_the_money",
+    "vol_type",
+)
+
+
+def _swaptions(file: RunFile, section: SwaptionFit) -> SwaptionTable:
+    path, layout = file.table("calibration.rates.swaptions", section)
+    selection = Selection(section.expiries, section.tenors, section.min_final_year)
+    with file.blaming("calibration.rates"):
+        table = read_swaptions(path, section.vol_type, selection, section.unit, layout)
+    return table._replace(swaptions=table.swaptions.priced_by(section.pricer))
+
+
+def _chain(file: RunFile, economy: Economy, name: str, section: OptionFit) -> OptionChain:
+    rows = read_option_chain(*file.table(f"calibration.{name}.options", section))
+    with file.blaming(f"calibration.{name}"):
+        return screen_options(economy, name, **rows, **section.given(*_SCREENING_KEYS))
+
+
+def repriced(file: RunFile, economy: Economy, years: int) -> list[AbstractInstruments]:
+    """What validation reprices: each model's quoted instruments, or else a few at the money."""
+    expiries = np.unique(np.minimum([1, 5, 10], years))
+    batches: dict[str, list[AbstractInstruments]] = {
+        "rates": [Swaptions(expiry=np.repeat(expiries, 2), tenor=[5, 10] * len(expiries))]
+    }
+    for name, index in economy.indices.items():
+        batches[name] = [IndexOptions(name, expiry=expiries, strike=index.spot, call=False)]
+    for name, section in file.spec.fits.items():
+        quoted: AbstractInstruments
+        if isinstance(section, OptionFit):
+            quoted = _chain(file, economy, name, section).quotes.instruments
+        else:
+            quoted = _swaptions(file, section).swaptions
+        # Listed options expire on dates of their own, which would leave the model untested.
+        testable = any(expiry.is_integer() and expiry <= years for expiry in quoted.expiry)
+        batches[name] = [quoted] if testable else [quoted, *batches[name]]
+    return [batch for own in batches.values() for batch in own]
+
+
+@dataclass(frozen=True)
+class QuotedMarket:
+    """The quotes of each model that is calibrated, the rates first, and the indices' whole chains."""
+
+    file: RunFile
+    quotes: dict[str, Quotes]
+    chains: dict[str, OptionChain]
+    dropped: dict[str, Dropped]
+
+    @staticmethod
+    def read(file: RunFile, economy: Economy) -> "QuotedMarket":
+        """Read and screen every table of quotes."""
+        quotes, chains = {}, {}
+        dropped: dict[str, Dropped] = {}
+        for name, section in file.spec.fits.items():
+            if isinstance(section, OptionFit):
+                chains[name] = _chain(file, economy, name, section)
+                quotes[name], dropped[name] = chains[name].quotes, chains[name].dropped
+            else:
+                swaptions, volatilities, dropped[name] = _swaptions(file, section)
+                with file.blaming("calibration.rates"):
+                    quotes[name] = Quotes.from_volatilities(
+                        economy, swaptions, volatilities, section.vol_type, section.shift
+                    )
+        return QuotedMarket(file, quotes, chains, dropped)
+
+    def prices(self, economy: Economy, name: str, settings: Settings) -> Floats:
+        """The model prices of one model's instruments: by formula, or else by simulation."""
+        instruments = self.quotes[name].instruments
+        with self.file.blaming(f"calibration.{name}"):
+            if instruments.has_formula(economy):
+                return np.asarray(price(economy, instruments))
+            return np.asarray(monte_carlo_price(economy, instruments, settings).value)
+
+    def fit_all(
+        self, economy: Economy, settings: Settings, skipped: Collection[str] = ()
+    ) -> tuple[dict[str, Fit], dict[str, object]]:
+        """Each fit on top of the earlier ones, and their changes to the run file by dotted key."""
+        fits: dict[str, Fit] = {}
+        changes: dict[str, object] = {}
+        for name in (name for name in self.quotes if name not in skipped):
+            with self.file.blaming(f"calibration.{name}"):
+                fits[name] = self._fit(economy, name, settings)
+            changes |= _changes(name, economy, fits[name].economy)
+            economy = fits[name].economy
+        return fits, changes
+
+    def _fit(self, economy: Economy, name: str, settings: Settings) -> Fit:
+        section, quotes, chain = self.file.spec.fits[name], self.quotes[name], self.chains.get(name)
+        options = section.given("objective", "stability", "feller", "weights", "fixed")
+        if chain is not None:
+            indices = economy.indices | {name: chain.economy.indices[name]}
+            economy = replace(economy, indices=indices)
+            if section.weights is not None:
+                options["weights"] = _of_kept_rows(section.weights, chain)
+        if section.by_simulation or not quotes.instruments.has_formula(economy):
+            from jaxesg.calibration.simulated_fit import calibrate_by_simulation  # loads optax
+
+            fit: Fit = calibrate_by_simulation(economy, quotes, settings, **options)
+        else:
+            fit = calibrate(economy, quotes, starts=section.starts, **options)
+        return replace(fit, warnings=fit.warnings + chain.warnings) if chain else fit
+
+
+def _of_kept_rows(weights: list[float], chain: OptionChain) -> Floats:
+    rows = len(chain.quotes.instruments) + len(chain.dropped)
+    if len(weights) != rows:
+        raise ParameterError("weights", f"must have {rows} values, one for each row of the options")
+    return np.delete(weights, [dropped.row for dropped in chain.dropped])
+
+
+def _changes(name: str, before: Economy, after: Economy) -> dict[str, object]:
+    prefix = name if name == "rates" else f"indices.{name}"
+    old, new = (vars(economy.models[name]) for economy in (before, after))
+    changes: dict[str, object] = {
+        f"{prefix}.{key}": value
+        for key, value in new.items()
+        if key != "curve" and not np.array_equal(value, old[key])
+    }
+    was, now = before.correlation, after.correlation
+    if was is not None and now is not None and not np.array_equal(was.matrix, now.matrix):
+        changes["correlation.matrix"] = now.matrix
+    return changes

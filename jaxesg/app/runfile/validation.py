@@ -1,0 +1,54 @@
+"""The keys of `[validation]`: the level of the tests, and any stored set to test."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from jaxesg.app.runfile.output import StyleSection
+from jaxesg.app.runfile.section import FileName, Section, refusal
+from jaxesg.io.cells import Unit
+
+
+class SeriesFileSection(Section):
+    file: FileName
+    values: Literal["levels", "returns", "log-returns"]
+    unit: Unit | None = None
+    sheet: str | None = None
+
+
+class StartingCurveSection(Section):
+    file: FileName
+    unit: Unit
+    compounding: Literal["annual", "continuous"]
+    sheet: str | None = None
+
+
+class ValidationSection(StyleSection):
+    significance: float = Field(default=0.01, gt=0, le=0.5)
+    file: FileName | None = None
+    sheet: str | None = None
+    series: dict[str, SeriesFileSection] = {}
+    starting_curve: StartingCurveSection | None = None
+    against: Literal["run file", "scenario set"] | None = None
+    measure: Literal["risk-neutral", "real-world"] | None = None
+    pairs: bool | None = None
+    rounding: float | None = Field(default=None, gt=0, le=0.01)
+
+    @property
+    def names_a_set(self) -> bool:
+        """Whether stored scenarios are tested, in place of the run's own."""
+        return bool(self.file or self.series)
+
+    @model_validator(mode="after")
+    def _one_set(self) -> Self:
+        if self.digits is not None:
+            raise refusal("is only for writing: give the error that they cause as rounding", "digits")
+        if self.file and self.series:
+            raise refusal("cannot go with file: a set is one table, or one file a series", "series")
+        if self.series and self.sheet:
+            raise refusal("belongs in the table of each series", "sheet")
+        if self.starting_curve and self.against == "run file":
+            raise refusal('has no use with against = "run file"', "starting_curve")
+        for key in () if self.names_a_set else sorted(self.model_fields_set - {"significance"}):
+            raise refusal("describes a stored set, but neither file nor series names one", key)
+        return self

@@ -1,0 +1,84 @@
+from dataclasses import fields
+from typing import get_args
+
+import numpy as np
+import pytest
+from support import as_json, invoke, sets
+
+import jaxesg
+from jaxesg.app.capital_stage import compared_methods
+from jaxesg.app.runfile.capital import CapitalSection, MethodName
+from jaxesg.capital.choice import METHODS
+
+pytestmark = pytest.mark.usefixtures("elsewhere")
+
+# The example's insurer in a market that compiles quickly.
+SIMPLE = (
+    *("--example", "life-2014"),
+    *sets(
+        "curve={flat=0.02}",
+        'rates={model="hull-white", a=0.05, sigma=0.006}',
+        'indices.equity={model="black-scholes", sigma=0.2, risk_premium=0.04}',
+        "calibration={}",
+        "scenarios.steps_per_year=1",
+    ),
+)
+
+
+def test_the_run_file_reaches_every_method_and_every_option():
+    assert set(get_args(MethodName)) == set(METHODS)
+    options = {field.name for method in METHODS.values() for field in fields(method)}
+    assert options == CapitalSection.model_fields.keys() - {"method", "explain", "compare"}
+
+
+@pytest.mark.slow
+def test_compare_shows_the_methods_agree_or_warn():
+    result = as_json("compare", *SIMPLE, *sets("capital.inner=128"))
+    rows = {row["method"]: row for row in result["methods"]}
+    assert list(rows) == list(METHODS) and result["reference"] == "adaptive"
+    for row in rows.values():
+        allowed = 4 * np.hypot(row["scr_se"], rows["adaptive"]["scr_se"])
+        assert abs(row["error"]) < allowed or "fits badly" in row["warnings"][0], row
+        assert row["inner_paths"] > 0 and row["seconds"] > 0
+    assert rows["nested"]["inner_paths"] == 1_280_000
+    table = invoke("compare", *SIMPLE, *sets('capital.compare=["lsmc", "curve-fit"]')).stdout
+    assert "curve-fit" in table and "nested" not in table
+
+
+@pytest.mark.parametrize(
+    ("keys", "owner", "warned"),
+    [
+        ({"method": "lsmc"}, "lsmc", []),
+        ({"method": "lsmc", "compare": ["nested", "curve-fit"]}, None, []),
+        ({"method": "adaptive", "compare": ["nested", "lsmc"]}, "lsmc", []),
+        (
+            {"method": "adaptive", "compare": ["nested", "lsmc", "curve-fit"]},
+            None,
+            ["lsmc", "curve-fit"],
+        ),
+    ],
+)
+def test_compare_keeps_one_proxys_fitting_keys_from_the_others(keys, owner, warned):
+    fitting = {"fitting_points": 100_000, "fitting_inner": 2, "degree": 8}
+    section = keys | fitting | {"outer": 2000}
+    run = jaxesg.Run.example(changes={f"capital.{key}": value for key, value in section.items()})
+    for method, warnings in compared_methods(CapitalSection(**section), run):
+        assert method == METHODS[method.name](outer=2000, **(fitting if method.name == owner else {}))
+        assert bool(warnings) == (method.name in warned)
+
+
+def test_scr_reports_a_split_that_adds_up_and_a_histogram_with_the_right_tail():
+    result = as_json("scr", *SIMPLE, *sets("capital.method=lsmc", "capital.budget=1"))
+    split = result["explanation"]
+    shares = sum(row["contribution"] for row in split["sources"])
+    assert shares + split["expected_change"] == pytest.approx(result["scr"])
+    edges, mass = (np.array(result["losses"][key]) for key in ("edges", "probabilities"))
+    assert mass[edges[:-1] > result["scr"]].sum() <= 0.005 <= mass[edges[1:] > result["scr"]].sum()
+    assert result["risk_measures"]["tail_value_at_risk"] > result["scr"]
+    assert "R-squared" in invoke("scr", *SIMPLE, *sets("capital.method=lsmc")).stdout
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_too_few_outer_scenarios_are_refused(method):
+    result = invoke("scr", *SIMPLE, *sets(f"capital.method={method}", "capital.outer=500"), status=2)
+    assert "capital.outer must be at least 1,000" in result.stderr
