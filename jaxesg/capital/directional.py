@@ -16,8 +16,9 @@ from jaxesg.capital.polynomials import Coordinates
 from jaxesg.capital.revaluation import inner_draws
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.numerics.checks import Floats
-from jaxesg.simulation.chunks import chunk_kernel, map_chunks
+from jaxesg.simulation.chunks import map_chunks
 from jaxesg.simulation.engine import Plan
+from jaxesg.simulation.kernels import Kernel
 
 # Every valuation here takes the inner noise of this one scenario.
 _SCENARIO = SAMPLE_SPACING
@@ -80,7 +81,7 @@ def _slope_and_curvature(
     return jax.jvp(slope, (factors,), (line,))
 
 
-_along = chunk_kernel(_slope_and_curvature, split=("factors", "line", "scenarios", "draws"), axis=-1)
+_along = Kernel(_slope_and_curvature, split=("factors", "line", "scenarios", "draws"), axis=-1)
 
 
 def _lines(coordinates: Coordinates) -> Floats:

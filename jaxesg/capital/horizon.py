@@ -15,8 +15,9 @@ from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.projection import paths_per_chunk, projection_settings
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.estimate import Estimate
-from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
+from jaxesg.simulation.chunks import Progress, draws_per_chunk, map_chunks
 from jaxesg.simulation.engine import Plan, make_plan
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
 
@@ -27,8 +28,8 @@ Summary = TypeVar("Summary")
 SAMPLE_SPACING = 2**27
 _TILES_PER_CHUNK = 16
 
-_outer_chunk = chunk_kernel(outer_year, split=("scenarios",))
-_inner_chunk = chunk_kernel(inner_tiles, split=("factors", "scenarios", "draws"), axis=-1)
+_outer_chunk = Kernel(outer_year, split=("scenarios",))
+_inner_chunk = Kernel(inner_tiles, split=("factors", "scenarios", "draws"), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Horizon:
 
     def draws_for(self, paths: int) -> int:
         """The whole draws in that many paths, and at least one."""
-        return max(paths // self.paths_per_draw, 1)
+        return draws_per_chunk(paths, self.paths_per_draw)
 
     def revalue(self, outer: Outer, draws: int | Integers, first: int | Integers = 0) -> Revaluation:
         """The mean of `draws` draws in each scenario, from its draw `first`. Memory is bounded.

@@ -23,8 +23,9 @@ from jaxesg.capital.horizon import Horizon, Integers, Outer
 from jaxesg.capital.revaluation import OUTER_STEPS, year_end_factors
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.quantile import Distribution
-from jaxesg.simulation.chunks import chunk_kernel, map_chunks
+from jaxesg.simulation.chunks import map_chunks
 from jaxesg.simulation.engine import Plan
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.noise import AbstractNoise, Drawn, Stream
 
 UNSHIFTED_SHARE = 0.2
@@ -69,7 +70,7 @@ def drifting_year(plan: Plan, scenarios: Array, drifts: Array) -> tuple[Array, A
     return year_end_factors(plan, _DriftingNoise(noise, drifts.T / root)), totals.T / root + drifts
 
 
-_drifting_chunk = chunk_kernel(drifting_year, split=("scenarios", "drifts"))
+_drifting_chunk = Kernel(drifting_year, split=("scenarios", "drifts"))
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,9 @@ from jaxesg.models.square_root_branches import draws_from_a_mixture, without_idl
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.weighted import weighted_mean
-from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
+from jaxesg.simulation.chunks import Progress, draws_per_chunk, map_chunks
 from jaxesg.simulation.engine import Plan, make_plan
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import AbstractStepper, Normals, State
@@ -95,7 +96,7 @@ def own_funds_gradient(
         plan = make_plan(economy, projection)
     steps = projection.years * projection.steps_per_year
     most = paths_per_chunk(liability, plan, min(settings.chunk, _TILE_PATHS, _TILE_STEPS // steps))
-    width = max(most // per_draw, 1)
+    width = draws_per_chunk(most, per_draw)
     lean = replace(plan, stepper=_Recomputed(without_idle_branches(plan.stepper)))
     size = math.ceil(total / _FEWEST_GROUPS)
     if size > width:
@@ -158,7 +159,7 @@ def _value_and_gradient(
     return sums
 
 
-_chunk = chunk_kernel(_value_and_gradient, split=("draws", "shares"), axis=1, summed=True)
+_chunk = Kernel(_value_and_gradient, split=("draws", "shares"), axis=1, summed=True)
 
 
 @eqx.filter_jit

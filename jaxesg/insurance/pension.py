@@ -18,8 +18,9 @@ from jaxesg.errors import require_choice
 from jaxesg.numerics.checks import Floats, Numbers, concrete, count, parameter, require_finite
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.tails import Statistic, TailMeasures, require_tails, tail_measures, tail_statistics
-from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
+from jaxesg.simulation.chunks import Progress, map_draws
 from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.settings import MOST_YEARS, Settings
 
@@ -100,7 +101,7 @@ class PensionSaver(eqx.Module):
         return noise.in_path_order(held.wealth)
 
 
-_final_wealth_chunk = chunk_kernel(PensionSaver.final_wealth, split=("draws",))
+_final_wealth_chunk = Kernel(PensionSaver.final_wealth, split=("draws",))
 
 
 @dataclass(frozen=True)
@@ -129,14 +130,12 @@ def pension_wealth(
         terms=saver.terms,
         measure="real-world",
     )
-    plan, per_draw = make_plan(economy, forecast), settings.paths_per_draw
+    plan = make_plan(economy, forecast)
 
     def compute(draws: NDArray[np.int64], _: int) -> Floats:
         return np.asarray(_final_wealth_chunk(saver, plan, draws))
 
-    size = max(settings.chunk // per_draw, 1)
-    chunks = map_chunks(compute, -(-settings.paths // per_draw), size, progress)
-    wealth = np.concatenate(list(chunks))[: settings.paths]
+    wealth = np.concatenate(list(map_draws(compute, settings, progress)))[: settings.paths]
     require_finite("the saver's wealth", wealth)
     return wealth
 

@@ -1,7 +1,7 @@
 """The market-consistent balance sheet (Zheng 2018, section 5.3)."""
 
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import jax
@@ -22,8 +22,9 @@ from jaxesg.insurance.projection import (
 )
 from jaxesg.numerics.checks import require_finite
 from jaxesg.risk.estimate import Estimate, Moments
-from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks, observations
+from jaxesg.simulation.chunks import Progress, map_draws, observations
 from jaxesg.simulation.engine import Plan, make_plan
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import AbstractEconomy, forward_markets
 from jaxesg.simulation.settings import Settings
 
@@ -80,7 +81,7 @@ def path_values(liability: AbstractLiability, plan: Plan, draws: Array) -> CashF
     return CashFlows(*map(noise.in_path_order, totals))
 
 
-_path_values_chunk = chunk_kernel(path_values, split=("draws",))
+_path_values_chunk = Kernel(path_values, split=("draws",))
 
 
 @jax.jit
@@ -111,9 +112,8 @@ def value(
         columns = [paths.shareholders, owed, paths.bonuses, paths.shareholders + owed - assets]
         return Moments.of(observations(np.stack(columns, axis=1), per_draw)[:wanted])
 
-    size = max(paths_per_chunk(liability, plan, settings.chunk) // per_draw, 1)
-    chunks = map_chunks(compute, settings.paths // per_draw, size, progress)
-    moments = reduce(operator.add, chunks)
+    chunked = replace(settings, chunk=paths_per_chunk(liability, plan, settings.chunk))
+    moments = reduce(operator.add, map_draws(compute, chunked, progress, whole=True))
     require_finite("the projection", (moments.mean, moments.se))
     own_funds, best_estimate, bonuses, leakage = map(
         Estimate, moments.mean.tolist(), moments.se.tolist()

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -17,11 +17,16 @@ from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.devices import Hardware, worker_count
 from jaxesg.simulation.kernels import Kernel
 
+if TYPE_CHECKING:
+    from jaxesg.simulation.settings import Settings
+
 Result = TypeVar("Result")
 # Called with the work done so far and the total.
 Progress: TypeAlias = Callable[[int, int], None]
 
 chunk_kernel = Kernel
+
+_VALUES_PER_CHUNK = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -120,6 +125,34 @@ def map_chunks(
             if progress is not None:
                 progress(min(number * size, items), items)
             yield result
+
+
+def draws_per_chunk(paths: int, paths_per_draw: int, values_per_path: int = 0) -> int:
+    """The whole draws in a chunk of at most `paths` paths, and at least one.
+
+    A chunk that keeps `values_per_path` numbers of each path has fewer if memory requires it.
+    """
+    if values_per_path:
+        paths = min(paths, _VALUES_PER_CHUNK // values_per_path)
+    return max(paths // paths_per_draw, 1)
+
+
+def map_draws(
+    compute: Callable[[NDArray[np.int64], int], Result],
+    settings: "Settings",
+    progress: Progress | None = None,
+    *,
+    whole: bool = False,
+    values_per_path: int = 0,
+) -> Iterator[Result]:
+    """`map_chunks` over the draws that hold the paths of `settings`, in chunks of `draws_per_chunk`.
+
+    `whole` leaves out a last draw that the paths do not fill, as a standard error must.
+    """
+    per_draw = settings.paths_per_draw
+    draws = settings.paths // per_draw if whole else -(-settings.paths // per_draw)
+    size = draws_per_chunk(settings.chunk, per_draw, values_per_path)
+    return map_chunks(compute, draws, size, progress)
 
 
 def observations(values: Floats, paths_per_draw: int) -> Floats:

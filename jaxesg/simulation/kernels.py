@@ -1,52 +1,69 @@
-"""Compiling the function that computes a chunk, for one device or sharded over several."""
+"""Compiling a function for the devices in use, with the compiler options that suit it."""
 
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec, SingleDeviceSharding
 
+from jaxesg.numerics.checks import is_traced
 from jaxesg.simulation.devices import Device, local_devices
 
 Result = TypeVar("Result")
+Kind = Literal["chunk", "small"]
 
-# Only the CPU's compiler accepts these.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    # A chunk is too small to share between cores; each core gets its own. The second pass would
-    # remove the barriers before they can keep kernels apart. The third compiles a tiny chunk's loop as
-    # one kernel, and aborts the process if it meets a barrier there.
-    "xla_disable_hlo_passes": (
-        "cpu-parallel-task-assigner,cse_barrier_expander,small-while-loop-hoisting"
-    ),
+# Options for XLA's CPU compiler, by kind of kernel. XLA refuses an option that it does not know, which
+# is then dropped (see `_run`). It ignores the name of a pass that it does not know.
+CPU_OPTIONS: dict[Kind, dict[str, Any]] = {
+    "chunk": {
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_disable_hlo_passes": (
+            "cpu-parallel-task-assigner,"  # each core has a chunk of its own
+            "cse_barrier_expander,"  # it removes the barriers that keep fused loops apart
+            "small-while-loop-hoisting"  # it aborts the process on a barrier in a tiny chunk's loop
+        ),
+    },
+    "small": {
+        "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles in half the time
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # the arrays are too small to share
+    },
 }
+_retired: set[str] = set()
+# Inside another `jit` this returns a tracer, which reveals that `jit` even if no argument is traced.
+_nothing = jax.jit(lambda: 0)
 
 
 @dataclass(frozen=True)
 class Kernel(Generic[Result]):
-    """`function`, compiled for the devices in use when it is called. JAX allows this only outside `jit`.
+    """`function`, compiled for the devices in use when it is called.
 
     Attributes:
-        static: the arguments that are compiled in. Such a kernel is never split.
+        kind: `chunk` for a batch of paths, which must run fast and cannot be called inside `jit`.
+            `small` for a pricer or a search, which must compile fast and can be called anywhere.
+        static: the names of the arguments that are compiled in. Such a kernel is never split.
         split: the arguments that run over the chunk's draws, or their paths, along `axis`. Each device
             takes a share of them, and the devices never communicate. Without any, one device does all.
-        axis: also where each result has its draws or paths, unless the results are `summed` over them.
+        axis: also where each result has its draws or paths.
+        summed: whether the results are instead sums over the draws.
     """
 
     function: Callable[..., Result]
+    kind: Kind = "chunk"
     static: tuple[str, ...] = ()
     split: tuple[str, ...] = ()
     axis: int = 0
     summed: bool = False
 
     def __call__(self, *arguments: Any) -> Result:
+        if self.kind == "small" and is_traced(_nothing(), arguments):
+            return _run(self, (), arguments)
         devices = local_devices()
         if len(devices) == 1 or not self.split:
-            return _on_one(self, devices[0])(*arguments)
+            return _run(self, devices[:1], arguments)
         positions = _positions(self)
         draws = min(np.shape(arguments[n])[self.axis] for n in positions)
         spare = -draws % len(devices)
@@ -62,12 +79,56 @@ class Kernel(Generic[Result]):
             whole = np.concatenate(shares, self.axis)
             return whole.take(np.arange(whole.shape[self.axis] // (draws + spare) * draws), self.axis)
 
-        even = (padded(value) if n in positions else value for n, value in enumerate(arguments))
-        return jax.tree.map(joined, jax.device_get(sharded(self, devices)(*even)))
+        even = tuple(padded(value) if n in positions else value for n, value in enumerate(arguments))
+        return jax.tree.map(joined, jax.device_get(_run(self, devices, even)))
 
 
-def _options(device: Device) -> dict[str, Any] | None:
-    return _CPU_OPTIONS if device.platform == "cpu" else None
+def _run(kernel: Kernel[Result], devices: tuple[Device, ...], arguments: tuple[Any, ...]) -> Result:
+    """Call the kernel. Only after a failure are the options tried one by one, so that costs nothing."""
+    retired = frozenset(_retired)
+    try:
+        result: Result = compiled(kernel, devices, retired)(*arguments)
+    except jax.errors.JaxRuntimeError:
+        options = compiler_options(kernel, devices, retired)
+        if not (refused := [name for name in options if not _accepts(devices[0], name, options[name])]):
+            raise
+        _retired.update(refused)
+        return _run(kernel, devices, arguments)
+    return result
+
+
+def _accepts(device: Device, option: str, value: Any) -> bool:
+    try:
+        with jax.default_device(device):
+            _nothing.lower().compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def compiler_options(
+    kernel: Kernel[Any], devices: tuple[Device, ...], retired: frozenset[str] = frozenset()
+) -> dict[str, Any]:
+    """The options for a kernel on those devices, less the `retired` ones."""
+    options = CPU_OPTIONS[kernel.kind] if devices and devices[0].platform == "cpu" else {}
+    return {name: value for name, value in options.items() if name not in retired}
+
+
+@cache
+def compiled(
+    kernel: Kernel[Any], devices: tuple[Device, ...], retired: frozenset[str] = frozenset()
+) -> Any:
+    """The kernel under `jax.jit`, for one device or several.
+
+    With no devices it is part of another `jit`, and so has no options: JAX allows only the outermost.
+    """
+    settings: dict[str, Any] = {"compiler_options": compiler_options(kernel, devices, retired) or None}
+    if len(devices) > 1:
+        return jax.jit(_sharded(kernel, devices), **settings)
+    if devices and devices[0].platform == "cpu" != jax.default_backend():
+        # Otherwise an argument that is committed to the GPU would take the CPU's options there.
+        settings["out_shardings"] = SingleDeviceSharding(devices[0])
+    return jax.jit(kernel.function, static_argnames=kernel.static, **settings)
 
 
 @cache
@@ -75,18 +136,8 @@ def _positions(kernel: Kernel[Any]) -> tuple[int, ...]:
     return tuple(map(list(inspect.signature(kernel.function).parameters).index, kernel.split))
 
 
-@cache
-def _on_one(kernel: Kernel[Result], device: Device) -> Callable[..., Result]:
-    settings: dict[str, Any] = {"static_argnames": kernel.static, "compiler_options": _options(device)}
-    if device.platform == "cpu" != jax.default_backend():
-        # Or an argument that is committed to the GPU would take the CPU's options there.
-        settings["out_shardings"] = SingleDeviceSharding(device)
-    return jax.jit(kernel.function, **settings)
-
-
-@cache
-def sharded(kernel: Kernel[Any], devices: tuple[Device, ...]) -> Any:
-    """The kernel on equal shares of its draws. Each result has a new first axis, over the devices."""
+def _sharded(kernel: Kernel[Any], devices: tuple[Device, ...]) -> Callable[..., Any]:
+    """The function on equal shares of its draws. Each result has a new first axis, over the devices."""
 
     def one_share(*arguments: Any) -> Any:
         return jax.tree.map(lambda leaf: leaf[None], kernel.function(*arguments))
@@ -105,4 +156,4 @@ def sharded(kernel: Kernel[Any], devices: tuple[Device, ...]) -> Any:
             check_vma=False,  # or every loop's first state would have to be marked as varying
         )(*arguments)
 
-    return jax.jit(all_shares, compiler_options=_options(devices[0]))
+    return all_shares

@@ -13,16 +13,15 @@ from numpy.typing import NDArray
 
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Numbers, is_traced, require_finite
-from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks
+from jaxesg.simulation.chunks import Progress, map_draws
 from jaxesg.simulation.dynamics import AbstractDynamics
 from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_VALUES_PER_CHUNK = 4_000_000
 
 
 class ScenarioSet(Market):
@@ -84,7 +83,7 @@ def record(plan: Plan, draws: Array) -> Any:
     return market
 
 
-_record_chunk = chunk_kernel(record, split=("draws",))
+_record_chunk = Kernel(record, split=("draws",))
 
 
 def as_scenarios(market: Market, settings: Settings) -> ScenarioSet:
@@ -100,7 +99,6 @@ def observe_chunks(
     per_draw = settings.paths_per_draw
     seen = jax.eval_shape(Plan.market, plan, 0, plan.start)
     values_per_path = len(settings.times) * sum(leaf.size for leaf in jax.tree.leaves(seen))
-    size = max(min(settings.chunk, _VALUES_PER_CHUNK // values_per_path) // per_draw, 1)
 
     def compute(draws: NDArray[np.int64], _: int) -> Any:
         wanted = settings.paths - int(draws[0]) * per_draw
@@ -108,7 +106,7 @@ def observe_chunks(
         require_finite("the scenarios", chunk)
         return chunk
 
-    return map_chunks(compute, math.ceil(settings.paths / per_draw), size, progress)
+    return map_draws(compute, settings, progress, values_per_path=values_per_path)
 
 
 def observe_paths(

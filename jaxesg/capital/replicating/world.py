@@ -17,9 +17,10 @@ from jaxesg.capital.revaluation import are_risk_factors, outer_settings, state_a
 from jaxesg.insurance.liability import AbstractLiability, checked_start
 from jaxesg.insurance.projection import project
 from jaxesg.numerics.checks import Floats, require_finite
-from jaxesg.simulation.chunks import chunk_kernel, map_chunks
+from jaxesg.simulation.chunks import map_chunks
 from jaxesg.simulation.dynamics import AbstractObserver
 from jaxesg.simulation.engine import Plan, evolve_together, make_plan, on_every_path
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import AbstractEconomy, Market, forward_markets
 from jaxesg.simulation.noise import Stream
 from jaxesg.simulation.stepper import State
@@ -187,4 +188,4 @@ def _antithetic_paths(
     return jax.tree.map(lambda leaf: leaf.reshape(*leaf.shape[:-1], 2, len(draws)), seen)
 
 
-_path_chunk = chunk_kernel(_antithetic_paths, split=("factors", "scenarios", "draws"), axis=-1)
+_path_chunk = Kernel(_antithetic_paths, split=("factors", "scenarios", "draws"), axis=-1)
