@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-slow lint bench wheel-check
+.PHONY: run test test-slow lint docs bench wheel-check
 
 run: $(VENV)/.has-core
 	$(BIN)/jaxesg run --example life-2014
@@ -19,6 +19,10 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual into site/. A broken link, anchor or docstring is an error.
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed.py

@@ -1,4 +1,4 @@
-"""The insurer of docs/insurer.md in plain NumPy, with an account for each model point and no pooling."""
+"""The insurer of docs/methods/insurer.md in plain NumPy, with one account for each model point."""
 
 import numpy as np
 

@@ -34,7 +34,7 @@ class InsurerState(NamedTuple):
 
 @final
 class Insurer(AbstractLiability):
-    """Endowments in run-off under fixed management rules. docs/insurer.md gives the yearly steps.
+    """Endowments in run-off under fixed management rules. See docs/methods/insurer.md.
 
     Args:
         initial_equity: assets today less reserves, with book values equal to market values.

@@ -45,7 +45,7 @@ class AbstractLiability(eqx.Module):
     """A book of business with its assets: an initial state and a pure yearly step, for one path.
 
     The step runs inside the simulation's scan, so no path is ever stored. A subclass gives `years` and
-    `assets`, as fields or properties, and `start` and `step`. docs/own-business.md has an example.
+    `assets`, as fields or properties, and `start` and `step`. See docs/how-to/own-liability.md.
 
     Attributes:
         years: the year at whose end the last payment is made.

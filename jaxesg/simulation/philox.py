@@ -2,7 +2,7 @@
 
 The bits are Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) and the transform is Box-Muller.
 `jax.random` has the same generator, but takes no counter and costs twice as much a normal, and noise
-is most of the cost of a path. See docs/performance.md.
+is most of the cost of a path. See docs/methods/performance.md.
 """
 
 from math import factorial, pi

@@ -1,4 +1,4 @@
-"""Strong and weak orders of convergence, measured on coupled noise. See docs/convergence.md."""
+"""Strong and weak orders of convergence, measured on coupled noise. See docs/methods/convergence.md."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

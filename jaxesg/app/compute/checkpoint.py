@@ -1,4 +1,4 @@
-"""A folder of finished chunks, from which a run resumes. See docs/scaling.md.
+"""A folder of finished chunks, from which a run resumes. See docs/how-to/checkpoints.md.
 
 `checkpoint.json` says what the chunks were made from. Each other file is a batch of them. A chunk is
 filed under its number and a digest of its job, the inputs and the numerical code, so it is found only by

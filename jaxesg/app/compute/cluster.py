@@ -1,4 +1,4 @@
-"""Running chunks on a Dask cluster. See docs/scaling.md."""
+"""Running chunks on a Dask cluster. See docs/how-to/clusters.md."""
 
 # Dask's client carries no types.
 # mypy: allow-untyped-calls

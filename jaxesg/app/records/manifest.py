@@ -1,4 +1,4 @@
-"""DIR/manifest.json: which commands made a folder's files, and from what. See docs/manifest.md."""
+"""DIR/manifest.json: what made the files of a folder. See docs/reference/manifest.md."""
 
 import hashlib
 import json

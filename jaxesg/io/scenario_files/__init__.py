@@ -1,4 +1,4 @@
-"""Scenario sets as files and frames. docs/scenario-files.md describes the layouts.
+"""Scenario sets as files and frames. docs/reference/scenario-files.md describes the layouts.
 
 - `write.write_scenarios(chunks, files, style)` streams chunks to several layouts in one pass, and
   `write.file_names(folder, stem, layouts)` names those files.

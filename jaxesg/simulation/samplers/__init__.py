@@ -1,1 +1,1 @@
-"""The ways to spread normals over the paths. See docs/samplers.md."""
+"""The ways to spread normals over the paths. See docs/methods/samplers.md."""
