@@ -13,9 +13,7 @@ import numpy as np
 
 from jaxesg import __version__
 from jaxesg.app.records.manifest import file_digest
-from jaxesg.app.run import Run
 from jaxesg.app.runfile.file import RunFile
-from jaxesg.app.runfile.spec import Spec
 from jaxesg.simulation.chunks import placement
 
 # Those that can change a number or the bytes of a file.
@@ -70,18 +68,21 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def resolved_settings(spec: Spec, run: Run) -> dict[str, Any]:
-    """The run file with its defaults, and the `parameters` that `run` has after any fit."""
-    settings = spec.model_dump(mode="json", exclude_none=True)
-    settings["scenarios"] = settings.get("scenarios", {}) | asdict(run.settings)
+def resolved_settings(file: Any, fitted: Any) -> dict[str, Any]:
+    """The run file with its defaults, and the `parameters` of `fitted`, the file after any fit."""
+    fitted = getattr(fitted, "_file", fitted)
+    spec, simulation = getattr(file, "spec", file), fitted.settings()
+    settings: dict[str, Any] = spec.model_dump(mode="json", exclude_none=True)
+    settings["scenarios"] = settings.get("scenarios", {}) | asdict(simulation)
     if spec.insurer:
-        method = {"method": run.capital_method.name} | vars(run.capital_method)
-        settings["capital"] = settings.get("capital", {}) | method
+        method = fitted.capital_method()
+        settings["capital"] = settings.get("capital", {}) | {"method": method.name} | vars(method)
     if spec.rates or spec.economy:
-        parameters = run.economy.parameters()
+        economy = fitted.economy()
+        parameters = economy.parameters()
         settings["parameters"] = {name: np.asarray(x).tolist() for name, x in parameters.items()}
-        models = getattr(run.economy, "models", {"economy": run.economy})
-        asked = run.settings.scheme
+        models = getattr(economy, "models", {"economy": economy})
+        asked = simulation.scheme
         settings["schemes"] = {
             name: asked if asked in model.schemes else model.schemes[0] for name, model in models.items()
         }

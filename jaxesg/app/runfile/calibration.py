@@ -1,16 +1,23 @@
-"""From the `[calibration]` tables to quotes, model prices and fits."""
+"""The `[calibration]` section: quotes, model prices and fits."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
 
-from jaxesg.app.runfile.file import RunFile
-from jaxesg.app.runfile.spec import OptionFit, SwaptionFit
+from jaxesg.app.runfile.document import Document
+from jaxesg.app.runfile.section import (
+    FileName,
+    Several,
+    TableSection,
+    Whole,
+)
 from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.calibration.option_chain import DroppedQuote, OptionChain, screen_options
 from jaxesg.errors import ParameterError
+from jaxesg.io.cells import Unit
 from jaxesg.io.market_data import (
     DroppedSwaption,
     Selection,
@@ -29,6 +36,7 @@ from jaxesg.simulation.settings import Settings
 
 Dropped: TypeAlias = tuple[DroppedQuote, ...] | tuple[DroppedSwaption, ...]
 
+
 _SCREENING_KEYS = (
     "forwards",
     "min_maturity",
@@ -41,7 +49,54 @@ _SCREENING_KEYS = (
 )
 
 
-def _swaptions(file: RunFile, section: SwaptionFit) -> SwaptionTable:
+class FitSection(TableSection):
+    objective: Literal["price", "relative", "vol"] = "price"
+    stability: float = Field(default=0.0, ge=0)
+    feller: bool = True
+    starts: Whole | None = None
+    weights: list[float] | None = None
+    fixed: list[str] = []
+    by_simulation: bool = False
+    sensitivities: bool = False
+
+
+class SwaptionFit(FitSection):
+    swaptions: FileName
+    objective: Literal["price", "relative", "vol"] = "vol"
+    vol_type: Literal["black", "normal", "shifted"]
+    shift: float = Field(default=0.0, ge=0, le=0.2)
+    unit: Unit | None = None
+    expiries: Several | None = None
+    tenors: Several | None = None
+    min_final_year: float = 0.0
+    pricer: Literal["duration", "boundary"] = "duration"
+
+
+class OptionFit(FitSection):
+    options: FileName
+    vol_type: Literal["black", "normal"] = "black"
+    forwards: Literal["model", "parity"] = "model"
+    min_maturity: float | None = None
+    max_maturity: float | None = None
+    min_moneyness: float | None = None
+    max_moneyness: float | None = None
+    min_time_value: float | None = None
+    in_the_money: bool = True
+
+
+class CalibrationSection(BaseModel):
+    """`rates`, and a table under the name of each index to be fitted."""
+
+    model_config = ConfigDict(strict=True, frozen=True, extra="allow")
+
+    rates: SwaptionFit | None = None
+    __pydantic_extra__: dict[str, OptionFit] = Field(init=False)
+
+
+Fits: TypeAlias = Mapping[str, SwaptionFit | OptionFit]
+
+
+def _swaptions(file: Document, section: SwaptionFit) -> SwaptionTable:
     path, layout = file.table("calibration.rates.swaptions", section)
     selection = Selection(section.expiries, section.tenors, section.min_final_year)
     with file.blaming("calibration.rates"):
@@ -49,13 +104,20 @@ def _swaptions(file: RunFile, section: SwaptionFit) -> SwaptionTable:
     return table._replace(swaptions=table.swaptions.priced_by(section.pricer))
 
 
-def _chain(file: RunFile, economy: Economy, name: str, section: OptionFit) -> OptionChain:
+def _chain(file: Document, economy: Economy, name: str, section: OptionFit) -> OptionChain:
     rows = read_option_chain(*file.table(f"calibration.{name}.options", section))
     with file.blaming(f"calibration.{name}"):
         return screen_options(economy, name, **rows, **section.given(*_SCREENING_KEYS))
 
 
-def repriced(file: RunFile, economy: Economy, years: int) -> list[AbstractInstruments]:
+def repriced(file: Any, economy: Economy, years: int) -> Any:
+    """The former name of `RunFile.repriced`."""
+    return file.repriced(economy, years)
+
+
+def repriced_instruments(
+    file: Document, sections: Fits, economy: Economy, years: int
+) -> list[AbstractInstruments]:
     """What validation reprices: each model's quoted instruments, or else a few at the money."""
     expiries = np.unique(np.minimum([1, 5, 10], years))
     batches: dict[str, list[AbstractInstruments]] = {
@@ -63,7 +125,7 @@ def repriced(file: RunFile, economy: Economy, years: int) -> list[AbstractInstru
     }
     for name, index in economy.indices.items():
         batches[name] = [IndexOptions(name, expiry=expiries, strike=index.spot, call=False)]
-    for name, section in file.spec.fits.items():
+    for name, section in sections.items():
         quoted: AbstractInstruments
         if isinstance(section, OptionFit):
             quoted = _chain(file, economy, name, section).quotes.instruments
@@ -79,17 +141,18 @@ def repriced(file: RunFile, economy: Economy, years: int) -> list[AbstractInstru
 class QuotedMarket:
     """The quotes of each model that is calibrated, the rates first, and the indices' whole chains."""
 
-    file: RunFile
+    file: Document
+    sections: Fits
     quotes: dict[str, Quotes]
     chains: dict[str, OptionChain]
     dropped: dict[str, Dropped]
 
     @staticmethod
-    def read(file: RunFile, economy: Economy) -> "QuotedMarket":
+    def read(file: Any, economy: Economy, sections: Fits | None = None) -> "QuotedMarket":
         """Read and screen every table of quotes."""
-        quotes, chains = {}, {}
+        quotes, chains, sections = {}, {}, sections or file.spec.fits
         dropped: dict[str, Dropped] = {}
-        for name, section in file.spec.fits.items():
+        for name, section in sections.items():
             if isinstance(section, OptionFit):
                 chains[name] = _chain(file, economy, name, section)
                 quotes[name], dropped[name] = chains[name].quotes, chains[name].dropped
@@ -99,7 +162,7 @@ class QuotedMarket:
                     quotes[name] = Quotes.from_volatilities(
                         economy, swaptions, volatilities, section.vol_type, section.shift
                     )
-        return QuotedMarket(file, quotes, chains, dropped)
+        return QuotedMarket(file, sections, quotes, chains, dropped)
 
     def prices(self, economy: Economy, name: str, settings: Settings) -> Floats:
         """The model prices of one model's instruments: by formula, or else by simulation."""
@@ -123,7 +186,7 @@ class QuotedMarket:
         return fits, changes
 
     def _fit(self, economy: Economy, name: str, settings: Settings) -> Fit:
-        section, quotes, chain = self.file.spec.fits[name], self.quotes[name], self.chains.get(name)
+        section, quotes, chain = self.sections[name], self.quotes[name], self.chains.get(name)
         options = section.given("objective", "stability", "feller", "weights", "fixed")
         if chain is not None:
             indices = economy.indices | {name: chain.economy.indices[name]}

@@ -1,8 +1,22 @@
-"""The keys of a run file's `capital` section. Each method takes its own, and ignores the others."""
+"""The `[capital]` section. Each method takes its own keys, and ignores the others."""
 
+from dataclasses import fields
 from typing import Literal
 
-from jaxesg.app.runfile.section import Section, Whole
+from jaxesg.app.runfile.document import Document
+from jaxesg.app.runfile.section import (
+    Section,
+    Whole,
+)
+from jaxesg.capital.choice import METHODS
+from jaxesg.capital.method import AbstractMethod
+
+_MULTIPLIED_KEYS = (
+    ("outer", "inner"),
+    ("validation_points", "inner"),
+    ("fitting_points", "fitting_inner"),
+)
+
 
 MethodName = Literal["nested", "adaptive", "mlmc", "lsmc", "curve-fit", "delta-gamma", "replicating"]
 
@@ -37,3 +51,16 @@ class CapitalSection(Section):
     asset_selection: str | None = None
     most_assets: Whole | None = None
     size_criterion: str | None = None
+
+
+def capital_method(file: Document, section: CapitalSection) -> AbstractMethod:
+    """How to compute the SCR."""
+    kind = METHODS[section.method]
+    keys = section.given(*(field.name for field in fields(kind)))
+    keys |= {key: tuple(value) for key, value in keys.items() if isinstance(value, list)}
+    with file.blaming("capital"):
+        method = kind(**keys)
+    for sizes in _MULTIPLIED_KEYS:
+        if section.method == "nested" or "outer" not in sizes:
+            file.require_within_limit("capital", **{key: getattr(method, key, 1) for key in sizes})
+    return method

@@ -1,11 +1,34 @@
-"""The keys of a run file's `curve` section."""
+"""The `[curve]` section: today's curve, from quotes, parameters or EIOPA's workbook."""
 
-from typing import Literal, Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal, Self
 
+import equinox as eqx
+import numpy as np
+from jax import Array
 from pydantic import Field, model_validator
 
-from jaxesg.app.runfile.section import FileName, Section, TableSection, Whole, refusal
+from jaxesg.app.runfile.document import Document
+from jaxesg.app.runfile.section import (
+    FileName,
+    Section,
+    TableSection,
+    Whole,
+    refusal,
+)
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.curves.bootstrap import BootstrappedCurve
+from jaxesg.curves.flat import FlatCurve
+from jaxesg.curves.shocked import ShockedCurve
+from jaxesg.curves.smith_wilson import SmithWilson
+from jaxesg.curves.svensson import Svensson
+from jaxesg.errors import ParameterError
 from jaxesg.io.cells import Unit
+from jaxesg.io.curve_quotes import read_curve
+from jaxesg.io.eiopa import EiopaSheet
+from jaxesg.numerics.checks import Floats
 
 _OF_TABLES = {"method", "credit_risk_adjustment", "unit", *TableSection.model_fields}
 _OF_SMITH_WILSON = ("ufr", "alpha", "convergence_year")
@@ -78,3 +101,98 @@ class CurveSection(TableSection):
         if (self.credit_risk_adjustment or 0) > 0.01:
             raise refusal("must be a decimal of at most 0.01: 10 bp is 0.001", "credit_risk_adjustment")
         return self
+
+
+# Each method's constructor for par quotes, and for zero rates.
+_METHODS: dict[str, tuple[Callable[..., AbstractCurve], Callable[..., AbstractCurve]]] = {
+    "smith-wilson": (SmithWilson.from_swaps, SmithWilson.from_zero_rates),
+    "bootstrap": (BootstrappedCurve.from_par_yields, BootstrappedCurve.from_zero_rates),
+    "svensson": (Svensson.from_par_yields, Svensson.from_zero_rates),
+}
+
+
+def build_curve(file: Document, section: CurveSection) -> AbstractCurve:
+    """Today's curve."""
+    today = _unshocked(file, section)
+    if section.shock is None:
+        return today
+    basic = _published(file, section, adjusted=False) if section.volatility_adjustment else None
+    return ShockedCurve(today, section.shock, basic)
+
+
+def _unshocked(file: Document, section: CurveSection) -> AbstractCurve:
+    if section.flat is not None:
+        try:
+            return FlatCurve(section.flat)
+        except ParameterError as error:
+            raise file.error("curve.flat", error.problem) from None
+    if section.svensson is not None:
+        with file.blaming("curve.svensson"):
+            return Svensson(**section.svensson.given())
+    if section.eiopa is not None:
+        return _published(file, section, adjusted=bool(section.volatility_adjustment))
+    return _from_quotes(file, section)
+
+
+def _published(file: Document, section: CurveSection, adjusted: bool) -> SmithWilson:
+    path, layout = file.table("curve.eiopa", section)
+    with file.blaming("curve"):
+        published = EiopaSheet(path, adjusted).published(section.country or "")
+        # A few days apart is a weekend or a holiday; more is the workbook of another month.
+        if (today := layout.valuation_date) and published.day and abs(today - published.day).days > 7:
+            raise ParameterError("eiopa", f"is of {published.day}, but valuation_date is {today}")
+        return published.curve()
+
+
+def curve_from_quotes(
+    section: CurveSection, maturities: Floats, rates: Floats | Array, **settled: Array
+) -> AbstractCurve:
+    """The curve of a table's quotes, before any shock. `settled` replaces the section's own keys."""
+    construct = _METHODS[section.construction][section.source == "zero_rates"]
+    options = section.given("ufr", "alpha", "convergence_year", "compounding", "frequency") | settled
+    return construct(maturities, rates - (section.credit_risk_adjustment or 0.0), **options)
+
+
+def _from_quotes(file: Document, section: CurveSection) -> AbstractCurve:
+    path, layout = file.table(f"curve.{section.source}", section)
+    with file.blaming("curve"):
+        return read_curve(
+            path, section.source, partial(curve_from_quotes, section), section.unit, layout
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CurveInputs:
+    """`build` gives the curve from `values`: its quotes under `rates`, and its parameters by name."""
+
+    maturities: Floats
+    values: dict[str, Any]
+    build: Callable[[dict[str, Array]], AbstractCurve]
+
+
+def curve_inputs(file: Document, section: CurveSection | None, curve: AbstractCurve) -> CurveInputs:
+    """The inputs of `curve`. A published curve has none, and a Svensson fit its parameters."""
+    none = np.zeros(0)
+    if section is None:
+        return CurveInputs(none, {}, lambda _: curve)
+    if isinstance(curve, ShockedCurve):
+        basic = curve_inputs(file, section, curve.curve)
+        return CurveInputs(
+            basic.maturities,
+            basic.values,
+            lambda values: eqx.tree_at(lambda shocked: shocked.curve, curve, basic.build(values)),
+        )
+    if isinstance(curve, FlatCurve | Svensson):
+        return CurveInputs(none, dict(vars(curve)), lambda values: type(curve)(**values))
+    if section.eiopa is not None:
+        return CurveInputs(none, {}, lambda _: curve)
+
+    path, layout = file.table(f"curve.{section.source}", section)
+    maturities, rates = read_curve(path, section.source, lambda *read: read, section.unit, layout)
+    given: dict[str, Any] = {"rates": rates}
+    held = {}
+    if isinstance(curve, SmithWilson):
+        given["ufr"], held["alpha"] = curve.ufr, curve.alpha
+    return CurveInputs(
+        maturities, given, lambda values: curve_from_quotes(section, maturities, **values, **held)
+    )

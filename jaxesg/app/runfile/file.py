@@ -1,35 +1,45 @@
-"""Reading, changing and writing run files."""
+"""A checked run file, and the objects that its sections build."""
 
-import re
 import tomllib
-from collections.abc import Iterator, Mapping, MutableMapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import tomlkit
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
-from tomlkit.exceptions import TOMLKitError
 
-from jaxesg.app.runfile.section import WINDOWS_PATHS, TableSection
-from jaxesg.app.runfile.spec import FILE_KEYS, Spec
-from jaxesg.errors import FileError, InputError, ParameterError, suggestion
-from jaxesg.io.atomic import write_atomically
-from jaxesg.io.layout import Layout
-from jaxesg.io.text import is_file, read_bytes, read_text
-
-_WRITTEN_MARK = "# Written by jaxesg, with the fitted parameters. The next calibration replaces it."
-_SYNTAX_CURES = (
-    (r"\\", WINDOWS_PATHS),
-    (r"[\u00a0\u201c\u201d\u201e]", "use plain spaces and straight quotes"),
-    (r"=\s*-?[\d.]*(\d,\d|\d\s*%)|=\s*-?\.\d", "write numbers as in 0.042 or 10_000"),
-    (r"=\s*\d+[./-]\d+[./-]\d+", "write dates as in 2024-12-31"),
-    (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
-    (r"=\s*[A-Za-z]", "text needs quotes"),
+from jaxesg.app.runfile.calibration import (
+    QuotedMarket,
+    repriced_instruments,
 )
+from jaxesg.app.runfile.capital import CapitalSection, capital_method
+from jaxesg.app.runfile.curve import CurveInputs, build_curve, curve_inputs
+from jaxesg.app.runfile.document import Document
+from jaxesg.app.runfile.history import Histories
+from jaxesg.app.runfile.insurer import build_insurer
+from jaxesg.app.runfile.models import composed, whole
+from jaxesg.app.runfile.output import OutputSection
+from jaxesg.app.runfile.scenarios import ScenariosSection
+from jaxesg.app.runfile.section import (
+    Section,
+)
+from jaxesg.app.runfile.spec import FILE_KEYS, Spec
+from jaxesg.app.runfile.stresses import stressed_economies
+from jaxesg.capital.method import AbstractMethod
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import InputError, suggestion
+from jaxesg.insurance.insurer import Insurer
+from jaxesg.io.scenario_files.style import FileStyle
+from jaxesg.io.text import read_text
+from jaxesg.models.base import AbstractIndex, AbstractRates
+from jaxesg.models.economy import Economy
+from jaxesg.pricing.instrument import AbstractInstruments
+from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.settings import Settings
+
+S = TypeVar("S", bound=Section)
+
 _EXPECTED = {
     "float_type": "a number",
     "finite_number": "a finite number",
@@ -44,16 +54,9 @@ _EXPECTED = {
 
 
 @dataclass(frozen=True)
-class RunFile:
-    """A run file's text, with changes to it by dotted key, checked against the schema.
+class RunFile(Document):
+    """A run file whose keys have been checked. Each method builds its object anew."""
 
-    `copies` stand in for the input files of those keys.
-    """
-
-    path: Path
-    text: str
-    changes: Mapping[str, object]
-    copies: Mapping[str, Path] = field(default_factory=dict)
     spec: Spec = field(init=False)
 
     @staticmethod
@@ -62,118 +65,126 @@ class RunFile:
         return RunFile(path, read_text(path), dict(changes))
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         try:
-            data = tomllib.loads(self.text)
-        except (ValueError, RecursionError) as error:
-            raise FileError(self.path, _explain_syntax(str(error), self.text)) from None
-        self._apply(self.changes, data)
-        try:
-            object.__setattr__(self, "spec", Spec.model_validate(data))
+            object.__setattr__(self, "spec", Spec.model_validate(self.data))
         except ValidationError as errors:
-            raise self.error(*_explain(errors.errors()[0], data)) from None
+            raise self.error(*_explain(errors.errors()[0], self.data)) from None
 
     def changed(self, changes: Mapping[str, object]) -> "RunFile":
         """A copy with further changes."""
         earlier = {key: value for key, value in self.changes.items() if key not in changes}
         return RunFile(self.path, self.text, earlier | dict(changes), self.copies)
 
-    def error(self, key: str, problem: str) -> FileError:
-        """An error about one key."""
-        origin = " (as overridden)" if self._is_changed(key) else ""
-        return FileError(f"{self.path}{origin}", f"{key} {problem}")
-
-    @contextmanager
-    def blaming(self, section: str) -> Iterator[None]:
-        """Report what is refused as a fault in this section, unless it names a file already."""
-        try:
-            yield
-        except ParameterError as error:
-            problem = str(error).removeprefix(error.name).lstrip()
-            raise self.error(f"{section}.{error.name}", problem) from None
-        except FileError:
-            raise
-        except InputError as error:
-            raise FileError(self.path, f"in [{section}], {error}") from None
-
-    def locate(self, key: str, name: str) -> Path:
-        """An input file: relative to the run file or, for an override, first to the working folder."""
-        if key in self.copies:
-            return self.copies[key]
-        given = Path(name.replace("\\", "/"))
-        with suppress(RuntimeError):  # no such user: the ~ is part of the name
-            given = given.expanduser()
-        if self._is_changed(key) and is_file(given):
-            return given
-        return self.path.parent / given
-
     def inputs(self) -> dict[str, Path]:
         """Where each file is that the run names, by dotted key."""
         named = _input_files(self.spec.model_dump(exclude_none=True))
         return {key: self.locate(key, name) for key, name in named}
 
-    def table(self, key: str, section: TableSection) -> tuple[Path, Layout]:
-        """Where the table is that a dotted key of `section` names, and how to read it."""
-        name, today = key.rpartition(".")[2], self.spec.valuation_date
-        layout = section.layout(name, date.fromisoformat(today) if today else None)
-        return self.locate(key, getattr(section, name)), layout
-
-    def require_writable(self, target: Path) -> None:
-        """Refuse to replace a run file that a person wrote."""
-        if is_file(target) and not read_text(target).startswith(_WRITTEN_MARK):
-            raise FileError(target, "would be overwritten; choose another folder with -o")
-
     def write(self, target: Path) -> None:
         """Write the file with its changes and comments, and copies of its inputs beside it."""
-        self.require_writable(target)
-        data = tomllib.loads(self.text)
-        self._apply(self.changes, data)
-        names: dict[str, object] = {}
-        copies: dict[Path, bytes] = {}
-        for key, name in _input_files(data):
-            source = self.locate(key, name)
-            if is_file(source):
-                # Named after the run file and the key, so that two inputs never collide.
-                relative = Path(f"{target.stem}-inputs", key + source.suffix)
-                copies[target.parent / relative] = read_bytes(source)
-                names[key] = relative.as_posix()
-            else:
-                names[key] = source.absolute().as_posix()
-        self._apply(names, data)
-        text = self._edited(names, data)
-        for path, content in copies.items():
-            write_atomically(path, content)
-        write_atomically(target, f"{_WRITTEN_MARK}\n{text}".encode())
+        self._write(target, self.inputs())
 
-    def _edited(self, names: Mapping[str, object], data: dict[str, Any]) -> str:
-        """TOML for `data`, with the file's comments and layout wherever they can be kept."""
-        # Editing in place can misplace a key among dotted keys, so the result is read back.
-        with suppress(TOMLKitError, ValueError, KeyError):
-            document = tomlkit.parse(self.text.removeprefix(_WRITTEN_MARK + "\n"))
-            self._apply(self.changes, document)
-            self._apply(names, document)
-            if tomllib.loads(text := tomlkit.dumps(document)) == data:
-                return text
-        return tomlkit.dumps(data)
+    def section(self, kind: type[S]) -> S:
+        """The file's section of that class, or else one of defaults."""
+        return next((section for _, section in self.spec if type(section) is kind), None) or kind()
 
-    def _is_changed(self, key: str) -> bool:
-        """Whether a change touches the key, a table around it or a key within it."""
-        return any(f"{key}.".startswith(f"{c}.") or c.startswith(f"{key}.") for c in self.changes)
+    def described_run(self) -> dict[str, Any]:
+        """The keys with their defaults, as a scenario file records them."""
+        scenarios = self.section(ScenariosSection).model_dump(exclude_none=True)
+        scenarios["steps_per_year"] = self.settings().steps_per_year
+        return self.spec.model_dump(exclude_none=True) | {"scenarios": scenarios}
 
-    def _apply(self, changes: Mapping[str, object], data: MutableMapping[str, Any]) -> None:
-        """Set each dotted key; None removes it."""
-        for key, value in changes.items():
-            *sections, last = key.split(".")
-            table = data
-            for section in sections:
-                if section not in table and value is not None:
-                    table[section] = {}
-                table = table.get(section, {})
-                if not isinstance(table, MutableMapping):
-                    raise self.error(key, f"cannot be set, since {section} is not a table")
-            if value is None:
-                table.pop(last, None)
-            else:
-                table[last] = _plain(value)
+    @property
+    def index_kinds(self) -> dict[str, str]:
+        """Whether each index is equity or property."""
+        return {name: index.kind for name, index in self.spec.indices.items()}
+
+    @property
+    def model_names(self) -> list[str]:
+        """The `model` of the economy, or those of the rates and the indices, each once."""
+        sections = (self.spec.economy, self.spec.rates, *self.spec.indices.values())
+        return list(dict.fromkeys(section.model for section in sections if section))
+
+    def equilibrium_sets(self, model: AbstractRates | AbstractIndex) -> tuple[str, ...]:
+        """The parameters of a model that `[equilibrium]` sets."""
+        premia = ("risk_premium", "lambda_r", "lambda_x", "lambda_y") if self.spec.equilibrium else ()
+        return tuple(name for name in premia if name in model.parameters())
+
+    def settings(self) -> Settings:
+        """How to simulate."""
+        with self.blaming("scenarios"):
+            settings = self.section(ScenariosSection).settings(self.spec.seed)
+        dates = settings.years * settings.outputs_per_year + 1
+        series = self._series_count(len(settings.terms))
+        self.require_within_limit("scenarios", paths=settings.paths, dates=dates, series=series)
+        return settings
+
+    def _series_count(self, terms: int) -> int:
+        spec = self.spec
+        rates = 3 + terms  # the deflator, cash and the short rate
+        indices = 2 * len(spec.indices)  # a price and a total return
+        inflation = 2 + terms if spec.inflation else 0  # the index and the real rate
+        # A class has a spread, a survival, a retained value and a total return.
+        credit = (4 + terms) * len(spec.credit.classes) if spec.credit else 0
+        return rates + indices + inflation + credit
+
+    def capital_method(self) -> AbstractMethod:
+        """How to compute the SCR."""
+        return capital_method(self, self.section(CapitalSection))
+
+    def file_style(self) -> FileStyle:
+        """How the run spells its scenario tables."""
+        with self.blaming("output"):
+            return self.section(OutputSection).style(self.spec.valuation_date, self.index_kinds)
+
+    def curve(self) -> AbstractCurve:
+        """Today's curve."""
+        if self.spec.curve is not None:
+            return build_curve(self, self.spec.curve)
+        if self.spec.economy is None:
+            raise self.error("[curve]", "is missing")
+        return whole(self, self.spec.economy).curve
+
+    def curve_inputs(self, curve: AbstractCurve) -> CurveInputs:
+        """The numbers that the run's curve is built from."""
+        return curve_inputs(self, self.spec.curve, curve)
+
+    def economy(self, curve: AbstractCurve | None = None) -> AbstractEconomy:
+        """The models. `curve` is the run's curve, if that is built already."""
+        if self.spec.economy is not None:
+            return whole(self, self.spec.economy)
+        return composed(self, self.spec, self.curve() if curve is None else curve)
+
+    def stresses(self, economy: AbstractEconomy, settings: Settings) -> dict[str, AbstractEconomy]:
+        """The economy under each stress."""
+        return stressed_economies(self, self.spec.stresses, self.spec.curve, economy, settings)
+
+    def insurer(self, index_names: tuple[str, ...]) -> Insurer:
+        """The insurer, in an economy with these indices."""
+        if self.spec.insurer is None:
+            raise self.error("[insurer]", "is missing")
+        return build_insurer(self, self.spec.insurer, index_names)
+
+    def market(self, economy: AbstractEconomy) -> QuotedMarket:
+        """The quotes that `[calibration]` names."""
+        if not self.spec.fits:
+            raise self.error("[calibration]", "is missing, so there are no quotes")
+        if not isinstance(economy, Economy):
+            raise self.error("[economy]", "cannot do this: it needs [rates] and [indices]")
+        return QuotedMarket.read(self, economy, self.spec.fits)
+
+    def repriced(self, economy: Economy, years: int) -> list[AbstractInstruments]:
+        """The instruments that validation reprices."""
+        return repriced_instruments(self, self.spec.fits, economy, years)
+
+    def histories(self, economy: AbstractEconomy) -> Histories:
+        """The past data that `[history]` names."""
+        spec = self.spec
+        if spec.history is None:
+            raise self.error("[history]", "is missing")
+        correlated = spec.correlation.drivers if spec.correlation else ()
+        return Histories.read(self, economy, spec.history, spec.fits, correlated)
 
 
 def parse_change(assignment: str) -> tuple[str, object]:
@@ -189,17 +200,6 @@ def parse_change(assignment: str) -> tuple[str, object]:
         return key, text
 
 
-def _plain(value: Any) -> Any:
-    """A value as TOML would hold it."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if isinstance(value, Path):
-        return value.as_posix()
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
 def _input_files(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in data.items():
         if key in ("sheet", "columns") and prefix not in ("calibration.", "history.", "indices."):
@@ -208,15 +208,6 @@ def _input_files(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield from _input_files(value, f"{prefix}{key}.")
         elif key in FILE_KEYS and isinstance(value, str):
             yield prefix + key, value
-
-
-def _explain_syntax(error: str, text: str) -> str:
-    """The parser's complaint, with the line that it is about and the usual cure."""
-    place = re.search(r"at line (\d+)", error)
-    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-    quoted = f" in {line[:80]!r}" if line else ""
-    hint = next((f"; {cure}" for sign, cure in _SYNTAX_CURES if re.search(sign, line.split("#")[0])), "")
-    return f"is not valid TOML: {error}{quoted}{hint}"
 
 
 def _explain(error: ErrorDetails, data: Any) -> tuple[str, str]:

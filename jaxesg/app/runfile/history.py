@@ -1,60 +1,37 @@
-"""The keys of `[history]`: a table for each model that is estimated from past data."""
+"""The `[history]` section: past data, read and checked against the models before any fit starts."""
 
-from typing import Literal, Self
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from jaxesg.app.runfile.section import Day, FileName, Several, TableSection, refusal
-from jaxesg.io.cells import Unit
+from jaxesg.app.runfile.calibration import Fits
+from jaxesg.app.runfile.history_series import (
+    Curves,
+    Dates,
+    IndexHistory,
+    IndexSeries,
+    RatesHistory,
+    read_curves,
+    read_index,
+)
+from jaxesg.app.runfile.section import (
+    refusal,
+)
+from jaxesg.calibration.history.rates import require_estimable
+from jaxesg.calibration.history.series import FEWEST_DATES
+from jaxesg.errors import ParameterError, suggestion
+from jaxesg.models.economy import Economy
+from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.models.heston import Heston
+from jaxesg.simulation.market import AbstractEconomy
 
-Sampling = Literal["daily", "weekly", "monthly"]
+__all__ = ["Histories", "HistorySection", "IndexHistory", "RatesHistory"]
 
-
-class SeriesSection(TableSection):
-    """What the histories of all models have in common."""
-
-    start: Day | None = None
-    end: Day | None = None
-    sampling: Sampling = "weekly"
-
-    @model_validator(mode="after")
-    def _starts_before_it_ends(self) -> Self:
-        if self.start and self.end and self.start >= self.end:
-            raise refusal(f"must be before the end, {self.end}", "start")
-        return self
-
-
-class RatesHistory(SeriesSection):
-    yields: FileName
-    quoted_as: Literal["continuous", "annual", "par-annual", "par-semiannual"]
-    unit: Unit | None = None
-    maturities: Several | None = None
-    sampling: Sampling = "monthly"
-    premia_only: bool = False
-    shift: float | None = None
-    least_noise: float | None = None
-    feller: bool = True
-    swaption_weight: float | None = Field(default=None, gt=0)
-    components: Literal["changes", "levels"] = "changes"
-
-
-class IndexHistory(SeriesSection):
-    levels: FileName
-    level_column: str
-    dividend_yield: float
-    cash_rate: float | None = None
-    volatilities: FileName | None = None
-    volatility_column: str | None = None
-    volatility_unit: Unit | None = None
-    premia_only: bool = False
-
-    @model_validator(mode="after")
-    def _whole_volatility_index(self) -> Self:
-        keys = ("volatilities", "volatility_column", "volatility_unit")
-        for key in keys if self.given(*keys) else ():
-            if getattr(self, key) is None:
-                raise refusal(f"is missing: {', '.join(keys)} go together", key)
-        return self
+_NOT_IN_A_JOINT_FIT = ("fixed", "weights", "sensitivities", "by_simulation")
 
 
 class HistorySection(BaseModel):
@@ -81,3 +58,90 @@ class HistorySection(BaseModel):
         if self.rates is None and not self.indices:
             raise refusal("needs a table for a model, such as [history.rates]")
         return self
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Every series that `[history]` names. `shared` are the dates for correlations, if any are due."""
+
+    file: Any
+    section: HistorySection
+    curves: Curves | None
+    indices: dict[str, IndexSeries]
+    shared: Dates | None
+
+    @staticmethod
+    def read(
+        file: Any,
+        economy: AbstractEconomy,
+        section: HistorySection,
+        fits: Fits | None = None,
+        correlated: Sequence[str] = (),
+    ) -> "Histories":
+        """Read every file, and refuse what no fit could mend.
+
+        `fits` are the tables of `[calibration]`, and `correlated` the drivers in `[correlation]`.
+        """
+        if fits is None:
+            fits, correlated = file.spec.fits, getattr(file.spec.correlation, "drivers", ())
+        if not isinstance(economy, Economy):
+            raise file.error("[history]", "needs [rates] and [indices], not a whole [economy]")
+        for name in sorted(section.indices.keys() - economy.indices.keys()):
+            advice = suggestion(name, economy.models)
+            raise file.error(f"history.{name}", f"is not a model of this run: {advice}")
+        curves, indices, gaussian = None, {}, {}
+        if section.rates:
+            with file.blaming("history.rates"):
+                curves = read_curves(file, section.rates)
+                require_estimable(economy.rates, curves.maturities)
+                _check_joint_fit(section.rates, fits or {})
+            if isinstance(economy.rates, AbstractGaussianRates):
+                gaussian["rates"] = curves.dates
+        for name, table in section.indices.items():
+            with file.blaming(f"history.{name}"):
+                series = indices[name] = read_index(file, name, table, curves)
+                heston = isinstance(economy.indices[name], Heston)
+                if heston and series.variances is None:
+                    raise ParameterError("volatilities", "is missing: heston needs a volatility index")
+                if not heston and series.variances is not None:
+                    raise ParameterError("volatilities", "applies only to a heston index")
+            if not heston:
+                gaussian[name] = series.dates
+        shared = None
+        if section.correlate and len(gaussian) > 1:
+            with file.blaming("history"):
+                shared = _shared_dates(economy, gaussian, correlated)
+        return Histories(file, section, curves, indices, shared)
+
+    @property
+    def names(self) -> list[str]:
+        """The models that have a history, the rates first."""
+        return ["rates"] * (self.curves is not None) + list(self.indices)
+
+    @property
+    def hestons(self) -> list[str]:
+        """The indices whose premia depend on their risk-neutral parameters."""
+        return [name for name, series in self.indices.items() if series.variances is not None]
+
+
+def _check_joint_fit(section: RatesHistory, fits: Fits) -> None:
+    if section.swaption_weight is None:
+        return
+    if "rates" not in fits:
+        raise ParameterError("swaption_weight", "needs the swaptions of [calibration.rates]")
+    for key, value in fits["rates"].given(*_NOT_IN_A_JOINT_FIT).items():
+        if value:
+            raise ParameterError("swaption_weight", f"cannot go with calibration.rates.{key}")
+
+
+def _shared_dates(economy: Economy, dates: dict[str, Dates], correlated: Sequence[str]) -> Dates:
+    drivers = [label for name in dates for label in economy.models[name].driver_labels(name)]
+    for lost in correlated:
+        if lost not in drivers:
+            problem = f"would drop '{lost}' from [correlation]: give it a history, or set false"
+            raise ParameterError("correlate", problem)
+    shared: Dates = reduce(np.intersect1d, dates.values())
+    if len(shared) < FEWEST_DATES:
+        problem = f"needs {FEWEST_DATES} dates that all histories share, not {len(shared)}"
+        raise ParameterError("correlate", f"{problem}: sample them alike, or set false")
+    return shared

@@ -1,25 +1,84 @@
-"""From the tables of `[history]` to the series that the estimators take."""
+"""The table of one model in `[history]`, and the series that it names."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field, model_validator
 
-from jaxesg.app.runfile.file import RunFile
-from jaxesg.app.runfile.history import IndexHistory, RatesHistory, SeriesSection
+from jaxesg.app.runfile.document import Document
+from jaxesg.app.runfile.section import (
+    Day,
+    FileName,
+    Several,
+    TableSection,
+    refusal,
+)
 from jaxesg.calibration.history.indices import excess_returns
 from jaxesg.calibration.history.series import FEWEST_DATES, yield_table
 from jaxesg.curves.bootstrap import zero_rates_from_par_yields
 from jaxesg.errors import FileError, InputError, ParameterError
+from jaxesg.io.cells import Unit
 from jaxesg.io.history import read_history
 from jaxesg.numerics.checks import Floats
 
 Dates: TypeAlias = NDArray[np.datetime64]
 
+
+Sampling = Literal["daily", "weekly", "monthly"]
+
+
 _DAYS_A_YEAR = 365.25
 _PERIODS = {"annual": 1, "par-annual": 1, "par-semiannual": 2}
 # How far before its first date or after its last a history of rates still serves as the cash rate.
 _STALE = np.timedelta64(31, "D")
+
+
+class SeriesSection(TableSection):
+    """What the histories of all models have in common."""
+
+    start: Day | None = None
+    end: Day | None = None
+    sampling: Sampling = "weekly"
+
+    @model_validator(mode="after")
+    def _starts_before_it_ends(self) -> Self:
+        if self.start and self.end and self.start >= self.end:
+            raise refusal(f"must be before the end, {self.end}", "start")
+        return self
+
+
+class RatesHistory(SeriesSection):
+    yields: FileName
+    quoted_as: Literal["continuous", "annual", "par-annual", "par-semiannual"]
+    unit: Unit | None = None
+    maturities: Several | None = None
+    sampling: Sampling = "monthly"
+    premia_only: bool = False
+    shift: float | None = None
+    least_noise: float | None = None
+    feller: bool = True
+    swaption_weight: float | None = Field(default=None, gt=0)
+    components: Literal["changes", "levels"] = "changes"
+
+
+class IndexHistory(SeriesSection):
+    levels: FileName
+    level_column: str
+    dividend_yield: float
+    cash_rate: float | None = None
+    volatilities: FileName | None = None
+    volatility_column: str | None = None
+    volatility_unit: Unit | None = None
+    premia_only: bool = False
+
+    @model_validator(mode="after")
+    def _whole_volatility_index(self) -> Self:
+        keys = ("volatilities", "volatility_column", "volatility_unit")
+        for key in keys if self.given(*keys) else ():
+            if getattr(self, key) is None:
+                raise refusal(f"is missing: {', '.join(keys)} go together", key)
+        return self
 
 
 class Curves(NamedTuple):
@@ -47,7 +106,7 @@ def years(dates: Dates) -> Floats:
     return (dates - dates[0]).astype(float) / _DAYS_A_YEAR
 
 
-def read_curves(file: RunFile, section: RatesHistory) -> Curves:
+def read_curves(file: Document, section: RatesHistory) -> Curves:
     """The history of the curve."""
     path = file.locate("history.rates.yields", section.yields)
     read = read_history(path, None, section.unit, section.layout("yields"))
@@ -83,7 +142,7 @@ def _continuous(rates: Floats, quoted_as: str) -> Floats:
     return periods * np.log1p(rates / periods) if periods else rates
 
 
-def read_index(file: RunFile, name: str, section: IndexHistory, curves: Curves | None) -> IndexSeries:
+def read_index(file: Document, name: str, section: IndexHistory, curves: Curves | None) -> IndexSeries:
     """The history of an index, on the dates on which its volatility index, if any, is known too."""
     dates, levels = _column(file, name, section, "levels", section.level_column)
     variances = None
@@ -100,7 +159,7 @@ def read_index(file: RunFile, name: str, section: IndexHistory, curves: Curves |
 
 
 def _column(
-    file: RunFile, name: str, section: IndexHistory, key: str, column: str
+    file: Document, name: str, section: IndexHistory, key: str, column: str
 ) -> tuple[Dates, Floats]:
     """The positive series in the file that `key` names, within the section's dates."""
     path = file.locate(f"history.{name}.{key}", getattr(section, key))

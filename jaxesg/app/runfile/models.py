@@ -1,19 +1,34 @@
-"""The keys of each model in a run file: the keyword arguments of its class."""
+"""The sections of the models, and the economy that they make up."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Literal, Protocol
 
-from pydantic import BeforeValidator, Field, TypeAdapter
+from pydantic import Field
 
-from jaxesg.app.runfile.section import Section, Several, Whole
-
-
-def _one_or_several(value: object) -> object:
-    # Left to itself, a union would complain once for each of its members.
-    kind = list[float] if isinstance(value, list) else float
-    return TypeAdapter(kind, config=Section.model_config).validate_python(value)
-
-
-OneOrSeveral = Annotated[float | list[float], BeforeValidator(_one_or_several)]
+from jaxesg.app.runfile.document import Document
+from jaxesg.app.runfile.section import (
+    OneOrSeveral,
+    Section,
+    Several,
+    Whole,
+)
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.models.base import AbstractIndex, AbstractRates
+from jaxesg.models.black_scholes import BlackScholes
+from jaxesg.models.cir import CIR
+from jaxesg.models.correlation import Correlation
+from jaxesg.models.credit import Credit
+from jaxesg.models.deterministic import DeterministicRates
+from jaxesg.models.dsa import DSA
+from jaxesg.models.economy import Economy
+from jaxesg.models.five_factor import FiveFactor
+from jaxesg.models.g2 import G2
+from jaxesg.models.heston import Heston
+from jaxesg.models.hull_white import HullWhite
+from jaxesg.models.inflation import JarrowYildirim
+from jaxesg.models.lognormal import with_equilibrium_premia
+from jaxesg.models.rating_class import RatingClass
 
 
 class CIRSection(Section):
@@ -164,3 +179,71 @@ RatesSection = Annotated[
 ]
 IndexSection = Annotated[HestonSection | BlackScholesSection, Field(discriminator="model")]
 EconomySection = Annotated[DSASection | FiveFactorSection, Field(discriminator="model")]
+
+
+class ModelSections(Protocol):
+    """The sections that describe a composed economy."""
+
+    rates: RatesSection | None
+    indices: dict[str, IndexSection]
+    inflation: InflationSection | None
+    credit: CreditSection | None
+    correlation: CorrelationSection | None
+    equilibrium: EquilibriumSection | None
+
+
+_RATES: dict[str, Callable[..., AbstractRates]] = {
+    "cir": CIR,
+    "g2": G2,
+    "hull-white": HullWhite,
+    "deterministic": DeterministicRates,
+}
+
+
+_INDICES: dict[str, Callable[..., AbstractIndex]] = {"heston": Heston, "black-scholes": BlackScholes}
+
+
+_WHOLE: dict[str, Callable[..., DSA | FiveFactor]] = {"dsa": DSA, "five-factor": FiveFactor}
+
+
+def composed(file: Document, spec: ModelSections, today: AbstractCurve) -> Economy:
+    """The rates, the indices, and any inflation and credit, with the file's parameters."""
+    section = spec.rates
+    if section is None:
+        raise file.error("[rates]", 'is missing; for rates without risk, set model = "deterministic"')
+    with file.blaming("rates"):
+        rates = _RATES[section.model](today, **section.given())
+    indices = {}
+    for name, index in spec.indices.items():
+        with file.blaming(f"indices.{name}"):
+            parameters = {key: value for key, value in index.given().items() if key != "kind"}
+            indices[name] = _INDICES[index.model](**parameters)
+    inflation = None
+    if spec.inflation is not None:
+        with file.blaming("inflation"):
+            inflation = JarrowYildirim(**spec.inflation.given())
+    credit = None if spec.credit is None else _credit(file, spec.credit)
+    with file.blaming("indices"):
+        economy = Economy(rates, indices, inflation=inflation, credit=credit)
+    if spec.correlation is not None:
+        with file.blaming("correlation"):
+            economy = replace(economy, correlation=Correlation(**spec.correlation.given()))
+    if spec.equilibrium is not None:
+        with file.blaming("equilibrium"):
+            economy = with_equilibrium_premia(economy, **spec.equilibrium.given())
+    return economy
+
+
+def _credit(file: Document, section: CreditSection) -> Credit:
+    classes = {}
+    for name, rating in section.classes.items():
+        with file.blaming(f"credit.classes.{name}"):
+            classes[name] = RatingClass(**rating.given())
+    with file.blaming("credit"):
+        return Credit(classes, **section.given("comovement", "issuers", "pool_term"))
+
+
+def whole(file: Document, section: EconomySection) -> DSA | FiveFactor:
+    """A model that is a whole economy, with a curve of its own."""
+    with file.blaming("economy"):
+        return _WHOLE[section.model](**section.given())

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, TypeAdapter, model_validator
 from pydantic_core import PydanticCustomError
 
 from jaxesg.errors import suggestion
@@ -98,3 +98,12 @@ class TableSection(Section):
             date_order=self.date_order,
             valuation_date=valuation_date,
         )
+
+
+def _one_or_several(value: object) -> object:
+    # Left to itself, a union would complain once for each of its members.
+    kind = list[float] if isinstance(value, list) else float
+    return TypeAdapter(kind, config=Section.model_config).validate_python(value)
+
+
+OneOrSeveral = Annotated[float | list[float], BeforeValidator(_one_or_several)]

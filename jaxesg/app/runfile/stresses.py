@@ -1,12 +1,24 @@
-"""The keys of a run file's `stresses.NAME` sections: the keyword arguments of `Stress`."""
+"""The `[stresses.NAME]` sections: the economy under each stress."""
 
 import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from jaxesg.app.runfile.models import OneOrSeveral
-from jaxesg.app.runfile.section import Section, Several, refusal
+from jaxesg.app.runfile.curve import CurveSection, build_curve
+from jaxesg.app.runfile.document import Document
+from jaxesg.app.runfile.section import (
+    OneOrSeveral,
+    Section,
+    Several,
+    refusal,
+)
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import InputError
+from jaxesg.models.stress import Stress
+from jaxesg.simulation.engine import make_plan
+from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.settings import Settings
 
 CERTAINTY_EQUIVALENT = "certainty-equivalent"
 
@@ -50,3 +62,34 @@ def _names_of_files(stresses: dict[str, StressSection]) -> dict[str, StressSecti
 
 
 Stresses = Annotated[dict[str, StressSection], AfterValidator(_names_of_files)]
+
+
+def stressed_economies(
+    file: Document,
+    stresses: Stresses,
+    curve: CurveSection | None,
+    economy: AbstractEconomy,
+    settings: Settings,
+) -> dict[str, AbstractEconomy]:
+    """Each stress applied to `economy`, once it is known that `settings` can simulate the result."""
+    if stresses and (settings.sampler, settings.construction) == ("sobol", "pca"):
+        raise file.error(
+            "scenarios.construction",
+            'must be "bridge" for Sobol points with stresses: "pca" would give each set its own noise',
+        )
+    economies = {}
+    for name, section in stresses.items():
+        basic = _basic_curve(file, curve) if section.curve_shock else None
+        with file.blaming(f"stresses.{name}"):
+            economies[name] = Stress(**section.given()).apply(economy, basic)
+            try:
+                make_plan(economies[name], settings)
+            except InputError as error:
+                raise InputError(f"the stressed economy cannot be simulated: {error}") from None
+    return economies
+
+
+def _basic_curve(file: Document, section: CurveSection | None) -> AbstractCurve | None:
+    if section is None or not section.volatility_adjustment:
+        return None
+    return build_curve(file, section.model_copy(update={"volatility_adjustment": False}))

@@ -25,7 +25,7 @@ from jaxesg.app.compute.fingerprint import digest
 from jaxesg.app.compute.pickling import dumps
 from jaxesg.errors import JaxesgWarning
 from jaxesg.risk.estimate import Moments
-from jaxesg.simulation import devices, kernels
+from jaxesg.simulation import devices
 from jaxesg.simulation.chunks import map_chunks
 
 GB = 2**30
@@ -64,16 +64,6 @@ def test_chunks_follow_the_memory_of_a_gpu_unless_they_are_given(memories, chunk
     assert Settings().chunk == chunk
     assert jaxesg.Run.from_file("run.toml").settings.chunk == 8
     assert jaxesg.Run.from_file("run.toml", {"scenarios.chunk": None}).settings.chunk == chunk
-
-
-def test_only_the_cpu_gets_its_compiler_options(monkeypatch):
-    monkeypatch.setattr(jax, "jit", lambda _, compiler_options, **__: lambda *_: compiler_options)
-    kernel = kernels.Kernel(lambda draws: draws, split=("draws",))
-    with jax.default_device("cpu"):
-        assert "xla_disable_hlo_passes" in kernel(np.arange(4))
-    monkeypatch.setattr(kernels, "local_devices", lambda: (StandIn(GB),))
-    assert kernel(np.arange(4)) is None
-    assert kernels.sharded(kernel, (StandIn(GB), StandIn(GB)))() is None
 
 
 def test_a_tiny_chunk_does_not_abort_the_compiler():

@@ -1,0 +1,171 @@
+"""A run file as TOML text: its overrides, the files that it names, and errors about its keys."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, MutableMapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from jaxesg.app.runfile.section import WINDOWS_PATHS, TableSection
+from jaxesg.errors import FileError, InputError, ParameterError
+from jaxesg.io.atomic import write_atomically
+from jaxesg.io.layout import Layout
+from jaxesg.io.text import is_file, read_bytes, read_text
+
+LARGEST_RUN = 10**11
+_WRITTEN_MARK = "# Written by jaxesg, with the fitted parameters. The next calibration replaces it."
+_SYNTAX_CURES = (
+    (r"\\", WINDOWS_PATHS),
+    (r"[\u00a0\u201c\u201d\u201e]", "use plain spaces and straight quotes"),
+    (r"=\s*-?[\d.]*(\d,\d|\d\s*%)|=\s*-?\.\d", "write numbers as in 0.042 or 10_000"),
+    (r"=\s*\d+[./-]\d+[./-]\d+", "write dates as in 2024-12-31"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
+    (r"=\s*[A-Za-z]", "text needs quotes"),
+)
+
+
+@dataclass(frozen=True)
+class Document:
+    """A run file's text, with changes to it by dotted key. `data` is the two together.
+
+    `copies` stand in for the input files of those keys.
+    """
+
+    path: Path
+    text: str
+    changes: Mapping[str, object]
+    copies: Mapping[str, Path] = field(default_factory=dict)
+    data: dict[str, Any] = field(init=False)
+
+    def __post_init__(self) -> None:
+        try:
+            data = tomllib.loads(self.text)
+        except (ValueError, RecursionError) as error:
+            raise FileError(self.path, _explain_syntax(str(error), self.text)) from None
+        self._apply(self.changes, data)
+        object.__setattr__(self, "data", data)
+
+    def error(self, key: str, problem: str) -> FileError:
+        """An error about one key."""
+        origin = " (as overridden)" if self._is_changed(key) else ""
+        return FileError(f"{self.path}{origin}", f"{key} {problem}")
+
+    @contextmanager
+    def blaming(self, section: str) -> Iterator[None]:
+        """Report what is refused as a fault in this section, unless it names a file already."""
+        try:
+            yield
+        except ParameterError as error:
+            problem = str(error).removeprefix(error.name).lstrip()
+            raise self.error(f"{section}.{error.name}", problem) from None
+        except FileError:
+            raise
+        except InputError as error:
+            raise FileError(self.path, f"in [{section}], {error}") from None
+
+    def require_within_limit(self, section: str, **sizes: int) -> None:
+        """Refuse sizes whose product could never be computed."""
+        if math.prod(sizes.values()) > LARGEST_RUN:
+            asked = " x ".join(f"{size:,} {name}" for name, size in sizes.items())
+            raise self.error(section, f"asks for {asked}, which is over the limit of {LARGEST_RUN:,}")
+
+    def locate(self, key: str, name: str) -> Path:
+        """An input file: relative to the run file or, for an override, first to the working folder."""
+        if key in self.copies:
+            return self.copies[key]
+        given = Path(name.replace("\\", "/"))
+        with suppress(RuntimeError):  # no such user: the ~ is part of the name
+            given = given.expanduser()
+        if self._is_changed(key) and is_file(given):
+            return given
+        return self.path.parent / given
+
+    def table(self, key: str, section: TableSection) -> tuple[Path, Layout]:
+        """Where the table is that a dotted key of `section` names, and how to read it."""
+        name, today = key.rpartition(".")[2], self.data.get("valuation_date")
+        layout = section.layout(name, date.fromisoformat(str(today)) if today else None)
+        return self.locate(key, getattr(section, name)), layout
+
+    def require_writable(self, target: Path) -> None:
+        """Refuse to replace a run file that a person wrote."""
+        if is_file(target) and not read_text(target).startswith(_WRITTEN_MARK):
+            raise FileError(target, "would be overwritten; choose another folder with -o")
+
+    def _write(self, target: Path, inputs: Mapping[str, Path]) -> None:
+        """Write the file with its changes and comments, and copies of `inputs` beside it."""
+        self.require_writable(target)
+        data = tomllib.loads(self.text)
+        self._apply(self.changes, data)
+        names: dict[str, object] = {}
+        copies: dict[Path, bytes] = {}
+        for key, source in inputs.items():
+            if is_file(source):
+                # Named after the run file and the key, so that two inputs never collide.
+                relative = Path(f"{target.stem}-inputs", key + source.suffix)
+                copies[target.parent / relative] = read_bytes(source)
+                names[key] = relative.as_posix()
+            else:
+                names[key] = source.absolute().as_posix()
+        self._apply(names, data)
+        text = self._edited(names, data)
+        for path, content in copies.items():
+            write_atomically(path, content)
+        write_atomically(target, f"{_WRITTEN_MARK}\n{text}".encode())
+
+    def _edited(self, names: Mapping[str, object], data: dict[str, Any]) -> str:
+        """TOML for `data`, with the file's comments and layout wherever they can be kept."""
+        # Editing in place can misplace a key among dotted keys, so the result is read back.
+        with suppress(TOMLKitError, ValueError, KeyError):
+            document = tomlkit.parse(self.text.removeprefix(_WRITTEN_MARK + "\n"))
+            self._apply(self.changes, document)
+            self._apply(names, document)
+            if tomllib.loads(text := tomlkit.dumps(document)) == data:
+                return text
+        return tomlkit.dumps(data)
+
+    def _is_changed(self, key: str) -> bool:
+        """Whether a change touches the key, a table around it or a key within it."""
+        return any(f"{key}.".startswith(f"{c}.") or c.startswith(f"{key}.") for c in self.changes)
+
+    def _apply(self, changes: Mapping[str, object], data: MutableMapping[str, Any]) -> None:
+        """Set each dotted key; None removes it."""
+        for key, value in changes.items():
+            *sections, last = key.split(".")
+            table = data
+            for section in sections:
+                if section not in table and value is not None:
+                    table[section] = {}
+                table = table.get(section, {})
+                if not isinstance(table, MutableMapping):
+                    raise self.error(key, f"cannot be set, since {section} is not a table")
+            if value is None:
+                table.pop(last, None)
+            else:
+                table[last] = _plain(value)
+
+
+def _plain(value: Any) -> Any:
+    """A value as TOML would hold it."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return value.as_posix()
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _explain_syntax(error: str, text: str) -> str:
+    """The parser's complaint, with the line that it is about and the usual cure."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    quoted = f" in {line[:80]!r}" if line else ""
+    hint = next((f"; {cure}" for sign, cure in _SYNTAX_CURES if re.search(sign, line.split("#")[0])), "")
+    return f"is not valid TOML: {error}{quoted}{hint}"
