@@ -38,6 +38,7 @@ class DeltaGamma(AbstractProxyMethod):
     """
 
     name = "delta-gamma"
+    multiplied_keys = (("validation_points", "inner"),)
     remedy = "A quadratic at the centre does not reach this book's tail: use 'lsmc' or 'adaptive'."
 
     fitting_inner: int = 8192

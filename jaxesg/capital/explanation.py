@@ -3,22 +3,44 @@
 import math
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxesg.capital.horizon import Horizon, Integers
 from jaxesg.capital.requirement import Capital
-from jaxesg.capital.scenario import Scenario, describe
+from jaxesg.capital.revaluation import state_at
 from jaxesg.capital.sources import Sources
 from jaxesg.numerics.checks import Floats
-from jaxesg.risk.estimate import Estimate
-from jaxesg.risk.weighted import weighted_mean
+from jaxesg.risk.estimate import Estimate, weighted_mean
 from jaxesg.simulation.chunks import Progress
+from jaxesg.simulation.engine import Plan
+from jaxesg.simulation.market import AbstractEconomy, Market
 
+Figure = TypeVar("Figure")
+
+_TERMS = (1, 2, 5, 10, 20, 30)
 _FEWEST_NEAR, _MOST_NEAR = 6, 1024
 _TOLERATED_GAP = 0.05
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Scenario(Generic[Figure]):
+    """The market after one real-world year.
+
+    Attributes:
+        zero_rate_changes: by term in years, the annually compounded zero rate less today's.
+        index_returns: each index's return with its dividends.
+        factors: the level of each index's variance, and of the economy's further series.
+    """
+
+    zero_rate_changes: dict[int, Figure]
+    index_returns: dict[str, Figure]
+    factors: dict[str, Figure]
 
 
 class SourceOfRisk(NamedTuple):
@@ -129,7 +151,7 @@ def _scenarios(
 ) -> tuple[Scenario[Estimate[float]], Scenario[float], Scenario[float]]:
     """The mean of the rows of `factors`, the first of them, and the centre."""
     # The centre fills the rows up to one shape, which is compiled once.
-    described = describe(
+    described = _describe(
         horizon, np.vstack([factors, np.tile(centre, (_MOST_NEAR + 1 - len(factors), 1))])
     )
     average = jax.tree.map(
@@ -137,6 +159,28 @@ def _scenarios(
     )
     first, last = (jax.tree.map(float, jax.tree.map(itemgetter(row), described)) for row in (0, -1))
     return average, first, last
+
+
+def _describe(horizon: Horizon, factors: Floats) -> Scenario[Floats]:
+    """The scenarios with these rows of risk factors."""
+    today, later = jax.device_get(_markets(horizon.economy, horizon.inner_plan, factors))
+    exponents = -1 / np.array(_TERMS)
+    changes = later.bonds**exponents - today.bonds**exponents
+    named = zip(horizon.factor_names, factors.T, strict=True)
+    further: dict[str, Any] = {name: level for name, level in named if name.endswith(".variance")}
+    # Risk factors say nothing of the change of measure.
+    further |= {name: level for name, level in later.factors.items() if "deflator" not in name}
+    return Scenario(
+        dict(zip(_TERMS, changes.T, strict=True)),
+        {name: growth - 1 for name, growth in later.total_returns.items()},
+        further,
+    )
+
+
+@jax.jit
+def _markets(economy: AbstractEconomy, plan: Plan, factors: Array) -> tuple[Market, Market]:
+    today, later = (economy.observer(jnp.asarray(time), jnp.array(_TERMS, float)) for time in (0.0, 1.0))
+    return today(plan.start), jax.vmap(lambda row: later(state_at(plan, row)))(factors)
 
 
 def _warnings(unexplained: Estimate[float], capital: Capital) -> tuple[str, ...]:

@@ -46,9 +46,17 @@ class Findings:
 
 @dataclass(frozen=True, kw_only=True)
 class AbstractMethod(ABC):
-    """A way to the quantile. Its fields are keys of a run file's `capital` section."""
+    """A way to the quantile. Its fields are keys of a run file's `capital` section.
+
+    Attributes:
+        name: what a run file calls it.
+        is_proxy: whether it values the outer scenarios by a fitted function, and not by inner paths.
+        multiplied_keys: the pairs of its fields whose product is a number of inner paths that it spends.
+    """
 
     name: ClassVar[str]
+    is_proxy: ClassVar[bool] = False
+    multiplied_keys: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     outer: int = 10_000
     inner: int = 256

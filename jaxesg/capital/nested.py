@@ -31,6 +31,7 @@ class Nested(AbstractMethod):
     """
 
     name = "nested"
+    multiplied_keys = (("outer", "inner"),)
 
     budget: int | None = None
     jackknife: bool = False

@@ -69,6 +69,8 @@ class AbstractProxyMethod(AbstractMethod):
             near the quantile and half across the distribution.
     """
 
+    is_proxy = True
+    multiplied_keys = (("validation_points", "inner"), ("fitting_points", "fitting_inner"))
     # What to tell a user whose proxy fits badly.
     remedy: ClassVar[str] = "Give it more fitting data or more freedom, or use the method 'adaptive'."
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from jaxesg.capital.horizon import Horizon
 from jaxesg.capital.method import AbstractMethod, Findings
@@ -17,6 +17,7 @@ from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
+from jaxesg.risk.measures import RiskMeasure
 from jaxesg.risk.quantile import error_freedom
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy
@@ -89,11 +90,11 @@ def scr(
     own_funds, discount = found.own_funds or today.own_funds, horizon.discount
     required = own_funds.value - discount * found.quantile.value
     se, bias = math.hypot(own_funds.se, discount * found.quantile.se), discount * found.bias
-    reach = _reach(found, method.level, se, bias, discount)
+    half_width = _half_width(found, method.level, se, bias, discount)
     return Capital(
         method=method.name,
         scr=Estimate(required, se),
-        interval=(required - bias - reach, required - bias + reach),
+        interval=(required - bias - half_width, required - bias + half_width),
         own_funds=own_funds,
         solvency_ratio=(
             own_funds.value / required if required > 1e-9 * np.abs(found.funds).max() else None
@@ -112,10 +113,34 @@ def scr(
     )
 
 
-def _reach(found: Findings, level: float, se: float, bias: float, discount: float) -> float:
+def _half_width(found: Findings, level: float, se: float, bias: float, discount: float) -> float:
     """Half a 95% interval. Student's t allows for a standard error from a tail of few scenarios."""
     total, freedom = math.hypot(se, _BIAS_ERROR * bias), math.inf
     if found.weights is None and found.quantile.se > 1e-3 * total:
         # Welch and Satterthwaite's rule, with the other errors taken as known.
         freedom = error_freedom(len(found.funds), level) * (total / (discount * found.quantile.se)) ** 4
     return float(stdtrit(freedom, 0.975)) * total
+
+
+def risk_table(capital: Capital) -> dict[str, Estimate[float]]:
+    """The SCR, which is the value at risk, beside other measures of the same losses.
+
+    The distortions are mild enough for some thousands of scenarios to estimate them.
+    """
+    level = capital.confidence
+    measures = {
+        "harrell_davis": RiskMeasure.harrell_davis(level),
+        "tail_value_at_risk": RiskMeasure.tail_value_at_risk(level),
+        "standard_deviation": RiskMeasure.standard_deviation(float(ndtri(level))),
+        "exponential": RiskMeasure.exponential(1 / (1 - level)),
+        "wang": RiskMeasure.wang(0.95),
+        "proportional_hazard": RiskMeasure.proportional_hazard(1.5),
+        "beta": RiskMeasure.beta(0.75, 10.0),
+        "mean": RiskMeasure.standard_deviation(0.0),
+    }
+    table = {"value_at_risk": capital.scr}
+    for name, measure in measures.items():
+        found = measure(capital.losses, capital.weights)
+        # An error in today's own funds moves every loss alike.
+        table[name] = Estimate(found.value, math.hypot(found.se, capital.own_funds.se))
+    return table

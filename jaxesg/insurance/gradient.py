@@ -22,8 +22,7 @@ from jaxesg.insurance.projection import paths_per_chunk, projection_settings
 from jaxesg.insurance.valuation import path_values
 from jaxesg.models.square_root_branches import draws_from_a_mixture, without_idle_branches
 from jaxesg.numerics.checks import Floats, require_finite
-from jaxesg.risk.estimate import Estimate
-from jaxesg.risk.weighted import weighted_mean
+from jaxesg.risk.estimate import Estimate, weighted_mean
 from jaxesg.simulation.chunks import Progress, draws_per_chunk, map_chunks
 from jaxesg.simulation.engine import Plan, make_plan
 from jaxesg.simulation.kernels import Kernel

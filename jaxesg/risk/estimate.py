@@ -61,3 +61,13 @@ class Moments:
         """The skewness of one observation; 0 for a constant."""
         scale = self.squares**1.5 / np.sqrt(self.count)
         return self.cubes / np.where(scale > 0, scale, np.inf)
+
+
+def weighted_mean(observations: Floats, weights: Floats) -> Estimate[Floats]:
+    """The mean along the first axis of independent observations. Only the weights' ratios matter."""
+    shares, size = weights / weights.sum(), len(weights)
+    # Centring on one observation makes the spread of a constant exactly zero.
+    offsets = observations - observations[:1]
+    shift = np.tensordot(shares, offsets, 1)
+    variance = np.tensordot(shares**2, (offsets - shift) ** 2, 1) * size / (size - 1)
+    return Estimate(observations[0] + shift, np.sqrt(variance))

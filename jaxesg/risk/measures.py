@@ -17,9 +17,8 @@ from scipy.special import betainc, expit, ndtr, ndtri
 
 from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import Floats, Numbers, concrete
-from jaxesg.risk.estimate import Estimate
+from jaxesg.risk.estimate import Estimate, weighted_mean
 from jaxesg.risk.quantile import Distribution
-from jaxesg.risk.weighted import weighted_mean
 
 OfProbabilities: TypeAlias = Callable[[Floats], Floats]
 

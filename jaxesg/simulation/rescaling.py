@@ -1,4 +1,4 @@
-"""Rescaling to exact martingales, for every asset.
+"""Rescaling to exact martingales, for every asset or for the deflator alone.
 
 Each series is multiplied by one number a date, so that the mean over the paths of every deflated asset
 is its price today. That hides the sampling error and couples the paths, so the raw errors are kept.
@@ -13,9 +13,8 @@ import numpy as np
 
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Floats
-from jaxesg.simulation.certainty_equivalent import certainty_equivalent
-from jaxesg.simulation.market import AbstractEconomy
-from jaxesg.simulation.scenarios import ScenarioSet
+from jaxesg.simulation.market import AbstractEconomy, forward_markets
+from jaxesg.simulation.scenarios import ScenarioSet, certainty_equivalent
 
 # The `factors` that are amounts of money, and those that are prices for each unit of another series.
 _AMOUNT = re.compile(r"inflation_index|credit_.+_(survival|retained|tr)")
@@ -114,3 +113,23 @@ def _multipliers(name: str, scenarios: ScenarioSet) -> list[str]:
 
 def _deflated(series: Mapping[str, Floats], name: str, scenarios: ScenarioSet) -> Floats:
     return np.prod([series[part] for part in (name, *_multipliers(name, scenarios))], axis=0)
+
+
+def deflator_scale(economy: AbstractEconomy, chunks: Iterable[ScenarioSet]) -> Floats:
+    """At each date, today's discount factor over the mean deflator of all the chunks."""
+    total, paths = np.zeros(()), 0
+    for chunk in chunks:
+        total, paths = total + np.sum(np.asarray(chunk.deflator), axis=0), paths + chunk.paths
+    forward = forward_markets(economy, np.array(chunk.settings.times), np.zeros(0))
+    return np.asarray(forward.deflator) * paths / total
+
+
+def rescaled(scenarios: ScenarioSet, scale: Floats) -> ScenarioSet:
+    """The scenarios with their deflator times `scale`."""
+    factors = scenarios.factors | {"deflator_unadjusted": scenarios.deflator}
+    return replace(scenarios, deflator=scenarios.deflator * scale[None, :], factors=factors)
+
+
+def adjust_deflator(economy: AbstractEconomy, scenarios: ScenarioSet) -> ScenarioSet:
+    """The scenarios, adjusted. The simulated deflator stays as `factors["deflator_unadjusted"]`."""
+    return rescaled(scenarios, deflator_scale(economy, [scenarios]))

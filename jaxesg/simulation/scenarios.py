@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -17,7 +18,7 @@ from jaxesg.simulation.chunks import Progress, map_draws
 from jaxesg.simulation.dynamics import AbstractDynamics
 from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
 from jaxesg.simulation.kernels import Kernel
-from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.market import AbstractEconomy, Market, forward_markets
 from jaxesg.simulation.settings import Settings
 
 if TYPE_CHECKING:
@@ -134,3 +135,13 @@ def simulate(
 ) -> ScenarioSet:
     """The whole scenario set in memory. It can be used under `jax.jit`, `vmap` and `grad`."""
     return as_scenarios(observe_paths(economy, settings, progress), settings)
+
+
+def certainty_equivalent(economy: AbstractEconomy, settings: Settings) -> ScenarioSet:
+    """A set of that one scenario, with the dates and terms of `settings`, whatever its measure."""
+    markets = forward_markets(economy, np.array(settings.times), np.array(settings.terms))
+    require_finite("the certainty-equivalent scenario", markets)
+    path = jax.tree.map(lambda leaf: leaf[None], jax.device_get(markets))
+    # JAX sorts a dict's keys, but every file of a run must have its series in one order.
+    path = replace(path, factors={name: path.factors[name] for name in markets.factors})
+    return as_scenarios(path, replace(settings, paths=1, measure="risk-neutral", sampler="pseudo"))

@@ -12,7 +12,7 @@ from jaxesg import Nested, Settings, scr
 from jaxesg.capital.explanation import explain
 from jaxesg.capital.horizon import Outer
 from jaxesg.capital.method import AbstractMethod, Findings
-from jaxesg.capital.risk_table import risk_table
+from jaxesg.capital.requirement import risk_table
 from jaxesg.capital.sources import Sources
 from jaxesg.insurance.liability import CashFlows
 from jaxesg.risk.estimate import Estimate

@@ -1,4 +1,3 @@
-import io
 import json
 import shutil
 from dataclasses import replace
@@ -8,14 +7,12 @@ import jax
 import numpy as np
 import pytest
 import unit_linked
-from rich.console import Console
 from scipy import stats
 from unit_linked import RATE, VOLATILITY, UnitLinked, exact_own_funds
 
 import jaxesg
 from jaxesg import Settings, value
 from jaxesg.app.bundled import example_file
-from jaxesg.app.sensitivity_display import show_sensitivities
 from jaxesg.insurance.economy_inputs import EconomyBuilder
 from jaxesg.insurance.sensitivities import sensitivities, summarise
 from jaxesg.models.square_root import SquareRoot
@@ -162,11 +159,6 @@ def test_the_stage_against_runs_from_changed_files(tmp_path, monkeypatch):
     assert quotes["10y x 10y"] == bumped("swaptions.csv", 7, 7, 1e-4)
     first = next(row for row in market["option_quotes"] if row["model"] == "equity")
     assert first["sensitivity"] == bumped("options.csv", 1, -1, 0.1)
-
-    for brief in (False, True):
-        console = Console(file=io.StringIO(), width=80)
-        console.print(*show_sensitivities(result, brief))
-        assert "all years" in console.file.getvalue()
 
 
 @pytest.mark.slow

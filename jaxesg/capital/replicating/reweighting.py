@@ -3,6 +3,8 @@
 Both problems are solved through their convex duals, which have one unknown for each price.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
@@ -11,9 +13,11 @@ from jaxesg.numerics.checks import Floats
 
 # Prices that are within this many standard deviations of their payoffs count as matched.
 MATCHED = 1e-4
-# What a miss of one such standard deviation costs is the inverse of this. It keeps the duals bounded
-# where no probabilities give the prices, and picks the most even ones where many do.
+# A ridge penalty on the multipliers. It keeps the duals bounded where no probabilities give the prices,
+# and picks the most even ones where many do.
 _SLACK = 1e-7
+
+_minimise = partial(minimize, jac=True, method="trust-exact", tol=1e-9)
 
 
 def _standardised(present_values: Floats, prices: Floats) -> Floats:
@@ -42,10 +46,7 @@ def minimum_entropy(present_values: Floats, prices: Floats) -> Floats:
         centred = gaps - chances @ gaps
         return (centred.T * chances) @ centred + _SLACK * np.eye(len(prices))
 
-    found = minimize(
-        dual, np.zeros(len(prices)), jac=True, hess=curvature, method="trust-exact", tol=1e-9
-    )
-    return softmax(gaps @ found.x)
+    return softmax(gaps @ _minimise(dual, np.zeros(len(prices)), hess=curvature).x)
 
 
 def least_squares(present_values: Floats, prices: Floats) -> Floats:
@@ -65,9 +66,6 @@ def least_squares(present_values: Floats, prices: Floats) -> Floats:
         used = rows[rows @ multipliers > 0]
         return used.T @ used / paths + np.diag(slack)
 
-    options = {"max_trust_radius": 1 / _SLACK}
-    found = minimize(
-        dual, total, jac=True, hess=curvature, method="trust-exact", tol=1e-9, options=options
-    )
+    found = _minimise(dual, total, hess=curvature, options={"max_trust_radius": 1 / _SLACK})
     density = np.maximum(rows @ found.x, 0.0)
     return density / density.sum()

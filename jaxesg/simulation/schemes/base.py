@@ -33,6 +33,10 @@ class AbstractScheme(AbstractStepper):
     def drivers(self) -> int:
         return self.sde.drivers
 
+    @property
+    def normals(self) -> int:
+        return self.drivers
+
     def check(self) -> None:
         refuse_explosion(self.sde.fastest_reversion() * self.length)
 

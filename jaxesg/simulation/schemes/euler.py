@@ -16,10 +16,6 @@ class Euler(AbstractScheme):
     weak_order = 1.0
     strong_order = strong_order_if_noise_commutes = 0.5
 
-    @property
-    def normals(self) -> int:
-        return self.drivers
-
     def step(self, state: Vector, normals: Normals, time: Array) -> Vector:
         increments = self.increments(normals)
         rows = zip(state, self.sde.drift(time, state), self.sde.diffusion(time, state), strict=True)

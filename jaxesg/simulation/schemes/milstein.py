@@ -22,10 +22,6 @@ class Milstein(AbstractScheme):
     strong_order = 0.5
     strong_order_if_noise_commutes = 1.0
 
-    @property
-    def normals(self) -> int:
-        return self.drivers
-
     def step(self, state: Vector, normals: Normals, time: Array) -> Vector:
         drivers = range(self.drivers)
         centres = [[self.length * (j == k) for k in drivers] for j in drivers]

@@ -44,8 +44,8 @@ class Weak2(AbstractScheme):
         def generator(field: Field) -> Vector:
             total = along(field, drift, in_time=True)(time, state)
             for loadings in columns(diffusion):
-                bend = along(along(field, loadings), loadings)(time, state)
-                total = jax.tree.map(lambda first, second: first + second / 2, total, bend)
+                curvature = along(along(field, loadings), loadings)(time, state)
+                total = jax.tree.map(lambda first, second: first + second / 2, total, curvature)
             return total
 
         # L^0 is linear, so it is applied once, to a h + b dW.
@@ -59,4 +59,4 @@ class Weak2(AbstractScheme):
             along(sde.drift, [dot(row, increments) for row in diffusion])(time, state),
             strict=True,
         )
-        return tuple(x + (ageing + jolt) * (length / 2) for x, ageing, jolt in parts)
+        return tuple(x + (of_l0 + of_lk) * (length / 2) for x, of_l0, of_lk in parts)
