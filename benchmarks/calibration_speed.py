@@ -11,24 +11,21 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from importlib.resources import files
 from itertools import product
 from operator import itemgetter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import QuantLib as ql  # noqa: N813
+from books import EXAMPLE
 from contest import Row, race, report
-from dax_fit import START, TODAY, Peer, QuantLibFit, load
+from dax_fit import START, TODAY, QuantLibFit, QuantLibHeston, load
 from harness import timed
 
 import jaxesg
 from jaxesg.app.stopwatch import stopwatch
-from jaxesg.calibration.option_chain import screen_options
 from jaxesg.calibration.space import Space
 
-EXAMPLE = files("jaxesg.app") / "examples" / "life-2014"
 EXPIRIES, TENORS = [1, 2, 3, 5, 7, 10, 15, 20], [2, 3, 4, 5, 7, 10, 15, 20]
 # Strati and Trussoni's, in QuantLib's order.
 G2_START = {"a": 0.5675, "sigma": 0.026, "b": 0.0291, "eta": 0.0086, "rho": -0.75}
@@ -43,7 +40,9 @@ def heston_market(example: jaxesg.Economy) -> tuple[jaxesg.Economy, jaxesg.Quote
     economy = jaxesg.Economy(jaxesg.DeterministicRates(example.rates.curve), {"equity": index})
     table = pd.read_csv(EXAMPLE / "options.csv")
     columns = {name: table[name] for name in ("maturity", "strike", "price")}
-    chain = screen_options(economy, "equity", call=table.type == "call", in_the_money=False, **columns)
+    chain = jaxesg.screen_options(
+        economy, "equity", call=table.type == "call", in_the_money=False, **columns
+    )
     return chain.economy, chain.quotes
 
 
@@ -173,19 +172,19 @@ def contest(
     ours = laps["jaxesg"]._replace(compiling=first_call.compiling)
     name = f"QuantLib's {engine_name}, tolerance {tolerance:g}"
     label = f"{work}, {len(quotes.instruments)} quotes"
-    return Row(label, name, ours, laps["QuantLib"], 2, 10)
+    return Row(label, name, ours, laps["QuantLib"])
 
 
 def heston_contest(work: str, market: tuple[jaxesg.Economy, jaxesg.Quotes]) -> Row:
-    peer, index = Peer(*market, "price"), market[1].instruments.index
+    peer, index = QuantLibHeston(*market), market[1].instruments.index
     return contest(work, market, [f"{index}.{key}" for key in START], peer, heston_engines(peer.model))
 
 
 def main() -> None:
     example = jaxesg.Run.example("life-2014").economy
     rows = [heston_contest("Heston fitted to the example", heston_market(example))]
-    if folder := os.environ.get("JAXESG_TEST_MARKET"):
-        chain = load(Path(folder), in_the_money=False)
+    if "JAXESG_TEST_MARKET" in os.environ:
+        chain = load()
         rows.append(heston_contest("Heston fitted to a DAX chain", (chain.economy, chain.quotes)))
     market = g2_market(example)
     peer, keys = g2_peer(*market), [f"rates.{key}" for key in G2_START]

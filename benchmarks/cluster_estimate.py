@@ -16,7 +16,7 @@ from unittest.mock import patch
 
 import numpy as np
 from distributed import Client
-from harness import machine, timed
+from harness import sizes, timed, write_table
 
 import jaxesg
 from jaxesg.app.compute import cluster
@@ -25,7 +25,7 @@ from jaxesg.capital.horizon import Horizon
 from jaxesg.simulation.chunks import Placement, map_chunks, placed
 
 OUTER, INNER, WORKERS = 1_000_000, 5_000, 100
-SAMPLE, EMPTY_TASKS = 1_000, 500
+SAMPLE, EMPTY_TASKS = sizes(__doc__, sample=500).sample, 500
 
 
 @contextmanager
@@ -105,17 +105,15 @@ def main() -> None:
     np.testing.assert_allclose(found, expected, rtol=1e-10)
 
     chunk, total, (client_task, scheduler_task, _) = batched[2], chunks * scale, empty
-    print(machine("distributed"))
-    print(f"A chunk: {SAMPLE * INNER / chunks:,.0f} inner paths, {len(packed) / chunks:.0f} bytes back")
-    print(f"  {alone.cpu / chunks * 1e3:.1f} ms here, {chunk * 1e3:.1f} ms on a worker")
-    print(
-        f"  {merging * 1e6:.0f} microseconds to merge: the client can feed {chunk / merging:,.0f} cores"
-    )
-    for name, cost in (("client", client_task), ("scheduler", scheduler_task)):
-        print(f"A task costs the {name} {cost * 1e3:.1f} ms: at most {1 / cost:,.0f} a second")
-    print(f"A worker's first chunks, with compiling: {start:.0f} s")
-    print(f"{OUTER:,} x {INNER:,} paths: {total:,.0f} chunks, {total * chunk / 3600:.1f} core-hours")
-    print(f"  {shipped / 1e6:.0f} MB go to each worker, once; their transfer is not counted below")
+    costs = {
+        f"a chunk of {SAMPLE * INNER / chunks:,.0f} inner paths, on a worker": f"{chunk * 1e3:.0f} ms",
+        "the same without Dask": f"{alone.cpu / chunks * 1e3:.0f} ms",
+        "merging its result, on the client": f"{merging * 1e6:.0f} microseconds",
+        "a task, on the client": f"{client_task * 1e3:.1f} ms",
+        "a task, on the scheduler": f"{scheduler_task * 1e3:.1f} ms",
+        "a worker's first chunks, with compiling": f"{start:.0f} s",
+    }
+    estimates = []
     for cores in (WORKERS, 8 * WORKERS):
         # The first tasks are single chunks, from which the client learns their cost.
         ahead = cluster.TASKS_PER_THREAD * cores
@@ -128,8 +126,16 @@ def main() -> None:
         }
         outer_year = max(first_year / cores, OUTER / run.settings.chunk * scheduler_task)
         seconds = start + outer_year + max(limits.values())
-        busy = ", ".join(f"{name} {limit:.0f}" for name, limit in limits.items())
-        print(f"  {WORKERS} workers with {cores} cores in all: {seconds:.0f} s (busy: {busy})")
+        estimates.append(f"{seconds:.0f} s on {cores} cores")
+    write_table(
+        "cluster",
+        [{"measured": name, "processor time": cost} for name, cost in costs.items()],
+        f"Measured on {SAMPLE:,} outer scenarios of the example, with a scheduler and one worker on one "
+        f"machine. By extrapolation, {OUTER:,} x {INNER:,} paths are {total * chunk / 3600:.1f} "
+        f"core-hours: {', or '.join(estimates)}. That leaves out sending {shipped / 1e6:.0f} MB to each "
+        "worker, the network's delays, today's valuation and the explanation of the SCR.",
+        "distributed",
+    )
 
 
 if __name__ == "__main__":

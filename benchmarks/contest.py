@@ -2,10 +2,10 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from harness import machine, peak_memory_gb, timed
+from harness import machine, markdown, peak_memory_gb, timed
 
 from jaxesg.app.stopwatch import stopwatch
 
@@ -19,20 +19,19 @@ class Lap(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`least` and `aim` are the wanted values of the peer's time over ours."""
+    """`noise` is the precision of the normals that jaxesg and the peer draw, if they draw any."""
 
     work: str
     peer: str
     ours: Lap
     theirs: Lap
-    least: float | None = None
-    aim: float | None = None
+    noise: str = ""
 
 
 def race(
     entrants: Mapping[str, Callable[[], Any]],
     check: Callable[[str, Any], None],
-    repeats: int = 5,
+    repeats: int = 3,
     warm_up: Mapping[str, Callable[[], Any]] | None = None,
 ) -> dict[str, Lap]:
     """Warm each entrant up, and then time them in turn. `check` sees every result, and may stop it.
@@ -69,29 +68,21 @@ def _figures(number: float) -> str:
     return f"{float(f'{number:.3g}'):,g}"
 
 
-def table(rows: Iterable[Row]) -> str:
-    """The rows in Markdown."""
-    lines = [
-        "| work | peer | jaxesg, s | peer, s | ratio | wanted | compiling, s: jaxesg / peer | peak GB |",
-        "| --- " * 8 + "|",
-    ]
-    for row in rows:
-        ratio, wanted = row.theirs.seconds / row.ours.seconds, ""
-        if row.least is not None:
-            wanted = f"{row.least:.3g}" + ("" if ratio >= row.least else " (missed)")
-        if row.aim is not None:
-            wanted += f"{'; ' if wanted else ''}aim {row.aim:.3g}" + (
-                " (met)" if ratio >= row.aim else ""
-            )
-        peer_compiling = f"{row.theirs.compiling:.1f}" if row.theirs.compiling else "none"
-        lines.append(
-            f"| {row.work} | {row.peer} | {_figures(row.ours.seconds)} | {_figures(row.theirs.seconds)} "
-            f"| **{_figures(ratio)}** | {wanted} | {row.ours.compiling:.1f} / {peer_compiling} "
-            f"| {row.ours.memory_gb:.2f} |"
-        )
-    return "\n".join(lines)
+def _cells(row: Row) -> dict[str, str]:
+    peer_compiling = f"{row.theirs.compiling:.1f}" if row.theirs.compiling else "none"
+    return {
+        "work": row.work,
+        "peer": row.peer,
+        "noise: jaxesg / peer": row.noise,
+        "jaxesg, s": _figures(row.ours.seconds),
+        "peer, s": _figures(row.theirs.seconds),
+        "ratio": f"**{_figures(row.theirs.seconds / row.ours.seconds)}**",
+        "compiling, s: jaxesg / peer": f"{row.ours.compiling:.1f} / {peer_compiling}",
+        "peak GB": f"{row.ours.memory_gb:.2f}",
+    }
 
 
 def report(rows: list[Row]) -> None:
     """Print a script's rows, as JSON if `speed.py` asks."""
-    print(json.dumps(rows) if "--json" in sys.argv else f"{machine()}\n\n{table(rows)}")
+    cells = [_cells(row) for row in rows]
+    print(json.dumps(cells) if "--json" in sys.argv else f"{machine()}\n\n{markdown(cells)}")

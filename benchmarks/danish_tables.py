@@ -1,26 +1,26 @@
 """Tables 2 to 4 and the sensitivities of Jørgensen and Slipsager (2016)."""
 
-from dataclasses import replace
-
 import numpy as np
-from harness import machine, timed
+from harness import shown, sizes, write_table
 
 import jaxesg
-from jaxesg.insurance.pension import PensionSaver, pension_outcome, pension_sensitivities
 from jaxesg.simulation.scenarios import observe_chunks
-from jaxesg.simulation.user_sde import SDE
 
 TABLE_1 = jaxesg.Run.example("dsa").economy
-LOGS = SDE(
-    lambda time, x, sde: sde.drift(time, x),
-    lambda time, x, sde: sde.diffusion(time, x),
-    start=[np.log(TABLE_1.spot), TABLE_1.x0, TABLE_1.r0, 0.0],
-    parameters=TABLE_1.sde(),
-)
 EXPECTED_PRICE = 106.9719505679
-PATHS_AND_STEPS = [(20_000, 12), (80_000, 24), (320_000, 48), (1_280_000, 96)]
-# Each row's trials share this many paths, so the first has the paper's 1000 trials and a few more.
-PATHS_PER_ROW = 20_480_000
+# Tables 2 and 3, by paths and steps: the RMSE of Euler's scheme and of the exact one, and Euler's bias.
+PRINTED_ERRORS = {
+    (20_000, 12): (0.106, 0.105, -0.022),
+    (80_000, 24): (0.052, 0.052, -0.001),
+    (320_000, 48): (0.026, 0.026, -0.003),
+    (1_280_000, 96): (0.013, 0.013, -0.002),
+}
+FIGURES = ("mean", "VaR", "cVaR", "upside", "expected upside")
+# Table 4, which has no mean.
+PRINTED_WEALTH = {
+    "exact": ("", "2,354,375", "2,766,315", "10,473,906", "11,566,198"),
+    "euler": ("", "2,344,780", "2,756,375", "10,441,373", "11,520,938"),
+}
 # The paper plots its grids without listing them.
 GRIDS = {
     "sigma_s": [0.05, 0.14, 0.25],
@@ -34,28 +34,28 @@ GRIDS = {
 }
 
 
-def prices_in_a_year(scheme: str, steps: int, seed: int) -> np.ndarray:
-    """`log-euler` is Euler's step of the paper's equation (7), for ln S."""
+def price_error(scheme: str, steps: int, paths: int, seed: int) -> tuple[jaxesg.Estimate, float]:
+    """The bias of the stock price in a year, and the variance of one path's price."""
     settings = jaxesg.Settings(
-        paths=PATHS_PER_ROW,
+        paths=paths,
         years=1,
         steps_per_year=steps,
+        scheme=scheme,
         terms=(1.0,),
         measure="real-world",
         sampler="pseudo",
         seed=seed,
         chunk=8192,
     )
-    if scheme == "log-euler":
-        chunks = observe_chunks(LOGS, replace(settings, scheme="euler"))
-        return np.concatenate([np.exp(chunk[:, -1, 0]) for chunk in chunks])
-    chunks = observe_chunks(TABLE_1, replace(settings, scheme=scheme))
-    return np.concatenate([chunk.prices["equity"][:, -1] for chunk in chunks])
+    chunks = observe_chunks(TABLE_1, settings)
+    prices = np.concatenate([chunk.prices["equity"][:, -1] for chunk in chunks])
+    return jaxesg.Estimate(prices.mean() - EXPECTED_PRICE, prices.std() / np.sqrt(paths)), prices.var()
 
 
 def log_euler_bias(steps: int) -> float:
-    """The chain is Gaussian, so its bias needs no simulation."""
-    sde, mean, covariance = TABLE_1.sde(), np.asarray(LOGS.start), np.zeros((4, 4))
+    """The bias of Euler's step of equation (7), for ln S. It is Gaussian, so needs no simulation."""
+    sde, covariance = TABLE_1.sde(), np.zeros((4, 4))
+    mean = np.array([np.log(TABLE_1.spot), TABLE_1.x0, TABLE_1.r0, 0.0])
     growth = np.eye(4) + sde.slope / steps
     for _ in range(steps):
         mean = growth @ mean + sde.constant / steps
@@ -63,42 +63,61 @@ def log_euler_bias(steps: int) -> float:
     return float(np.exp(mean[0] + covariance[0, 0] / 2)) - EXPECTED_PRICE
 
 
-def print_estimation_study() -> None:
-    for scheme in ("log-euler", "euler", "exact"):
-        for seed, (paths, steps) in enumerate(PATHS_AND_STEPS):
-            steps = 1 if scheme == "exact" else steps
-            errors = prices_in_a_year(scheme, steps, seed) - EXPECTED_PRICE
-            trials = errors.reshape(-1, paths).mean(axis=1)
-            bias, se = errors.mean(), errors.std() / np.sqrt(errors.size)
-            # From the variance of single paths, which is far better known than that of few trials.
-            rmse = np.sqrt(max(bias**2 - se**2, 0.0) + errors.var() / paths)
-            known = f" (in closed form {log_euler_bias(steps):.4f})" if scheme == "log-euler" else ""
-            print(
-                f"{scheme}, {paths:,} paths x {steps} steps: mean {EXPECTED_PRICE + bias:.3f}, "
-                f"bias {bias:.4f} +- {se:.4f}{known}, RMSE {rmse:.3f} "
-                f"({np.sqrt(np.mean(trials**2)):.3f} over {len(trials)} trials)"
-            )
+def estimation_errors(sample: int) -> None:
+    rows = []
+    for seed, ((paths, steps), printed) in enumerate(PRINTED_ERRORS.items()):
+        bias, variance = price_error("euler", steps, sample, seed)
+        exact_variance = price_error("exact", 1, sample, seed)[1]
+        squared_bias = max(bias.value**2 - bias.se**2, 0.0)
+        rows.append(
+            {
+                "paths": f"{paths:,}",
+                "Euler steps": steps,
+                "RMSE of Euler: printed": printed[0],
+                "RMSE of Euler: jaxesg": f"{np.sqrt(squared_bias + variance / paths):.3f}",
+                "RMSE of exact: printed": printed[1],
+                "RMSE of exact: jaxesg": f"{np.sqrt(exact_variance / paths):.3f}",
+                "bias of Euler: printed": printed[2],
+                "bias in logs": f"{log_euler_bias(steps):.4f}",
+                "bias in levels": shown(bias, 3),
+            }
+        )
+    write_table(
+        "danish-errors",
+        rows,
+        "The error of a Monte Carlo mean of the stock price in a year. jaxesg steps the price in "
+        f"levels, and its RMSE comes from the bias and variance of {sample:,} single paths. The bias "
+        "of stepping its logarithm is in closed form.",
+    )
 
 
-def print_table_4() -> None:
-    for scheme in ("exact", "euler"):
-        settings = jaxesg.Settings(paths=4_000_000, scheme=scheme, seed=1)
-        outcome, timing = timed(lambda s=settings: pension_outcome(TABLE_1, PensionSaver(), s))
-        print(f"{scheme}, {settings.paths:,} paths in {timing.cpu:.0f} CPU seconds")
-        for name, figure in outcome._asdict().items():
-            print(f"  {name}: {figure.value:,.0f} +- {figure.se:,.0f}")
+def wealth(paths: int) -> None:
+    rows = [{"figure": name} for name in FIGURES]
+    for scheme, printed in PRINTED_WEALTH.items():
+        settings = jaxesg.Settings(paths=paths, scheme=scheme, seed=1)
+        outcome = jaxesg.pension_outcome(TABLE_1, jaxesg.PensionSaver(), settings)
+        for row, theirs, ours in zip(rows, printed, outcome, strict=True):
+            row |= {f"printed, `{scheme}`": theirs, f"jaxesg, `{scheme}`": shown(ours, 0)}
+    write_table(
+        "danish-wealth", rows, f"The saver's wealth in 40 years, from {paths:,} antithetic paths."
+    )
 
 
-def print_sensitivities() -> None:
-    print("(exact - Euler) / exact in %: VaR, cVaR, upside, expected upside")
-    settings = jaxesg.Settings(paths=200_000, seed=1)
-    for row in pension_sensitivities(TABLE_1, PensionSaver(), settings, GRIDS):
-        gaps = ", ".join(f"{100 * gap.value:.2f} +- {100 * gap.se:.2f}" for gap in row.scheme_gap[1:])
-        print(f"  {row.parameter} = {row.value:g}: {gaps}")
+def sensitivities(paths: int) -> None:
+    settings, rows = jaxesg.Settings(paths=paths, seed=1), []
+    for found in jaxesg.pension_sensitivities(TABLE_1, jaxesg.PensionSaver(), settings, GRIDS):
+        gaps = [shown(jaxesg.Estimate(100 * gap.value, 100 * gap.se), 2) for gap in found.scheme_gap[1:]]
+        change = f"`{found.parameter}` = {found.value:g}"
+        rows.append({"change": change} | dict(zip(FIGURES[1:], gaps, strict=True)))
+    write_table(
+        "danish-sensitivities",
+        rows,
+        f"(exact - Euler) / exact in %, from {paths:,} paths with one parameter changed at a time.",
+    )
 
 
 if __name__ == "__main__":
-    print(machine())
-    print_estimation_study()
-    print_table_4()
-    print_sensitivities()
+    size = sizes(__doc__, wealth_paths=4_000_000, error_paths=20_000_000, sensitivity_paths=200_000)
+    wealth(size.wealth_paths)
+    estimation_errors(size.error_paths)
+    sensitivities(size.sensitivity_paths)

@@ -1,23 +1,17 @@
 """Heston on the DAX chain of 5 June 2023, fitted by jaxesg and by QuantLib.
 
-    python benchmarks/dax_fit.py MARKET_FOLDER [--every N] [--objective relative]
-
 Both get the same quotes, curve, parity forwards, start and objective. QuantLib's helpers take only
-the out-of-the-money side of a strike, so those are the quotes. Each fit is scored by both pricers.
+the out-of-the-money side of a strike, so those are the quotes. QuantLib's pricer scores each fit.
+The quotes are in the folder `options` of JAXESG_TEST_MARKET.
 """
-
-import argparse
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import QuantLib as ql  # noqa: N813
-from harness import machine, peak_memory_gb, timed
+from harness import market_folder, write_table
 from scipy.optimize import least_squares
 
 import jaxesg
-from jaxesg.calibration.option_chain import screen_options
 
 SPOT = 15963.89
 TODAY = ql.Date(5, 6, 2023)
@@ -26,7 +20,8 @@ START = {"theta": 0.04, "kappa": 2.0, "sigma": 0.35, "rho": -0.6, "v0": 0.03}
 LOWER, UPPER = [1e-4, 1e-2, 1e-3, -0.999, 1e-4], [1.0, 50.0, 10.0, 0.999, 1.0]
 
 
-def load(folder, **screen):
+def load():
+    folder = market_folder()
     table = pd.read_csv(folder / "options/DAX_2023-06-05.csv")
     swaps = pd.read_csv(folder / "options/DAX_2023-06-05_swaps.csv")
     curve = jaxesg.SmithWilson.from_swaps(swaps.maturity.values, swaps.rate.values, ufr=0.0345)
@@ -35,12 +30,9 @@ def load(folder, **screen):
     )
     days = (pd.to_datetime(table.expiry) - pd.Timestamp(TODAY.ISO())).dt.days
     columns = {"call": table.type == "call", "strike": table.strike, "price": table.price}
-    return screen_options(economy, "dax", maturity=days / 365, forwards="parity", **columns, **screen)
-
-
-def thinned(quotes, every):
-    chosen = np.arange(len(quotes.prices)) % every == 0
-    return jaxesg.Quotes(quotes.instruments.select(chosen), np.asarray(quotes.prices)[chosen])
+    return jaxesg.screen_options(
+        economy, "dax", maturity=days / 365, forwards="parity", in_the_money=False, **columns
+    )
 
 
 class QuantLibFit:
@@ -68,10 +60,10 @@ class QuantLibFit:
         return list(self.model.params())
 
 
-class Peer(QuantLibFit):
+class QuantLibHeston(QuantLibFit):
     """The same Heston problem in QuantLib."""
 
-    def __init__(self, economy, quotes, objective):
+    def __init__(self, economy, quotes):
         ql.Settings.instance().evaluationDate = TODAY
         options = quotes.instruments
         index, terms = economy.indices[options.index], np.unique([0.0, *options.expiry])
@@ -85,8 +77,7 @@ class Peer(QuantLibFit):
         model = ql.HestonModel(
             ql.HestonProcess(*curves, ql.makeQuoteHandle(spot), 0.04, 1, 0.04, 0.2, 0)
         )
-        kinds = ql.BlackCalibrationHelper
-        error = kinds.PriceError if objective == "price" else kinds.RelativePriceError
+        error = ql.BlackCalibrationHelper.PriceError
         volatilities = quotes.volatilities(economy, quotes.prices).tolist()
         helpers = []
         for years, strike, vol in zip(
@@ -115,37 +106,34 @@ class Peer(QuantLibFit):
         return values(found.x)
 
 
-def own_fit(economy, quotes, objective, feller):
-    fit = jaxesg.calibrate(economy, quotes, objective=objective, feller=feller, starts=1)
-    assert fit.converged
-    return [float(fit.parameters[name]) for name in START]
-
-
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--every", type=int, default=1, help="thin the quotes")
-    parser.add_argument("--objective", choices=["price", "relative"], default="price")
-    arguments = parser.parse_args()
-    chain, objective = load(arguments.folder, in_the_money=False), arguments.objective
-    quotes = thinned(chain.quotes, arguments.every)
-    market = np.asarray(quotes.prices)
-    peer = Peer(chain.economy, quotes, objective)
-    print(machine("QuantLib"))
-    print(f"{len(market)} quotes; RMS {objective} error by our pricer and QuantLib's; {list(START)}")
+    chain, rows = load(), []
+    peer = QuantLibHeston(chain.economy, chain.quotes)
+
+    def score(values):
+        return f"{np.sqrt(np.mean(peer.errors(values) ** 2)):.4f}"
+
     for feller in (True, False):
-        fits = {
-            "jaxesg": partial(own_fit, chain.economy, quotes, objective, feller),
-            "QuantLib + SciPy": partial(peer.fit_with_scipy, feller),
-        }
-        for name, fit in (fits if feller else fits | {"QuantLib": peer.fit}).items():
-            values, timing = timed(fit)
-            changes = {f"dax.{key}": value for key, value in zip(START, values, strict=True)}
-            errors = jaxesg.price(chain.economy.with_parameters(changes), quotes.instruments) - market
-            ours = errors if objective == "price" else errors / market
-            scores = " ".join(f"{np.sqrt(np.mean(e**2)):10.6f}" for e in (ours, peer.errors(values)))
-            print(f"feller={feller!s:5} {name:16} {scores} {timing.cpu:5.1f} CPU s", np.round(values, 4))
-    print(f"peak memory {peak_memory_gb():.2f} GB")
+        fit = jaxesg.calibrate(chain.economy, chain.quotes, objective="price", feller=feller, starts=1)
+        if not fit.converged:
+            raise SystemExit("jaxesg's fit did not converge")
+        rows.append(
+            {
+                "Feller condition": "kept" if feller else "free",
+                "jaxesg": score([fit.parameters[name] for name in START]),
+                "QuantLib with SciPy": score(peer.fit_with_scipy(feller)),
+                "QuantLib's own solver": "" if feller else score(peer.fit()),
+            }
+        )
+    write_table(
+        "dax-fit",
+        rows,
+        f"RMS errors in index points by QuantLib's pricer, on {len(chain.quotes.prices)} "
+        "out-of-the-money DAX options of 5 June 2023. Each solver has the same curve, forwards and "
+        "start. QuantLib has no Feller constraint in Python, so its prices are also put under SciPy's "
+        "bounded solver.",
+        "QuantLib",
+    )
 
 
 if __name__ == "__main__":

@@ -156,16 +156,16 @@ def main() -> None:
     work = f"CIR3++ with Heston, Euler, {PATHS:,} paths x {YEARS * STEPS_PER_YEAR:,} steps"
     in_numba = laps["numba"]._replace(compiling=numba_compile_seconds(numba_paths))
     rows = [
-        Row(work, "parallel Numba", laps["jaxesg"], in_numba, 1, 2),
-        Row("the same", "vectorised NumPy", laps["jaxesg"], laps["numpy"], 4, 8),
-        Row('the same with `noise = "float64"`', "parallel Numba", laps["float64"], in_numba),
+        Row(work, "parallel Numba", laps["float64"], in_numba, "float64 / float64"),
+        Row(work, "parallel Numba", laps["jaxesg"], in_numba, "float32 / float64"),
+        Row(work, "vectorised NumPy", laps["jaxesg"], laps["numpy"], "float32 / float32"),
     ]
     if "c" in laps:
         gaps = np.abs(np.log(entrants["c"]() / with_jaxesg()))
         if not np.median(gaps) < 1e-4:  # jaxesg also corrects the mean of Euler's sum, by 2e-5
             raise SystemExit(f"C's paths differ from jaxesg's by {np.median(gaps):.2g}")
         in_c = laps["c"]._replace(compiling=building.wall)
-        rows.insert(2, Row("the same", "the same arithmetic in vectorised C", laps["jaxesg"], in_c))
+        rows.append(Row(work, "vectorised C", laps["jaxesg"], in_c, "float32 / float32"))
     report(rows)
 
 

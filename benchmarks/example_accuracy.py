@@ -1,52 +1,78 @@
-"""The figures of docs/example.md: own funds by step length, and the SCR before and after calibration."""
+"""The example of Zheng (2018): own funds and the SCR, by book, calibration and length of step."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
+from books import example_books
+from harness import shown, sizes, write_table
 
 import jaxesg
-from jaxesg.app.bundled import example_file
-from jaxesg.io.policy_data import read_mortality
+
+SIZE = sizes(__doc__, paths=2_000_000)
+RUN, BOOKS = jaxesg.Run.example("life-2014"), example_books()
+SETTINGS, METHOD = replace(RUN.settings, paths=SIZE.paths), jaxesg.Adaptive(tolerance=0.002)
+NOTE = f"Amounts are in thousands of euros. Own funds are from {SIZE.paths:,} paths."
+SCR_NOTE = f"Each SCR is `adaptive`, to {METHOD.tolerance:.1%}, at 4 QE steps a year."
+# The paper's figure, and that of an implementation which shares no code with jaxesg.
+OWN_FUNDS = {"in force": ("3072.57 ± 14.18", "3051.2 ± 0.4"), "new": ("", "3265.5 ± 0.9")}
+SCRS = {"in force": ("1638", "4700"), "new": ("", "8700")}
 
 
-def shown(estimate: jaxesg.Estimate[float], places: int = 1) -> str:
-    return f"{estimate.value:.{places}f} +- {estimate.se:.{places}f}"
+@cache
+def own_funds(book: str, steps: int) -> str:
+    settings = replace(SETTINGS, steps_per_year=steps)
+    return shown(jaxesg.value(RUN.economy, BOOKS[book], settings).own_funds, 1)
 
 
-def main() -> None:
-    run = jaxesg.Run.example("life-2014")
-    points = jaxesg.ModelPoints(
-        entry_age=50, term=np.arange(1, 11), count=1000, sum_assured=20, guaranteed_rate=0.0175
+@cache
+def capital(book: str) -> jaxesg.Capital:
+    return jaxesg.scr(RUN.economy, BOOKS[book], SETTINGS, METHOD)
+
+
+def against_the_paper() -> None:
+    rows = [(f"own funds, contracts {book}", *OWN_FUNDS[book], own_funds(book, 24)) for book in BOOKS]
+    rows += [(f"SCR, contracts {book}", *SCRS[book], shown(capital(book).scr, 0)) for book in BOOKS]
+    headings = ("figure", "printed", "independent", "jaxesg")
+    write_table(
+        "zheng-figures",
+        [dict(zip(headings, row, strict=True)) for row in rows],
+        f"{NOTE} They take 24 QE steps a year. {SCR_NOTE}",
     )
-    mortality = read_mortality(example_file("life-2014").with_name("mortality.csv"))
-    new = jaxesg.Insurer(points, mortality, initial_equity=10_000, stock_share=0.05)
-    books = {"in force": run.insurer, "new": new}
-    settings, method = replace(run.settings, paths=2_000_000), jaxesg.Nested(outer=100_000)
 
-    for steps in (1, 4, 24):
-        for name, book in books.items():
-            valuation = jaxesg.value(run.economy, book, replace(settings, steps_per_year=steps))
-            print(f"own funds, {name}, QE at {steps} steps a year: {shown(valuation.own_funds)}")
 
+def by_step_length() -> None:
     puts = jaxesg.IndexOptions(
         "equity", expiry=np.repeat([1, 3, 5], 3), strike=[2500, 3100, 3800] * 3, call=False
     )
-    for steps in (1, 4, 12):
-        simulated = jaxesg.monte_carlo_price(run.economy, puts, replace(settings, steps_per_year=steps))
-        worst = np.abs(simulated.value - jaxesg.price(run.economy, puts)).max()
-        print(
-            f"worst put error at {steps} steps a year: {worst:.1f} (se up to {simulated.se.max():.1f})"
+    rows = []
+    for steps in (1, 4, 24):
+        prices = jaxesg.monte_carlo_price(RUN.economy, puts, replace(SETTINGS, steps_per_year=steps))
+        errors = np.abs(prices.value - jaxesg.price(RUN.economy, puts))
+        worst = jaxesg.Estimate(errors.max(), prices.se[errors.argmax()])
+        rows.append(
+            {"QE steps a year": steps}
+            | {f"own funds, {book}": own_funds(book, steps) for book in BOOKS}
+            | {"worst error of nine puts, in index points": shown(worst, 1)}
         )
+    write_table("zheng-steps", rows, NOTE)
 
-    print(f"SCR, new: {shown(jaxesg.scr(run.economy, new, settings, method).scr, 0)}")
-    free = run.changed({"calibration.rates.stability": 0, "calibration.equity.stability": 0})
-    for name, source in (("printed", None), ("stability 0.01", run), ("stability 0", free)):
-        calibration = source and source.calibrate()
-        economy = calibration.run.economy if calibration else run.economy
-        capital = jaxesg.scr(economy, run.insurer, settings, method)
-        errors = {key: f"{fit.rmse:.5g}" for key, fit in calibration.fits.items()} if calibration else ""
-        print(f"{name}: own funds {shown(capital.own_funds)}, SCR {shown(capital.scr, 0)} {errors}")
+
+def by_calibration() -> None:
+    results = {"printed": capital("in force")}
+    for stability in (0.01, 0):
+        changes = {f"calibration.{model}.stability": stability for model in ("rates", "equity")}
+        economy = RUN.changed(changes).calibrate().run.economy
+        found = jaxesg.scr(economy, RUN.insurer, SETTINGS, METHOD)
+        results[f"fitted with `stability` {stability}"] = found
+    rows = [
+        {"parameters": name, "own funds": shown(found.own_funds, 1), "SCR": shown(found.scr, 0)}
+        for name, found in results.items()
+    ]
+    write_table("zheng-calibration", rows, f"{NOTE} {SCR_NOTE} All rows use the same seed.")
 
 
 if __name__ == "__main__":
-    main()
+    against_the_paper()
+    by_step_length()
+    by_calibration()

@@ -33,7 +33,7 @@ def economy() -> jaxesg.Economy:
     return jaxesg.Economy(jaxesg.DeterministicRates(jaxesg.FlatCurve(RATE)), {"equity": index})
 
 
-def with_jaxesg(model: jaxesg.Economy) -> Floats:
+def with_jaxesg(model: jaxesg.Economy, noise: str) -> Floats:
     settings = jaxesg.Settings(
         paths=PATHS,
         years=YEARS,
@@ -41,6 +41,7 @@ def with_jaxesg(model: jaxesg.Economy) -> Floats:
         scheme="euler",
         sampler="pseudo",
         terms=(),
+        noise=noise,
     )
     return jaxesg.simulate(model, settings).prices["equity"][:, 1:]
 
@@ -122,12 +123,16 @@ def main() -> None:
             "pyesg": partial(in_chunks, processes, pyesg_chunk),
         }
         warm_up = {name: partial(work, cores * CHUNK) for name, work in peers.items()}
-        laps = race({"jaxesg": partial(with_jaxesg, model)} | peers, check, 3, warm_up)
-    works = (f"Heston, Euler, {PATHS:,} paths x {STEPS:,} steps", "the same", "the same")
-    goals = zip(works, peers, (5, 8, 10), strict=True)
-    report(
-        [Row(work, name, laps["jaxesg"], laps[name], least, 2 * least) for work, name, least in goals]
-    )
+        ours = {noise: partial(with_jaxesg, model, noise) for noise in ("float32", "float64")}
+        laps = race(ours | peers, check, 3, warm_up)
+    work = f"Heston, Euler, {PATHS:,} paths x {STEPS:,} steps"
+    rows = [Row(work, "diffrax", laps["float32"], laps["diffrax"], "float32 / float32")]
+    rows += [
+        Row(work, peer, laps[noise], laps[peer], f"{noise} / float64")
+        for peer in ("QuantLib", "pyesg")
+        for noise in ("float64", "float32")
+    ]
+    report(rows)
 
 
 if __name__ == "__main__":

@@ -3,16 +3,13 @@
 Each book is valued in a process of its own, with lapses driven by rates and with expenses.
 """
 
-import argparse
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-from harness import machine, peak_memory_gb, timed
+from harness import peak_memory_gb, sizes, timed, write_table
 
 import jaxesg
-from jaxesg.insurance.expenses import Expenses
-from jaxesg.insurance.lapses import Lapses
 
 YEARS = 50
 AGES = np.arange(121)
@@ -37,32 +34,33 @@ def insurer(size: int, guarantees: int) -> jaxesg.Insurer:
         initial_equity=0.05 * points.count @ points.sum_assured,
         stock_share=0.1,
         bond_term=30,
-        lapses=Lapses(0.03, sensitivity=2, floor=0.01, cap=0.3, surrender_value=0.95),
-        expenses=Expenses(per_policy=0.01, premium_share=0.02, inflation=0.02),
+        lapses=jaxesg.Lapses(0.03, sensitivity=2, floor=0.01, cap=0.3, surrender_value=0.95),
+        expenses=jaxesg.Expenses(per_policy=0.01, premium_share=0.02, inflation=0.02),
     )
 
 
-def measure(size: int, guarantees: int, paths: int) -> str:
-    economy, settings = jaxesg.Run.example("life-2014").economy, jaxesg.Settings(paths=paths)
-    book, building = timed(lambda: insurer(size, guarantees))
+def measure(size: int, guarantees: int, paths: int) -> dict[str, str]:
+    economy, book = jaxesg.Run.example("life-2014").economy, insurer(size, guarantees)
     jaxesg.value(economy, book, jaxesg.Settings(paths=4))  # compiles
-    result, valuing = timed(lambda: jaxesg.value(economy, book, settings))
-    return (
-        f"{size:>7,} {guarantees:>10,} {building.wall:>8.2f} {valuing.wall:>8.2f} {valuing.cpu:>7.2f}"
-        f" {peak_memory_gb():>8.2f} {result.leakage.value / result.leakage.se:>12.1f}"
-    )
+    _, timing = timed(lambda: jaxesg.value(economy, book, jaxesg.Settings(paths=paths)))
+    return {
+        "model points": f"{size:,}",
+        "guaranteed rates": f"{guarantees:,}",
+        "processor time, s": f"{timing.cpu:.2f}",
+        "peak memory, GB": f"{peak_memory_gb():.2f}",
+    }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--paths", type=int, default=4096)
-    paths = parser.parse_args().paths
-    print(machine())
-    print(" points guarantees build, s value, s  CPU, s peak, GB leakage / se")
+    paths = sizes(__doc__, paths=1024).paths
+    books = [(100, 8), (10_000, 8), (100, 100), (1000, 1000), (10_000, 10_000)]
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for size in (100, 1000, 10_000):
-            for guarantees in (8, size):
-                print(pool.submit(measure, size, guarantees, paths).result(), flush=True)
+        rows = [pool.submit(measure, *book, paths).result() for book in books]
+    write_table(
+        "large-book",
+        rows,
+        f"A valuation over {YEARS} years on {paths:,} paths, with lapses and expenses, once compiled.",
+    )
 
 
 if __name__ == "__main__":

@@ -63,21 +63,13 @@ def main() -> None:
     # The adaptive runs have compiled the kernels that the nested run shares.
     ours = ours._replace(compiling=ours.compiling + adaptive[0.005].compiling)
     finer = adaptive[0.001]._replace(compiling=adaptive[0.001].compiling + adaptive[0.005].compiling)
-    one_run = f"that one run, which reaches {nested.scr.se / nested.scr.value:.1%}"
-    report(
-        [
-            Row(
-                f"nested SCR, {OUTER:,} x {INNER:,}",
-                "Zheng's recipe in parallel Numba",
-                ours,
-                recipe,
-                15,
-                40,
-            ),
-            Row("the SCR to a standard error of 0.5%", one_run, adaptive[0.005], recipe, 50),
-            Row("the SCR to 0.1%", "the same", finer, recipe, None, 100),
-        ]
-    )
+    laps = {
+        f"nested SCR, {OUTER:,} x {INNER:,}, to {nested.scr.se / nested.scr.value:.1%}": ours,
+        "adaptive SCR to 0.5%": adaptive[0.005],
+        "adaptive SCR to 0.1%": finer,
+    }
+    peer = "Zheng's recipe in parallel Numba"
+    report([Row(work, peer, lap, recipe, "float32 / float64") for work, lap in laps.items()])
 
 
 if __name__ == "__main__":

@@ -1,49 +1,73 @@
-"""The figures of docs/proxies.md: each function proxy against nested simulation of its own scenarios."""
+"""Each proxy's SCR against accurate nested simulation of the same outer scenarios."""
 
-import argparse
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-from replicating_books import nested_quantile
+from books import example_books
+from harness import sizes, write_table
 
 import jaxesg
-from jaxesg.capital.curve_fit import CurveFit
-from jaxesg.capital.delta_gamma import DeltaGamma
 from jaxesg.capital.horizon import Horizon
-from jaxesg.capital.lsmc import LSMC
+from jaxesg.risk.quantile import quantile
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import new_business
+OUTER = 10_000
+METHODS = {
+    "`lsmc`": jaxesg.LSMC(outer=OUTER),
+    "`curve-fit`": jaxesg.CurveFit(outer=OUTER),
+    "`delta-gamma`": jaxesg.DeltaGamma(outer=OUTER),
+    "`replicating`": jaxesg.Replicating(outer=OUTER),
+    "`replicating` with the paper's pool, sets and selection": jaxesg.Replicating(
+        outer=OUTER,
+        calibration_sets="parameters",
+        asset_pool=("swaption", "put", "equity", "rolling-bond"),
+        asset_selection="backward",
+        size_criterion="total-index",
+        price_constraints=(),
+        most_assets=100,
+    ),
+}
 
-METHODS = (LSMC(), CurveFit(), DeltaGamma())
+
+def nested_scr(horizon: Horizon, own_funds: float) -> float:
+    """Each round gives more paths to the scenarios that could still be the quantile."""
+    outer = horizon.outer(OUTER)
+    funds, errors = np.zeros(OUTER), np.full(OUTER, np.inf)
+    near, first = np.ones(OUTER, bool), 0
+    for draws in (8, 64, 512, 8192):
+        funds[near], variances = horizon.revalue(outer[near], draws, first)
+        errors[near] = np.sqrt(np.maximum(variances, variances.mean()))
+        found, first = quantile(funds, 0.005).value, first + draws
+        near = np.abs(funds - found) < 4 * errors
+    return own_funds - horizon.discount * found
 
 
 def main() -> None:
-    run = jaxesg.Run.example("life-2014")
-    books = {"in-force": run.insurer, "new": new_business(10_000)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("book", choices=books)
-    parser.add_argument("--seeds", type=int, default=6)
-    options = parser.parse_args()
-
-    book = books[options.book]
-    today = jaxesg.value(run.economy, book, replace(run.settings, paths=200_000))
+    seeds, run = sizes(__doc__, seeds=6).seeds, jaxesg.Run.example("life-2014")
+    settings = [replace(run.settings, seed=seed + 1) for seed in range(seeds)]
     rows = []
-    for seed in range(1, options.seeds + 1):
-        settings = replace(run.settings, seed=seed)
-        horizon = Horizon(run.economy, book, settings, 256, today.own_funds)
-        lowest = nested_quantile(horizon, METHODS[0].outer, METHODS[0].level)
-        nested = today.own_funds.value - horizon.discount * lowest
-        found = [jaxesg.scr(run.economy, book, settings, method, today=today) for method in METHODS]
-        rows.append([(each.scr.value / nested - 1, each.inner_bias / nested) for each in found])
-        print(f"seed {seed}: warnings from {[each.method for each in found if each.warnings]}")
-    for last, (errors, reported) in zip(found, np.transpose(rows, (1, 2, 0)), strict=True):
-        print(
-            f"{last.method}: mean error {errors.mean():+.2%}, worst {np.abs(errors).max():.2%}, "
-            f"mean reported error {reported.mean():+.2%}; {last.inner_paths:,} inner paths"
-        )
+    for name, book in example_books().items():
+        today = jaxesg.value(run.economy, book, replace(run.settings, paths=200_000))
+        horizons = (Horizon(run.economy, book, each, 256, today.own_funds) for each in settings)
+        nested = [nested_scr(horizon, today.own_funds.value) for horizon in horizons]
+        for label, method in METHODS.items():
+            found = [jaxesg.scr(run.economy, book, each, method, today=today) for each in settings]
+            errors = np.array([each.scr.value for each in found]) / nested - 1
+            rows.append(
+                {
+                    "contracts": name,
+                    "method": label,
+                    "mean error": f"{errors.mean():+.2%}",
+                    "worst": f"{np.abs(errors).max():.2%}",
+                    "runs that warn": sum(bool(each.warnings) for each in found),
+                    "inner paths, with the test": f"{found[0].inner_paths:,}",
+                }
+            )
+    write_table(
+        "proxies",
+        rows,
+        f"The error of the SCR against accurate nested simulation of the same {OUTER:,} outer "
+        f"scenarios, over {seeds} seeds. The books are the example's and ten cohorts of new business.",
+    )
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ def main() -> None:
     if abs(found["all"].own_funds.value / found["one"].own_funds.value - 1) > 1e-9:
         raise SystemExit(f"own funds differ: {found['all'].own_funds} and {found['one'].own_funds}")
     work = f"all sensitivities of own funds, {PATHS:,} paths"
-    report([Row(work, "one valuation", laps["all"], laps["one"], 1 / 6, 1 / 3)])
+    report([Row(work, "one valuation", laps["all"], laps["one"])])
 
 
 if __name__ == "__main__":

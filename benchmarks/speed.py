@@ -1,8 +1,7 @@
-"""Run every contest, each in a process of its own, and write the table into docs/performance.md."""
+"""Run every contest, each in a process of its own, and write the speed table."""
 
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +16,13 @@ CONTESTS = (
 )
 PEERS = ("numba", "diffrax", "QuantLib", "pyesg")
 HERE = Path(__file__).parent
-PAGE = HERE.parent / "docs" / "performance.md"
+NOTE = (
+    "The ratio is the peer's wall time over jaxesg's, so below 1 the peer is faster. All keep float64 "
+    "state. jaxesg draws float32 normals by default; a row compares like with like only where both "
+    "sides' noise is the same. Times are the best of a few turns in one process, after compiling; the "
+    "longest runs are timed once. Zheng's recipe is timed on the worst 100 of its 10,000 outer "
+    "scenarios, and scaled to all. Memory is the peak of the process, with the peers loaded."
+)
 
 
 def measure(contest: str) -> list:
@@ -31,21 +36,11 @@ def measure(contest: str) -> list:
 
 
 def main() -> None:
-    measured = [row for contest in CONTESTS for row in measure(contest)]
-    # Only now, since JAX would keep a GPU's memory from the contests.
-    from contest import Lap, Row, table
-    from harness import machine
+    rows = [row for contest in CONTESTS for row in measure(contest)]
+    # Imported only now, since JAX would keep a GPU's memory from the contests.
+    from harness import write_table
 
-    from jaxesg.io.atomic import write_atomically
-
-    rows = [
-        Row(work, peer, Lap(*ours), Lap(*theirs), *goals)
-        for work, peer, ours, theirs, *goals in measured
-    ]
-    text = f"{machine(*PEERS)}\n\n{table(rows)}\n"
-    print(text)
-    page = re.sub(r"(?s)(?<=<!-- make bench -->\n).*(?=<!-- end -->)", lambda _: text, PAGE.read_text())
-    write_atomically(PAGE, page.encode())
+    write_table("speed", rows, NOTE, *PEERS)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,17 @@
 """Hull-White and G2++ on real 8 x 8 grids of at-the-money swaptions, from several starts.
 
-The folder holds EUR_<date>_swaps.csv (maturity, par rate) and EUR_<date>_atm_normal_vol.csv (expiry by
-tenor). Errors are the RMS in basis points of normal volatility.
+The folder `swaptions` in JAXESG_TEST_MARKET holds EUR_<date>_swaps.csv (maturity, par rate) and
+EUR_<date>_atm_normal_vol.csv (expiry by tenor).
 """
-
-import argparse
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from harness import market_folder, write_table
 
 import jaxesg
 
 YEARS = [1, 2, 3, 5, 7, 10, 15, 20]
+OBJECTIVES = ("vol", "relative", "price")
 STARTS = {
     "QuantLib's default": {"a": 0.1, "sigma": 0.01, "b": 0.1, "eta": 0.01, "rho": -0.75},
     "Strati and Trussoni": {"a": 0.5675, "sigma": 0.026, "b": 0.0291, "eta": 0.0086, "rho": -0.75},
@@ -33,25 +32,24 @@ def market(folder, date):
     return economy, jaxesg.Quotes.from_volatilities(economy, swaptions, np.ravel(grid), "normal")
 
 
-def show(date, start, objective, fit):
-    values = ", ".join(f"{k} {v:.4g}" for k, v in fit.parameters.items() if "lambda" not in k)
-    cells = date, start, objective, f"{fit.rmse_bp:.2f}", fit.converged, fit.steps, values
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--objectives", nargs="+", default=["vol", "price", "relative"])
-    arguments = parser.parse_args()
-    print("| grid | start | objective | bp | converged | steps | parameters |\n" + "| --- " * 7 + "|")
+    rows = [{"model": "Hull-White", "objective": "`vol`"}]
+    rows += [{"model": "G2++", "objective": f"`{objective}`"} for objective in OBJECTIVES]
     for date in ("2016-02-05", "2024-06-10"):
-        one_factor, quotes = market(arguments.folder, date)
-        show(date, "Hull-White", "vol", jaxesg.calibrate(one_factor, quotes, objective="vol"))
-        for objective in arguments.objectives:
-            for start, values in STARTS.items():
-                economy = jaxesg.Economy(jaxesg.G2(one_factor.rates.curve, **values))
-                show(date, start, objective, jaxesg.calibrate(economy, quotes, objective=objective))
+        one_factor, quotes = market(market_folder() / "swaptions", date)
+        rows[0][date] = f"{jaxesg.calibrate(one_factor, quotes, objective='vol').rmse_bp:.2f}"
+        starts = [jaxesg.Economy(jaxesg.G2(one_factor.rates.curve, **x)) for x in STARTS.values()]
+        for row, objective in zip(rows[1:], OBJECTIVES, strict=True):
+            errors = [jaxesg.calibrate(start, quotes, objective=objective).rmse_bp for start in starts]
+            best, worst = f"{min(errors):.2f}", f"{max(errors):.2f}"
+            row[date] = best if best == worst else f"{best} to {worst}"
+    write_table(
+        "swaption-grids",
+        rows,
+        "RMS errors in basis points of normal volatility, on 64 at-the-money euro swaptions with "
+        f"expiries and tenors of 1 to 20 years. G2++ is fitted from {len(STARTS)} starts, QuantLib's "
+        "default among them; a single figure means that all end at the same error.",
+    )
 
 
 if __name__ == "__main__":

@@ -5,19 +5,18 @@ It takes 250 Euler steps a year. An antithetic pair shares one draw of noise and
 
 import numba
 import numpy as np
+from books import EXAMPLE
 from example_model import SHIFT, START, STEP, STEPS_PER_YEAR, YEARS, euler, five_normals, index, rates
 
-from jaxesg.app.bundled import example_file
 from jaxesg.insurance.contracts import run_off
 from jaxesg.io.policy_data import read_model_points, read_mortality
 from jaxesg.numerics.checks import Floats
 
 EQUITY, PARTICIPATION, STOCK_SHARE, REALISATION, GUARANTEE = 11_300.0, 0.9, 0.05, 0.2, 0.0175
 
-_folder = example_file("life-2014").parent
-_points = read_model_points(_folder / "model_points.csv")
+_points = read_model_points(EXAMPLE / "model_points.csv")
 LIVES, EXITS, PREMIUM, OPENING, CLOSING = map(
-    np.ascontiguousarray, run_off(_points, read_mortality(_folder / "mortality.csv"))
+    np.ascontiguousarray, run_off(_points, read_mortality(EXAMPLE / "mortality.csv"))
 )
 SUM_ASSURED, ASSETS = np.array(_points.sum_assured), float(LIVES[0] @ OPENING[0]) + EQUITY
 _observers = [rates.observer(np.float64(year), np.arange(1.0, YEARS + 1)) for year in range(YEARS + 1)]
