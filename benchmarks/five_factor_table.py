@@ -7,7 +7,7 @@ import numpy as np
 from harness import sizes, write_table
 
 import jaxesg
-from jaxesg.models.five_factor_levels import Levels, levels_sde
+from jaxesg.models.five_factor.levels import Levels, levels_sde
 from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.chunks import observations
 from jaxesg.simulation.scenarios import observe_chunks

@@ -40,16 +40,17 @@ from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
 from jaxesg.models.correlation import Correlation
 from jaxesg.models.credit import Credit
+from jaxesg.models.credit.rating_class import RatingClass
 from jaxesg.models.deterministic import DeterministicRates
 from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
 from jaxesg.models.five_factor import FiveFactor
+from jaxesg.models.formulas.volatility import implied_volatility, price_from_volatility
 from jaxesg.models.g2 import G2
 from jaxesg.models.heston import Heston
 from jaxesg.models.hull_white import HullWhite
 from jaxesg.models.inflation import JarrowYildirim
 from jaxesg.models.lognormal import paths_needed, return_moments, with_equilibrium_premia
-from jaxesg.models.rating_class import RatingClass
 from jaxesg.models.stress import Stress
 from jaxesg.pricing.bond_options import BondOptions
 from jaxesg.pricing.claim_values import value_claims
@@ -59,7 +60,6 @@ from jaxesg.pricing.instrument import price
 from jaxesg.pricing.monte_carlo import monte_carlo_greeks, monte_carlo_price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
-from jaxesg.pricing.volatility import implied_volatility, price_from_volatility
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.measures import RiskMeasure
 from jaxesg.simulation.adjustment import adjust_deflator

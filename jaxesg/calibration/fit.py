@@ -22,8 +22,8 @@ from jaxesg.numerics.least_squares import TOLERANCE, Solution
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
-from jaxesg.pricing.small_jit import small_jit
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
+from jaxesg.simulation.kernels import Kernel
 
 __all__ = ["Fit", "Objective", "calibrate"]
 
@@ -211,10 +211,10 @@ def fit_warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
     return tuple(found)
 
 
-@partial(small_jit, static=(1,))
+@partial(Kernel, kind="small", static=("space",))
 def _starting_point(model: AbstractModel, space: Space) -> tuple[dict[str, Array], Array]:
     start = space.clipped(model.parameters())
     return start, space.encode(start, model.parameters())
 
 
-_errors = small_jit(Problem.errors)
+_errors = Kernel(Problem.errors, "small")

@@ -14,11 +14,11 @@ from jaxesg.calibration.parity import Parity, put_call_parity
 from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.models.dividends import is_plausible
 from jaxesg.models.economy import Economy
+from jaxesg.models.formulas.volatility import VolType
 from jaxesg.numerics.checks import Floats, Numbers, concrete
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import batch_size
 from jaxesg.pricing.quotes import Quotes
-from jaxesg.pricing.volatility import VolType
 
 Forwards: TypeAlias = Literal["model", "parity"]
 

@@ -13,7 +13,7 @@ from jaxesg.calibration.problem import Problem
 from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Floats, Numbers
 from jaxesg.numerics.least_squares import Solution, least_squares
-from jaxesg.pricing.small_jit import small_jit
+from jaxesg.simulation.kernels import Kernel
 
 _MOST_STEPS = 1000
 _SCREENING_STEPS = 40
@@ -105,5 +105,5 @@ def _solve(
     return Found(solution, problem.values(solution.point))
 
 
-_solve_one = small_jit(_solve, static=(1,))
-_solve_each = small_jit(jax.vmap(_solve, (None, None, None, None, 0, 0)), static=(1,))
+_solve_one = Kernel(_solve, "small", static=("quick",))
+_solve_each = Kernel(jax.vmap(_solve, (None, None, None, None, 0, 0)), "small", static=("quick",))

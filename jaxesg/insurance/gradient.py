@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.projection import paths_per_chunk, projection_settings
 from jaxesg.insurance.valuation import path_values
-from jaxesg.models.square_root_branches import draws_from_a_mixture, without_idle_branches
+from jaxesg.models.square_root.branches import draws_from_a_mixture, without_idle_branches
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.estimate import Estimate, weighted_mean
 from jaxesg.simulation.chunks import Progress, draws_per_chunk, map_chunks

@@ -24,9 +24,9 @@ from jaxesg.io.cells import (
 from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.read_table import read_table
 from jaxesg.io.table import Cell, Table, has_columns
+from jaxesg.models.formulas.volatility import VolType
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.pricing.swaptions import Swaptions
-from jaxesg.pricing.volatility import VolType
 
 _SWAPTIONS = {
     "expiry": ("option_expiry", "option_tenor"),

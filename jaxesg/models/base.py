@@ -11,10 +11,11 @@ import numpy as np
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.errors import require_choice, warn_of_arbitrage
+from jaxesg.errors import InputError, require_choice, warn_of_arbitrage
 from jaxesg.models.dividends import integrated_yield
 from jaxesg.numerics.checks import Numbers
 from jaxesg.numerics.special import safe_sqrt
+from jaxesg.simulation.market import entry_names
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
 
 
@@ -67,6 +68,7 @@ class AbstractModelStepper(AbstractStepper):
 class AbstractModel(eqx.Module):
     """One part of an economy. The same object serves pricing and simulation."""
 
+    name: ClassVar[str]
     # The default comes first.
     schemes: ClassVar[tuple[str, ...]]
 
@@ -94,6 +96,34 @@ class AbstractModel(eqx.Module):
     def risky_loadings(self) -> Array | None:
         """`driver_loadings` of only the drivers that move something. None if all do."""
         return None
+
+    def state_names(self) -> tuple[str, ...]:
+        """A name for each leaf of the state. The factors of a rates model are `x1`, `x2` and so on."""
+        names = entry_names(jax.eval_shape(self.initial_state))
+        return tuple(name.replace("factors_", "x") or "log_excess" for name in names)
+
+    def risk_factors(self, state: State) -> dict[str, Array]:
+        """The few named numbers that describe a state to the capital methods.
+
+        By default they are all its entries. A model whose state holds a vector, such as a whole
+        forward curve, overrides this with a summary, such as a few zero rates.
+
+        Args:
+            state: the model's own state on one path.
+        """
+        entries = dict(zip(self.state_names(), jax.tree.leaves(state), strict=True))
+        if any(map(np.ndim, entries.values())):
+            raise self.lacks("`risk_factors`, which a state that holds vectors needs")
+        return entries
+
+    @classmethod
+    def lacks(cls, capability: str) -> InputError:
+        """The refusal of something that needs a capability that this model does not have.
+
+        Args:
+            capability: what is missing, in words.
+        """
+        return InputError(f"{cls.__name__} has no {capability}")
 
     def parameters(self) -> dict[str, Array]:
         """The parameters by name."""

@@ -21,6 +21,7 @@ from jaxesg.simulation.stepper import Measure, Normals
 class BlackScholes(AbstractIndex):
     """A lognormal return in excess of cash. Its log step is exact, so every scheme takes it."""
 
+    name = "black-scholes"
     schemes = ("exact", "euler", "milstein", "weak2")
 
     spot: Array

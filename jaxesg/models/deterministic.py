@@ -14,6 +14,7 @@ from jaxesg.simulation.stepper import Measure, Normals
 class DeterministicRates(AbstractRates):
     """Rates that follow the forward rates of `curve`: the affine model with no factors."""
 
+    name = "deterministic"
     schemes = ("exact", "euler", "milstein", "weak2")
 
     curve: AbstractCurve

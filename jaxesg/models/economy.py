@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self, final, get_args
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import block_diag
@@ -19,13 +18,13 @@ from jaxesg.models.base import (
     RatesObserver,
 )
 from jaxesg.models.correlation import Correlation
-from jaxesg.models.credit import Credit, CreditObserver
+from jaxesg.models.credit.model import Credit, CreditObserver
 from jaxesg.models.economy_stepper import EconomyState, EconomyStepper
 from jaxesg.models.inflation import InflationObserver, JarrowYildirim
 from jaxesg.numerics.checks import Numbers, is_traced
 from jaxesg.numerics.cholesky import thin_root
 from jaxesg.simulation.dynamics import AbstractObserver
-from jaxesg.simulation.market import AbstractEconomy, Market, entry_names
+from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.stepper import AbstractStepper, Measure
 
 # Index names become columns and parameter prefixes, beside these.
@@ -143,12 +142,15 @@ class Economy(AbstractEconomy):
         return EconomyState(states, jnp.zeros(()))
 
     def state_names(self) -> tuple[str, ...]:
-        names = (
-            f"{name}.{entry.replace('factors_', 'x') or 'log_excess'}"
-            for name, model in self.models.items()
-            for entry in entry_names(jax.eval_shape(model.initial_state))
-        )
+        names = (f"{name}.{key}" for name, model in self.models.items() for key in model.state_names())
         return (*names, "log_density")
+
+    def risk_factors(self, state: EconomyState) -> dict[str, Array]:
+        return {
+            f"{name}.{key}": value
+            for (name, model), own in zip(self.models.items(), state.models, strict=True)
+            for key, value in model.risk_factors(own).items()
+        }
 
     def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
         require_choice("measure", measure, get_args(Measure))

@@ -21,6 +21,8 @@ from jaxesg.numerics.checks import Numbers, parameter
 class G2(AbstractGaussianRates):
     """G2++, fitted exactly to `curve`. `sigma` and `eta` are absolute volatilities."""
 
+    name = "g2"
+
     curve: AbstractCurve
     a: Array
     sigma: Array

@@ -22,7 +22,7 @@ from jaxesg.numerics.decay_integrals import (
 )
 from jaxesg.numerics.special import decay
 from jaxesg.simulation.linear_gaussian import LinearGaussian
-from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals
+from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals
 
 
 def normal_risk_prices(risky_loadings: Array, prices: Array) -> tuple[Array, Array]:
@@ -102,20 +102,11 @@ class AbstractGaussianRates(AbstractRates):
 
 
 @final
-class GaussianStepper(AbstractModelStepper):
+class GaussianStepper(AbstractStepperWrapper, AbstractModelStepper):
     """A stepper of linear factors and one integral, with constant prices of risk."""
 
-    inner: AbstractStepper
     prices: Array
     unexplained: Array
-
-    @property
-    def drivers(self) -> int:
-        return self.inner.drivers
-
-    @property
-    def normals(self) -> int:
-        return self.inner.normals
 
     def step(self, state: RatesState, normals: Normals, time: Array) -> RatesState:
         *factors, integral = self.inner.step((*state.factors, state.integral), normals, time)

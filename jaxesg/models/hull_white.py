@@ -19,6 +19,8 @@ from jaxesg.numerics.checks import Numbers, parameter
 class HullWhite(AbstractGaussianRates):
     """One Gaussian factor; at `a` = 0, Ho-Lee. `sigma` is an absolute volatility: 0.01 is 100 bp."""
 
+    name = "hull-white"
+
     curve: AbstractCurve
     a: Array
     sigma: Array

@@ -40,6 +40,7 @@ class JarrowYildirim(AbstractModel):
     stays as it is when the nominal curve moves.
     """
 
+    name = "jarrow-yildirim"
     schemes = ("exact", "euler", "milstein", "weak2")
 
     break_even: Array | None

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from jaxesg.models.base import AbstractRates
 from jaxesg.models.economy import Economy
+from jaxesg.models.formulas.fourier import expand, option_price
 from jaxesg.numerics.checks import Numbers, concrete, parameter
-from jaxesg.pricing.fourier import expand, option_price
 from jaxesg.pricing.instrument import (
     AbstractInstruments,
     Underlyings,

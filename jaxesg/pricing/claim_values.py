@@ -12,13 +12,14 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxesg.errors import ParameterError
-from jaxesg.models.five_factor import SMALLEST_DEFLATOR, FiveFactor
+from jaxesg.models.five_factor.model import SMALLEST_DEFLATOR, FiveFactor
 from jaxesg.numerics.checks import require_finite
 from jaxesg.pricing.claims import Accruals, Claims
 from jaxesg.risk.dispersion import reliable_horizon
 from jaxesg.risk.estimate import Estimate, Moments
-from jaxesg.simulation.chunks import Progress, chunk_kernel, map_chunks, observations
+from jaxesg.simulation.chunks import Progress, map_draws, observations
 from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import Market
 from jaxesg.simulation.settings import Settings
 
@@ -69,10 +70,9 @@ def value_claims(
         samples = observations(table, per_draw), logs[..., 0], logs[..., 1]
         return list(payoffs), tuple(map(Moments.of, samples))
 
-    size = max(settings.chunk // per_draw, 1)
     names, (payoffs, log_deflator, log_deflated_equity) = reduce(
         lambda total, chunk: (total[0], tuple(a + b for a, b in zip(total[1], chunk[1], strict=True))),
-        map_chunks(compute, settings.paths // per_draw, size, progress),
+        map_draws(compute, settings, progress, whole=True),
     )
     require_finite("the claims' values", (payoffs.mean, payoffs.se))
     estimates = map(Estimate, payoffs.mean.tolist(), payoffs.se.tolist())
@@ -106,7 +106,7 @@ def _path_values(claims: Claims, plan: Plan, draws: Array) -> tuple[dict[str, Ar
     return jax.tree.map(noise.in_path_order, (claims.deflated_payoffs(accruals, last), logs))
 
 
-_path_values_chunk = chunk_kernel(_path_values, split=("draws",))
+_path_values_chunk = Kernel(_path_values, split=("draws",))
 
 
 def _warnings(log_deflator: Moments, log_deflated_equity: Moments, settings: Settings) -> Iterator[str]:

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from jaxesg.errors import InputError, require_choice
 from jaxesg.models.economy import Economy
+from jaxesg.models.formulas.fourier import expand, option_price
+from jaxesg.models.formulas.short_rule import ShortRule
 from jaxesg.models.lognormal import covariance_with_cash, is_lognormal
 from jaxesg.numerics.checks import Numbers, concrete, parameter
 from jaxesg.numerics.quadrature import FourierExpansion
-from jaxesg.pricing.fourier import expand, option_price
 from jaxesg.pricing.instrument import (
     AbstractInstruments,
     TrialPricer,
@@ -24,7 +25,6 @@ from jaxesg.pricing.instrument import (
     batch_size,
     static_column,
 )
-from jaxesg.pricing.short_rule import ShortRule
 from jaxesg.simulation.scenarios import ScenarioSet
 
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import equinox as eqx
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from jaxesg.errors import ParameterError
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import require_finite
-from jaxesg.pricing.small_jit import small_jit
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.scenarios import ScenarioSet
 
 TrialPricer: TypeAlias = Callable[[Economy], Array]
@@ -110,12 +111,12 @@ def price(economy: Economy, instruments: AbstractInstruments) -> Array:
     return prices
 
 
-@small_jit
+@partial(Kernel, kind="small")
 def _price(economy: Economy, instruments: AbstractInstruments) -> Array:
     return instruments.model_prices(economy)
 
 
-@small_jit
+@partial(Kernel, kind="small")
 def underlyings(economy: Economy, instruments: AbstractInstruments) -> Underlyings:
     """The instruments' numeraires, forwards and strikes today, in one compiled call."""
     return instruments.underlyings(economy)

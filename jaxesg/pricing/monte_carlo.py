@@ -15,11 +15,12 @@ from jaxesg.errors import InputError, require_choice
 from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
 from jaxesg.models.heston import Heston
-from jaxesg.models.square_root_steps import moves_smoothly
+from jaxesg.models.square_root.steps import moves_smoothly
 from jaxesg.numerics.checks import is_traced, require_finite
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.risk.estimate import Estimate
+from jaxesg.simulation.chunks import draws_per_chunk
 from jaxesg.simulation.engine import Plan, make_plan
 from jaxesg.simulation.scenarios import as_scenarios, record
 from jaxesg.simulation.settings import Settings
@@ -100,7 +101,7 @@ def _payoffs(
 def _mean(sample: Callable[[Array], Any], settings: Settings) -> Any:
     """An estimate for each array in `sample(draws)`, over all the draws."""
     draws = settings.paths // settings.paths_per_draw
-    size = min(max(settings.chunk // settings.paths_per_draw, 1), draws)
+    size = min(draws_per_chunk(settings.chunk, settings.paths_per_draw), draws)
     numbers = jnp.arange(math.ceil(draws / size) * size).reshape(-1, size)
 
     def chunk_moments(chunk: Array) -> Any:

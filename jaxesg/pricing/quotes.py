@@ -8,15 +8,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxesg.models.economy import Economy
-from jaxesg.numerics.checks import Numbers, is_traced, parameter, require
-from jaxesg.pricing.instrument import AbstractInstruments, Underlyings, underlyings
-from jaxesg.pricing.small_jit import small_jit
-from jaxesg.pricing.volatility import (
+from jaxesg.models.formulas.volatility import (
     VolType,
     implied_volatility,
     price_from_volatility,
     require_convention,
 )
+from jaxesg.numerics.checks import Numbers, is_traced, parameter, require
+from jaxesg.pricing.instrument import AbstractInstruments, Underlyings, underlyings
+from jaxesg.simulation.kernels import Kernel
 
 
 class Quotes(eqx.Module):
@@ -70,7 +70,7 @@ class Quotes(eqx.Module):
             require("prices", self.prices, holds, "must lie within the no-arbitrage bounds")
 
 
-@partial(small_jit, static=(3, 4))
+@partial(Kernel, kind="small", static=("vol_type", "shift"))
 def _prices(
     volatilities: Array,
     market: Underlyings,
@@ -84,7 +84,7 @@ def _prices(
     )
 
 
-@partial(small_jit, static=(3, 4))
+@partial(Kernel, kind="small", static=("vol_type", "shift"))
 def _volatilities(
     prices: Array,
     market: Underlyings,

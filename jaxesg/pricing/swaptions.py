@@ -22,11 +22,12 @@ from numpy.typing import NDArray
 from jaxesg.errors import require_choice
 from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
+from jaxesg.models.formulas.exercise_boundary import coupon_bond_call
+from jaxesg.models.formulas.gaussian_swaptions import gaussian_leg_call
+from jaxesg.models.formulas.short_rule import ShortRule
 from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Floats, Numbers, concrete, parameter
 from jaxesg.pricing.bond_options import bond_option_price
-from jaxesg.pricing.exercise_boundary import coupon_bond_call
-from jaxesg.pricing.gaussian_swaptions import gaussian_leg_call
 from jaxesg.pricing.instrument import (
     AbstractInstruments,
     TrialPricer,
@@ -36,7 +37,6 @@ from jaxesg.pricing.instrument import (
     price,
     static_column,
 )
-from jaxesg.pricing.short_rule import ShortRule
 from jaxesg.simulation.scenarios import ScenarioSet
 
 Pricer: TypeAlias = Literal["duration", "boundary"]

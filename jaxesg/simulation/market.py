@@ -1,6 +1,7 @@
 """What liabilities, tests and exporters see of any economy."""
 
 from abc import abstractmethod
+from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
@@ -81,8 +82,22 @@ class AbstractEconomy(AbstractDynamics):
         """A copy with some parameters changed."""
 
     def state_names(self) -> tuple[str, ...]:
-        """A name for each entry of the state. What stands before a dot is its source of risk."""
+        """A name for each leaf of the state. What stands before a dot is its source of risk."""
         return entry_names(jax.eval_shape(self.initial_state))
+
+    def risk_factors(self, state: State) -> dict[str, Array]:
+        """The few numbers that describe one path's state to the capital methods.
+
+        They are named as in `state_names`. By default they are the scalars of the state, less the
+        log density, on which no value depends.
+        """
+        entries = zip(self.state_names(), jax.tree.leaves(state), strict=True)
+        return {name: entry for name, entry in entries if name != "log_density" and not np.ndim(entry)}
+
+    def risk_factor_names(self) -> tuple[str, ...]:
+        """The keys of `risk_factors`, in their order."""
+        # JAX would sort the keys of a plain dict.
+        return tuple(jax.eval_shape(lambda: OrderedDict(self.risk_factors(self.initial_state()))))
 
 
 def entry_names(state: State) -> tuple[str, ...]:

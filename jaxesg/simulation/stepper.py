@@ -35,3 +35,20 @@ class AbstractStepper(eqx.Module):
 
     def check(self) -> None:
         """Refuse a step length at which the scheme breaks down. Called on concrete values only."""
+
+
+class AbstractStepperWrapper(AbstractStepper):
+    """A stepper that passes all its noise on to `inner`. A subclass gives `step`."""
+
+    inner: AbstractStepper
+
+    @property
+    def normals(self) -> int:
+        return self.inner.normals
+
+    @property
+    def drivers(self) -> int:
+        return self.inner.drivers
+
+    def check(self) -> None:
+        self.inner.check()

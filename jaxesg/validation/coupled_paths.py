@@ -11,11 +11,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.errors import ParameterError
-from jaxesg.simulation.chunks import chunk_kernel
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.engine import Plan, evolve, on_every_path
+from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.noise import AbstractNoise
-from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals, State
+from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals, State
 from jaxesg.validation.quantities import Quantities
 
 # What is seen at a time, given the Brownian motions then.
@@ -67,20 +67,11 @@ class _MergedNoise(AbstractNoise):
 
 
 @final
-class _LapStepper(AbstractStepper):
+class _LapStepper(AbstractStepperWrapper):
     """Fits a run of the plan into one of `laps` equal parts of its horizon, and sums the drivers."""
 
-    inner: AbstractStepper
     elapsed: Array
     laps: Array | int
-
-    @property
-    def normals(self) -> int:
-        return self.inner.normals
-
-    @property
-    def drivers(self) -> int:
-        return self.inner.drivers
 
     def step(self, state: State, normals: Normals, time: Array) -> State:
         moved = self.inner.step(state[0], normals, (self.elapsed + time) / self.laps)
@@ -139,6 +130,6 @@ def _at_any_length(*arguments: Any) -> tuple[Values, Values | None]:
         return _at_horizon(*arguments)
 
 
-at_any_length = chunk_kernel(_at_any_length)
+at_any_length = Kernel(_at_any_length)
 # For a stepper that needs its length as a plain number.
-at_fixed_length = chunk_kernel(_at_horizon, static=("laps",))
+at_fixed_length = Kernel(_at_horizon, static=("laps",))

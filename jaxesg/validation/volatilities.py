@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from jaxesg.models.economy import Economy
+from jaxesg.models.formulas.volatility import implied_volatility, price_from_volatility
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import AbstractInstruments, underlyings
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
-from jaxesg.pricing.volatility import implied_volatility, price_from_volatility
 from jaxesg.risk.estimate import Estimate
 from jaxesg.validation.samples import family_of, labels_of
 

@@ -15,9 +15,9 @@ from jaxesg import Settings, value
 from jaxesg.app.bundled import example_file
 from jaxesg.insurance.economy_inputs import EconomyBuilder
 from jaxesg.insurance.sensitivities import sensitivities, summarise
-from jaxesg.models.square_root import SquareRoot
-from jaxesg.models.square_root_branches import without_idle_branches
-from jaxesg.models.square_root_steps import QuadraticExponential
+from jaxesg.models.square_root.branches import without_idle_branches
+from jaxesg.models.square_root.process import SquareRoot
+from jaxesg.models.square_root.steps import QuadraticExponential
 
 BOOK, SETTINGS = UnitLinked(), Settings(paths=20_000, steps_per_year=1)
 

@@ -13,9 +13,9 @@ from scipy.stats import norm
 from support import assert_estimate, assert_mean
 
 from jaxesg.errors import InputError, ParameterError
-from jaxesg.models.five_factor import SMALLEST_DEFLATOR, FiveFactor
-from jaxesg.models.five_factor_levels import Levels, levels_sde
-from jaxesg.models.five_factor_stepper import FiveFactorSDE
+from jaxesg.models.five_factor.levels import Levels, levels_sde
+from jaxesg.models.five_factor.model import SMALLEST_DEFLATOR, FiveFactor
+from jaxesg.models.five_factor.stepper import FiveFactorSDE
 from jaxesg.pricing.claim_values import value_claims
 from jaxesg.pricing.claims import Claims
 from jaxesg.risk.dispersion import reliable_horizon

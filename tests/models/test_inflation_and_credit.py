@@ -15,9 +15,9 @@ import jaxesg
 from jaxesg.calibration.adoption import adopt
 from jaxesg.models.base import RatesState
 from jaxesg.models.credit import Credit
-from jaxesg.models.credit_stepper import ClassState, poisson
+from jaxesg.models.credit.rating_class import RatingClass
+from jaxesg.models.credit.stepper import ClassState, poisson
 from jaxesg.models.inflation import JarrowYildirim
-from jaxesg.models.rating_class import RatingClass
 from jaxesg.simulation.certainty_equivalent import certainty_equivalent
 from jaxesg.simulation.market import forward_markets
 from jaxesg.validation.further_martingales import further_martingales

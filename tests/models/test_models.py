@@ -11,8 +11,8 @@ from scipy import stats
 from support import assert_mean, finite_difference, heston_economy
 
 from jaxesg import CIR, DeterministicRates, Economy, FlatCurve, InputError, Settings, simulate
-from jaxesg.models.square_root import SquareRoot
-from jaxesg.models.square_root_steps import TRANSITIONS
+from jaxesg.models.square_root.process import SquareRoot
+from jaxesg.models.square_root.steps import TRANSITIONS
 
 SCHEMES = ["qe", "euler", "exact"]
 

@@ -16,8 +16,8 @@ from support import as_json, assert_mean, invoke, sets
 import jaxesg
 from jaxesg import Stress
 from jaxesg.models.credit import Credit
+from jaxesg.models.credit.rating_class import RatingClass
 from jaxesg.models.inflation import JarrowYildirim
-from jaxesg.models.rating_class import RatingClass
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 

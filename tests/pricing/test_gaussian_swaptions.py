@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import assert_mean, finite_difference
 
 from jaxesg import G2, Economy, FlatCurve, HullWhite, Swaptions, price
-from jaxesg.pricing.exercise_boundary import coupon_bond_call
+from jaxesg.models.formulas.exercise_boundary import coupon_bond_call
 
 EXPIRIES = np.array([1, 1, 2, 5, 5, 10, 10, 20])
 TENORS = np.array([1, 10, 5, 2, 10, 10, 20, 20])

@@ -4,7 +4,6 @@ import pytest
 from support import heston_economy
 
 from jaxesg import G2, Economy, FlatCurve, IndexOptions, Quotes, Swaptions, calibrate, price
-from jaxesg.pricing.small_jit import small_jit
 
 # The expiries have unequal numbers of strikes, and are not in order.
 OPTIONS = IndexOptions(
@@ -55,10 +54,3 @@ def test_a_fit_is_exact_whatever_the_quick_pricer_gets_wrong(truth, gaps):
     fit = calibrate(heston_economy(0.04, 1.0, 0.05, 0.6, -0.5), quotes, feller=False, starts=1)
     assert fit.converged
     np.testing.assert_allclose([fit.parameters[name] for name in HESTON], truth, rtol=1e-7)
-
-
-def test_a_small_jit_may_be_called_inside_another_even_on_constants():
-    double = small_jit(lambda x: 2 * x)
-    assert double(2.0) == 4
-    assert jax.jit(lambda x: double(x) + double(3.0))(1.0) == 8
-    assert jax.grad(lambda x: double(x) * double(3.0))(1.0) == 12

@@ -19,6 +19,7 @@ from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
 from jaxesg.models.correlation import Correlation
 from jaxesg.models.credit import Credit
+from jaxesg.models.credit.rating_class import RatingClass
 from jaxesg.models.deterministic import DeterministicRates
 from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
@@ -28,7 +29,6 @@ from jaxesg.models.heston import Heston
 from jaxesg.models.hull_white import HullWhite
 from jaxesg.models.inflation import JarrowYildirim
 from jaxesg.models.lognormal import with_equilibrium_premia
-from jaxesg.models.rating_class import RatingClass
 
 
 class CIRSection(Section):

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr, ndtr
 
-from jaxesg.models.square_root import SquareRoot
+from jaxesg.models.square_root.process import SquareRoot
 from jaxesg.numerics.branching import shortcut_on_cpu
 from jaxesg.numerics.gamma import GammaQuantile
 from jaxesg.numerics.special import decay, safe_divide, safe_sqrt

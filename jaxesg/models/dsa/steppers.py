@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxesg.errors import warn_of_arbitrage
-from jaxesg.models.dsa_density import StepDensity
+from jaxesg.models.dsa.density import StepDensity
 from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
-from jaxesg.simulation.stepper import AbstractStepper, Normals
+from jaxesg.simulation.stepper import AbstractStepperWrapper, Normals
 
 # A yearly gain below this is rounding.
 _NEGLIGIBLE_GAIN = 1e-9
@@ -56,20 +56,8 @@ class LevelSDE(AbstractSDE):
         return self.logs.fastest_reversion()
 
 
-class _AbstractWrapper(AbstractStepper):
-    inner: AbstractStepper
-
-    @property
-    def drivers(self) -> int:
-        return self.inner.drivers
-
-    @property
-    def normals(self) -> int:
-        return self.inner.normals
-
-
 @final
-class ExactStepper(_AbstractWrapper):
+class ExactStepper(AbstractStepperWrapper):
     """`inner` steps ln S, x, r and the integral of r. There is no `density` under Q."""
 
     density: StepDensity | None
@@ -83,7 +71,7 @@ class ExactStepper(_AbstractWrapper):
 
 
 @final
-class DSAStepper(_AbstractWrapper):
+class DSAStepper(AbstractStepperWrapper):
     """Any scheme's step. `riskless_gains` are those of the stock and of the bonds."""
 
     riskless_gains: Array

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.errors import ParameterError
-from jaxesg.models.five_factor import FiveFactor
+from jaxesg.models.five_factor.model import FiveFactor
 from jaxesg.numerics.cholesky import lower_root
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.simulation.sde import Entry, Vector

@@ -11,8 +11,8 @@ from jax.scipy.special import ndtr
 from jaxesg.curves.flat import FlatCurve
 from jaxesg.models.base import AbstractModelStepper, RatesState, mixed
 from jaxesg.models.cir import CIR
-from jaxesg.models.cir_steppers import unstacked
-from jaxesg.models.rating_class import RatingClass
+from jaxesg.models.cir.steppers import unstacked
+from jaxesg.models.credit.rating_class import RatingClass
 from jaxesg.simulation.stepper import Measure, Normals
 
 

@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxesg.errors import InputError
 from jaxesg.models.base import AbstractModelStepper
-from jaxesg.models.square_root import IntegralWeights, SquareRoot
-from jaxesg.models.square_root_steps import TRANSITIONS, AbstractTransition, EulerStep
+from jaxesg.models.square_root.process import IntegralWeights, SquareRoot
+from jaxesg.models.square_root.steps import TRANSITIONS, AbstractTransition, EulerStep
 from jaxesg.numerics.special import decay, safe_divide, safe_sqrt
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector

@@ -14,8 +14,8 @@ from jax import Array
 
 from jaxesg.models.base import AbstractIndex, AbstractModelStepper, pair_loadings
 from jaxesg.models.dividends import checked_dividends
-from jaxesg.models.heston_steppers import HestonState, Premium, make_stepper
-from jaxesg.models.square_root import SquareRoot, require_real_world_level
+from jaxesg.models.heston.steppers import HestonState, Premium, make_stepper
+from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.simulation.stepper import Measure
 
@@ -24,6 +24,7 @@ from jaxesg.simulation.stepper import Measure
 class Heston(AbstractIndex):
     """An index with stochastic variance. `v0` and `theta` are variances: 0.04 is 20% volatility."""
 
+    name = "heston"
     schemes = ("qe", "exact", "euler", "milstein", "weak2")
 
     spot: Array

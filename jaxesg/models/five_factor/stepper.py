@@ -7,16 +7,16 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.models.cir_curve import integrated_decay
+from jaxesg.models.five_factor.curve import integrated_decay
 from jaxesg.numerics.cholesky import lower_root
 from jaxesg.numerics.special import decay, safe_divide
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.schemes.base import dot
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
-from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals
+from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals
 
 if TYPE_CHECKING:
-    from jaxesg.models.five_factor import FiveFactor
+    from jaxesg.models.five_factor.model import FiveFactor
 
 # The rows of the correlation matrix.
 RATES, EQUITY, DEFAULT, CONVENIENCE = range(4)
@@ -167,13 +167,12 @@ class FiveFactorSDE(AbstractSDE):
 
 
 @final
-class FiveFactorStepper(AbstractStepper):
+class FiveFactorStepper(AbstractStepperWrapper):
     """A generic scheme, with the risk-neutral mean of the rate and of its integral made exact.
 
     The curve is then met at zero volatility, whatever the step. The schemes keep their orders.
     """
 
-    scheme: AbstractStepper
     level: Array
     reversion: Array
     # What the scheme misses over a step, for each unit of the rate's risk-neutral drift.
@@ -181,27 +180,16 @@ class FiveFactorStepper(AbstractStepper):
     missed_integral: Array
 
     def __init__(self, model: "FiveFactor", scheme: str, length: float, measure: Measure) -> None:
-        self.scheme = SCHEMES[scheme](FiveFactorSDE(model, length, measure), length)
+        self.inner = SCHEMES[scheme](FiveFactorSDE(model, length, measure), length)
         self.level, self.reversion = model.rate_drift, model.rate_reversion
         second_order = length**2 / 2 if SCHEMES[scheme].weak_order == 2 else 0.0
         self.missed_rate = decay(self.reversion, length) - length + self.reversion * second_order
         self.missed_integral = integrated_decay(self.reversion, length) - second_order
 
-    @property
-    def normals(self) -> int:
-        return self.scheme.normals
-
-    @property
-    def drivers(self) -> int:
-        return self.scheme.drivers
-
     def step(self, state: FiveFactorState, normals: Normals, time: Array) -> FiveFactorState:
-        moved = FiveFactorState(*self.scheme.step(tuple(state), normals, time))
+        moved = FiveFactorState(*self.inner.step(tuple(state), normals, time))
         drift = self.level - self.reversion * state.short_rate
         return moved._replace(
             short_rate=moved.short_rate + drift * self.missed_rate,
             log_cash=moved.log_cash + drift * self.missed_integral,
         )
-
-    def check(self) -> None:
-        self.scheme.check()

@@ -16,8 +16,8 @@ from jax import Array
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import ParameterError
 from jaxesg.models.base import AbstractModelStepper, AbstractRates
-from jaxesg.models.cir_steppers import Premium, make_stepper
-from jaxesg.models.square_root import SquareRoot, require_real_world_level
+from jaxesg.models.cir.steppers import Premium, make_stepper
+from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.numerics.roots import increasing_root
 from jaxesg.numerics.special import safe_divide
@@ -30,6 +30,7 @@ MOST_FACTORS = 10
 class CIR(AbstractRates):
     """CIR++, fitted exactly to `curve`. Each parameter has one value for each factor."""
 
+    name = "cir"
     schemes = ("qe", "exact", "euler", "milstein", "weak2")
 
     curve: AbstractCurve

@@ -28,8 +28,8 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxesg.errors import ParameterError, require_choice
-from jaxesg.models.cir_curve import CIRCurve
-from jaxesg.models.five_factor_stepper import (
+from jaxesg.models.five_factor.curve import CIRCurve
+from jaxesg.models.five_factor.stepper import (
     CONVENIENCE,
     DEFAULT,
     EQUITY,
@@ -37,7 +37,7 @@ from jaxesg.models.five_factor_stepper import (
     FiveFactorState,
     FiveFactorStepper,
 )
-from jaxesg.models.square_root import SquareRoot
+from jaxesg.models.square_root.process import SquareRoot
 from jaxesg.numerics.checks import Matrix, Numbers, is_traced, parameter
 from jaxesg.numerics.correlation import correlation_matrix
 from jaxesg.simulation.dynamics import AbstractObserver
@@ -61,6 +61,7 @@ class FiveFactor(AbstractEconomy):
     volatility theta, so it is 1 / D. `equity_volatility` and the stock's correlations are then unused.
     """
 
+    name = "five-factor"
     # The default comes first.
     schemes: ClassVar[tuple[str, ...]] = ("weak2", "euler", "milstein")
     # The paper's section 4.1.

@@ -16,8 +16,8 @@ from jax import Array
 from jaxesg.curves.vasicek import VasicekCurve
 from jaxesg.errors import require_choice
 from jaxesg.models.base import pair_loadings
-from jaxesg.models.dsa_density import StepDensity
-from jaxesg.models.dsa_steppers import DSAState, DSAStepper, ExactStepper, LevelSDE
+from jaxesg.models.dsa.density import StepDensity
+from jaxesg.models.dsa.steppers import DSAState, DSAStepper, ExactStepper, LevelSDE
 from jaxesg.numerics.checks import Numbers, is_traced, parameter
 from jaxesg.numerics.special import safe_divide
 from jaxesg.simulation.dynamics import AbstractObserver
@@ -37,6 +37,7 @@ class DSA(AbstractEconomy):
     The stock pays no dividend. The premium x is the series `risk_premium` of `Market.factors`.
     """
 
+    name = "dsa"
     # The default comes first.
     schemes: ClassVar[tuple[str, ...]] = ("exact", *SCHEMES)
 

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxesg.models.formulas.volatility import implied_volatility, price_from_volatility
 from jaxesg.numerics.checks import Floats
-from jaxesg.pricing.volatility import implied_volatility, price_from_volatility
 
 
 def _stretched_midpoints(count: int, spacing: float, knee: float) -> tuple[Floats, Floats]:

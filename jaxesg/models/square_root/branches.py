@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxesg.models.square_root_steps import (
+from jaxesg.models.square_root.steps import (
     ExactTransition,
     Move,
     QuadraticExponential,

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from jaxesg.models.base import AbstractModelStepper, RatesState
-from jaxesg.models.square_root import IntegralWeights, SquareRoot
-from jaxesg.models.square_root_steps import TRANSITIONS, AbstractTransition, EulerStep
+from jaxesg.models.square_root.process import IntegralWeights, SquareRoot
+from jaxesg.models.square_root.steps import TRANSITIONS, AbstractTransition, EulerStep
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
 from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals

@@ -23,8 +23,8 @@ from jaxesg.models.base import (
     RatesObserver,
 )
 from jaxesg.models.cir import CIR
-from jaxesg.models.credit_stepper import ClassState, CreditState, CreditStepper, spread_steppers
-from jaxesg.models.rating_class import RatingClass
+from jaxesg.models.credit.rating_class import RatingClass
+from jaxesg.models.credit.stepper import ClassState, CreditState, CreditStepper, spread_steppers
 from jaxesg.numerics.checks import Numbers, concrete, count, is_traced, parameter
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.simulation.stepper import Measure

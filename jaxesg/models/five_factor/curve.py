@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.models.square_root import SquareRoot
+from jaxesg.models.square_root.process import SquareRoot
 from jaxesg.numerics.special import decay, horner, safe_divide, safe_sqrt, tanh_deficit
 
 

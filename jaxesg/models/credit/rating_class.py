@@ -17,7 +17,7 @@ from jax import Array
 
 from jaxesg.errors import ParameterError
 from jaxesg.models.dividends import integrated_yield
-from jaxesg.models.square_root import SquareRoot, require_real_world_level
+from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
 from jaxesg.models.term_structure import checked_by_term
 from jaxesg.numerics.checks import Numbers, is_traced, parameter
 

@@ -1,0 +1,1 @@
+"""The option formulas that models are built with."""

@@ -1,0 +1,3 @@
+"""Heston's model of an index with stochastic variance."""
+
+from jaxesg.models.heston.model import Heston as Heston
