@@ -7,7 +7,7 @@ from typing import NamedTuple, final
 import numpy as np
 
 from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon
-from jaxesg.capital.importance import Mixture, aim
+from jaxesg.capital.importance import Mixture, fit_mixture
 from jaxesg.capital.method import AbstractMethod, Findings
 from jaxesg.capital.polynomials import Polynomial, fit_polynomial
 from jaxesg.capital.sequential import noise_bias
@@ -18,7 +18,8 @@ from jaxesg.numerics.checks import concrete, count
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.settings import MOST_PATHS
 
-# Each error's aim, over the tolerance. The squares of the first three leave room for a wrong forecast.
+# The target of each error, as a share of the tolerance. The squares of the first three add up to less
+# than 1, which leaves room for a wrong forecast.
 _TODAY, _OUTER, _STRATA, _BIAS = 0.5, 0.6, 0.45, 0.25
 _TOLERATED_BIAS = 0.5
 
@@ -28,7 +29,7 @@ _MOST_ROUNDS = 6
 _SCENARIOS_PER_TERM = 20
 _FEWEST_NEAR, _FEWEST_DRAWS = 500, 4
 # The share of the variance of own funds that inner noise may add, far from the quantile.
-_BLUR = 0.03
+_NOISE_SHARE = 0.03
 _PILOT, _TRAINING, _SURVEYS = (n * SAMPLE_SPACING for n in range(1, 4))
 
 
@@ -132,12 +133,12 @@ class Adaptive(AbstractMethod):
         return max(self.tolerance * max(required, pilot.deviation), pilot.rounding)
 
     def _pilot(self, horizon: Horizon) -> _Pilot:
-        """Aim at a quadratic's tail, and then fit a cubic where the aim leads. One draw a scenario."""
+        """Shift the scenarios to a quadratic's tail, then fit a cubic there. One draw a scenario."""
         plain = Mixture.plain(horizon).sample(horizon, self.outer, _PILOT)
         funds = horizon.revalue(plain.outer, 1).value
-        rough = fit_polynomial(plain.outer.factors, funds, 2)
-        fitted = rough(plain.outer.factors)
-        mixture = aim(plain, rough, self.level)
+        rough = fit_polynomial(plain.factors, funds, 2)
+        fitted = rough(plain.factors)
+        mixture = fit_mixture(plain, rough, self.level)
         rounding = max(1e-9 * float(np.abs(funds).max()), 1e-100)
         pilot = _Pilot(rough, mixture, float(fitted.std()), float((funds - fitted).std()), rounding)
 
@@ -145,13 +146,13 @@ class Adaptive(AbstractMethod):
         quantile = float(np.quantile(fitted, self.level))
         wanted = _scaled(2, pilot.noise, self._target(horizon, pilot, horizon.own_funds, quantile))
         most = min(self.max_inner_paths // (10 * horizon.paths_per_draw), MOST_RANKED)
-        aimed = mixture.sample(horizon, min(max(wanted, self.outer), most), _TRAINING)
-        later = horizon.revalue(aimed.outer, 1).value
-        factors = np.concatenate([plain.outer.factors, aimed.outer.factors])
+        shifted = mixture.sample(horizon, min(max(wanted, self.outer), most), _TRAINING)
+        later = horizon.revalue(shifted.outer, 1).value
+        factors = np.concatenate([plain.factors, shifted.factors])
         cubic = _SCENARIOS_PER_TERM * math.comb(len(rough.coordinates) + 3, 3) <= len(factors)
         proxy = fit_polynomial(factors, np.concatenate([funds, later]), 3 if cubic else 2)
-        noise = float((later - proxy(aimed.outer.factors)).std())
-        return pilot._replace(proxy=proxy, mixture=aim(aimed, proxy, self.level), noise=noise)
+        noise = float((later - proxy(shifted.factors)).std())
+        return pilot._replace(proxy=proxy, mixture=fit_mixture(shifted, proxy, self.level), noise=noise)
 
     def _today(self, horizon: Horizon, target: float, allowed: int) -> Estimate[float]:
         """Today's own funds with a standard error of about `target`, for at most `allowed` paths."""
@@ -171,7 +172,7 @@ class Adaptive(AbstractMethod):
         draws = self.max_inner_paths // (4 * horizon.paths_per_draw)
         most = math.ceil(noise_bias(pilot.noise**2, tail_scale) / (_BIAS * target))
         most = max(min(most, draws // (4 * _FEWEST_NEAR)), _FEWEST_DRAWS)
-        fewest = _scaled(1, pilot.noise, math.sqrt(_BLUR) * max(pilot.deviation, pilot.rounding))
+        fewest = _scaled(1, pilot.noise, math.sqrt(_NOISE_SHARE) * max(pilot.deviation, pilot.rounding))
         fewest = max(min(fewest, most, draws // (2 * self.outer)), _FEWEST_DRAWS)
         width = math.hypot(pilot.noise / math.sqrt(most), tail_scale / 10)
         return Design(self.outer // 10, _FEWEST_NEAR, width, fewest, most)

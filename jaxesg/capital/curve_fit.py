@@ -45,9 +45,10 @@ class CurveFit(AbstractProxyMethod):
 
     def estimate(self, horizon: Horizon) -> Findings:
         pool = candidates(horizon, self.fitting_points)
-        points = self._points(len(Coordinates.of(pool.factors)))
-        factors, values = value_fitting_points(horizon, pool, points, self.fitting_inner, self.level)
-        proxy = fit_polynomial(factors, values, self.degree)
+        factors = horizon.factors(pool.states)
+        points = self._points(len(Coordinates.of(factors)))
+        valued = value_fitting_points(horizon, pool, factors, points, self.fitting_inner, self.level)
+        proxy = fit_polynomial(*valued, self.degree)
         return self.findings(horizon, proxy, {"terms": proxy.describe(horizon.factor_names)})
 
     def _points(self, dimensions: int) -> int:

@@ -9,7 +9,7 @@ from typing import Any, final
 
 import numpy as np
 
-from jaxesg.capital.directional import Derivatives, by_autodiff, by_bumps
+from jaxesg.capital.directional import Axes, Derivatives, by_autodiff, by_bumps
 from jaxesg.capital.fitting_points import candidates
 from jaxesg.capital.horizon import Horizon
 from jaxesg.capital.method import Findings
@@ -50,11 +50,17 @@ class DeltaGamma(AbstractProxyMethod):
         concrete("bump", self.bump, low=0.001, high=3.0)
 
     def estimate(self, horizon: Horizon) -> Findings:
-        sample = candidates(horizon).factors
-        coordinates = Coordinates.of(sample)
+        states = candidates(horizon).states
+        factors = horizon.factors(states)
+        coordinates = Coordinates.of(factors)
+        axes = Axes(coordinates.centre, coordinates.loadings)
+        if factors is not states:
+            # The regression of the state on the coordinates, which are uncorrelated and of variance 1.
+            centre = states.mean(axis=0)
+            axes = Axes(centre, coordinates(factors).T @ (states - centre) / len(states))
         draws = max(horizon.draws_for(self.fitting_inner), 2)
-        value, bumped = by_bumps(horizon, coordinates, draws, self.bump, sample)
-        pathwise = by_autodiff(horizon, coordinates, draws)
+        value, bumped = by_bumps(horizon, axes, draws, self.bump, states)
+        pathwise = by_autodiff(horizon, axes, draws)
         size = max(np.abs(part.mean(axis=0)).max(initial=1e-9 * abs(value)) for part in bumped)
         jumps, kinks = (_differ(a, b, size) for a, b in zip(pathwise, bumped, strict=True))
 

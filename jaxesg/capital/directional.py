@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Integers, Outer
-from jaxesg.capital.polynomials import Coordinates
 from jaxesg.capital.revaluation import inner_draws
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.numerics.checks import Floats
@@ -24,6 +23,13 @@ from jaxesg.simulation.kernels import Kernel
 _SCENARIO = SAMPLE_SPACING
 
 
+class Axes(NamedTuple):
+    """A central state and, in rows, how far one unit of each coordinate moves the state."""
+
+    centre: Floats
+    loadings: Floats
+
+
 class Derivatives(NamedTuple):
     """The gradient and the Hessian in the coordinates, as each draw sees them. Draws come first."""
 
@@ -32,34 +38,35 @@ class Derivatives(NamedTuple):
 
 
 def by_bumps(
-    horizon: Horizon, coordinates: Coordinates, draws: int, bump: float, sample: Floats
+    horizon: Horizon, axes: Axes, draws: int, bump: float, sample: Floats
 ) -> tuple[float, Derivatives]:
     """Own funds at the centre, and central differences about it.
 
-    A bump is cut short where it would leave the range of `sample`, so that a variance stays positive.
+    A bump is cut short where it would leave the range of the states in `sample`, so that a variance
+    stays positive.
     """
-    centre, lines = coordinates.centre, _lines(coordinates)
+    centre, lines = axes.centre, _lines(axes)
     room = np.minimum(centre - sample.min(axis=0), sample.max(axis=0) - centre)
     moving = (room > 0) & (np.abs(lines) * bump > room)
     steps = np.divide(room, np.abs(lines), out=np.full(lines.shape, float(bump)), where=moving)
     step = steps.min(axis=1, keepdims=True)
-    factors = np.vstack([centre, centre + step * lines, centre - step * lines])
-    values = horizon.draw_values(Outer(np.full(len(factors), _SCENARIO), factors), draws)
+    states = np.vstack([centre, centre + step * lines, centre - step * lines])
+    values = horizon.draw_values(Outer(np.full(len(states), _SCENARIO), states), draws)
     middle, (up, down) = values[0], values[1:].reshape(2, len(lines), draws)
     slopes, curvatures = (up - down) / (2 * step), (up - 2 * middle + down) / step**2
-    return float(middle.mean()), _assemble(slopes, curvatures, len(coordinates))
+    return float(middle.mean()), _assemble(slopes, curvatures, len(axes.loadings))
 
 
-def by_autodiff(horizon: Horizon, coordinates: Coordinates, draws: int) -> Derivatives:
+def by_autodiff(horizon: Horizon, axes: Axes, draws: int) -> Derivatives:
     """The derivatives of each path at the centre."""
-    lines = _lines(coordinates)
+    lines = _lines(axes)
     total, width = len(lines) * draws, horizon.draws_for(horizon.tile_paths)
-    factors, scenarios = np.tile(coordinates.centre[:, None], width), np.full(width, _SCENARIO)
+    states, scenarios = np.tile(axes.centre[:, None], width), np.full(width, _SCENARIO)
     liability, plan = horizon.liability, horizon.inner_plan
 
     def compute(lanes: Integers, wanted: int) -> Floats:
         line, draw = np.divmod(np.minimum(lanes, total - 1), draws)
-        found = _along(liability, plan, factors, lines[line].T, scenarios, draw)
+        found = _derivatives_chunk(liability, plan, states, lines[line].T, scenarios, draw)
         return np.array(found)[:, :wanted]
 
     chunks = list(map_chunks(compute, total, width)) if total else [np.zeros((2, 0))]
@@ -67,26 +74,28 @@ def by_autodiff(horizon: Horizon, coordinates: Coordinates, draws: int) -> Deriv
     slopes, curvatures = np.hstack(chunks).reshape(2, len(lines), draws)
     # An infinite derivative becomes NaN, which passes through the sums quietly.
     slopes, curvatures = (np.where(np.isinf(part), np.nan, part) for part in (slopes, curvatures))
-    return _assemble(slopes, curvatures, len(coordinates))
+    return _assemble(slopes, curvatures, len(axes.loadings))
 
 
 def _slope_and_curvature(
-    liability: AbstractLiability, plan: Plan, factors: Array, line: Array, scenarios: Array, draws: Array
+    liability: AbstractLiability, plan: Plan, states: Array, line: Array, scenarios: Array, draws: Array
 ) -> tuple[Array, Array]:
-    """Each draw's slope and curvature along its own line. The graph does not grow with the factors."""
+    """Each draw's slope and curvature along its own line. The graph does not grow with the state."""
 
     def slope(at: Array) -> Array:
         return jax.jvp(lambda x: inner_draws(liability, plan, x, scenarios, draws), (at,), (line,))[1]
 
-    return jax.jvp(slope, (factors,), (line,))
+    return jax.jvp(slope, (states,), (line,))
 
 
-_along = Kernel(_slope_and_curvature, split=("factors", "line", "scenarios", "draws"), axis=-1)
+_derivatives_chunk = Kernel(
+    _slope_and_curvature, split=("states", "line", "scenarios", "draws"), axis=-1
+)
 
 
-def _lines(coordinates: Coordinates) -> Floats:
-    """In rows, the move of the factors along each coordinate, and then along each pair."""
-    return np.vstack([coordinates.loadings, *(a + b for a, b in combinations(coordinates.loadings, 2))])
+def _lines(axes: Axes) -> Floats:
+    """In rows, the move of the state along each coordinate, and then along each pair."""
+    return np.vstack([axes.loadings, *(a + b for a, b in combinations(axes.loadings, 2))])
 
 
 def _assemble(slopes: Floats, curvatures: Floats, dimensions: int) -> Derivatives:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -16,7 +17,7 @@ from jaxesg.capital.revaluation import state_at
 from jaxesg.capital.sources import Sources
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate, weighted_mean
-from jaxesg.simulation.chunks import Progress
+from jaxesg.simulation.chunks import Progress, in_batches
 from jaxesg.simulation.engine import Plan
 from jaxesg.simulation.market import AbstractEconomy, Market
 
@@ -55,12 +56,12 @@ class Explanation:
     """SCR = expected_change + the contributions = expected_change + the stand-alones - diversification.
 
     Attributes:
-        expected_change: the loss if every risk factor ends at its real-world mean; as a rule a gain.
+        expected_change: the loss if the state ends at its real-world mean; as a rule a gain.
         unexplained: the SCR less the revalued loss of the scenarios near the quantile. The
             contributions include it, in proportion to their sizes.
         average: the mean of those scenarios, of which there are `scenarios`.
         nearest: the one whose loss is closest to the SCR.
-        expected: the scenario in which every risk factor ends at its mean.
+        expected: the scenario in which the state ends at its mean.
         inner_paths: those spent here, beyond the method's.
     """
 
@@ -86,7 +87,7 @@ def explain(capital: Capital, progress: Progress | None = None) -> Explanation:
         used.economy, used.liability, settings, settings.paths, capital.own_funds, progress
     )
     near, weights = _near_the_quantile(capital)
-    factors, sources = capital._findings.outer.factors[near], Sources(horizon, level)
+    states, sources = capital._findings.outer.states[near], Sources(horizon, level)
 
     spread = math.sqrt(np.cov(capital.own_funds_in_one_year, aweights=capital.weights, ddof=0))
     central, discount = sources.central_value(spread), horizon.discount
@@ -98,9 +99,9 @@ def explain(capital: Capital, progress: Progress | None = None) -> Explanation:
     risk = Estimate(
         capital.scr.value - expected.value, discount * math.hypot(capital.quantile.se, central.se)
     )
-    contributions, unexplained = _adding_up_to(risk, sources.shapley(factors), weights)
+    contributions, unexplained = _adding_up_to(risk, sources.shapley(states), weights)
     alone = sources.stand_alone()
-    average, nearest, centre = _scenarios(horizon, factors, weights, sources.centre)
+    average, nearest, centre = _scenarios(horizon, states, weights, sources.centre)
     return Explanation(
         scr=capital.scr,
         expected_change=expected,
@@ -147,13 +148,10 @@ def _adding_up_to(
 
 
 def _scenarios(
-    horizon: Horizon, factors: Floats, weights: Floats, centre: Floats
+    horizon: Horizon, states: Floats, weights: Floats, centre: Floats
 ) -> tuple[Scenario[Estimate[float]], Scenario[float], Scenario[float]]:
-    """The mean of the rows of `factors`, the first of them, and the centre."""
-    # The centre fills the rows up to one shape, which is compiled once.
-    described = _describe(
-        horizon, np.vstack([factors, np.tile(centre, (_MOST_NEAR + 1 - len(factors), 1))])
-    )
+    """The mean of the rows of `states`, the first of them, and the centre."""
+    described = _describe(horizon, np.vstack([states, centre]))
     average = jax.tree.map(
         lambda figures: Estimate(*map(float, weighted_mean(figures[: len(weights)], weights))), described
     )
@@ -161,15 +159,17 @@ def _scenarios(
     return average, first, last
 
 
-def _describe(horizon: Horizon, factors: Floats) -> Scenario[Floats]:
-    """The scenarios with these rows of risk factors."""
-    today, later = jax.device_get(_markets(horizon.economy, horizon.inner_plan, factors))
+def _describe(horizon: Horizon, states: Floats) -> Scenario[Floats]:
+    """The scenarios with these rows of states."""
+    today, later = in_batches(
+        partial(_markets, horizon.economy, horizon.inner_plan), states, _MOST_NEAR + 1
+    )
     exponents = -1 / np.array(_TERMS)
     changes = later.bonds**exponents - today.bonds**exponents
-    named = zip(horizon.factor_names, factors.T, strict=True)
+    named = zip(horizon.factor_names, horizon.factors(states).T, strict=True)
     further: dict[str, Any] = {name: level for name, level in named if name.endswith(".variance")}
-    # Risk factors say nothing of the change of measure.
-    further |= {name: level for name, level in later.factors.items() if "deflator" not in name}
+    # A state's row leaves out the change of measure.
+    further |= {name: level for name, level in later.factors.items() if name != "log_deflator"}
     return Scenario(
         dict(zip(_TERMS, changes.T, strict=True)),
         {name: growth - 1 for name, growth in later.total_returns.items()},
@@ -178,9 +178,9 @@ def _describe(horizon: Horizon, factors: Floats) -> Scenario[Floats]:
 
 
 @jax.jit
-def _markets(economy: AbstractEconomy, plan: Plan, factors: Array) -> tuple[Market, Market]:
+def _markets(economy: AbstractEconomy, plan: Plan, states: Array) -> tuple[Market, Market]:
     today, later = (economy.observer(jnp.asarray(time), jnp.array(_TERMS, float)) for time in (0.0, 1.0))
-    return today(plan.start), jax.vmap(lambda row: later(state_at(plan, row)))(factors)
+    return jax.vmap(lambda row: (today(plan.start), later(state_at(plan, row))))(states)
 
 
 def _warnings(unexplained: Estimate[float], capital: Capital) -> tuple[str, ...]:

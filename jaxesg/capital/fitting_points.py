@@ -20,26 +20,27 @@ def candidates(horizon: Horizon, points: int = 0) -> Outer:
 
 
 def value_fitting_points(
-    horizon: Horizon, pool: Outer, points: int, paths: int, level: float
+    horizon: Horizon, pool: Outer, factors: Floats, points: int, paths: int, level: float
 ) -> tuple[Floats, Floats]:
     """The risk factors of `points` scenarios of the pool, and own funds in each from `paths` paths.
 
-    Half spread over the whole pool, more densely far from its centre. A first fit to those finds the
-    scenarios with the lowest own funds, and the other half go there, around the quantile at `level`.
+    `factors` are those of the whole pool. Half of the points spread over it, more densely far from its
+    centre. A first fit to those finds the scenarios with the lowest own funds, and the other half go
+    there, around the quantile at `level`.
     """
     draws, spread = horizon.draws_for(paths), points // 2
-    coordinates = Coordinates.of(pool.factors)
-    farthest = np.argsort(-np.linalg.norm(coordinates(pool.factors), axis=1))
+    coordinates = Coordinates.of(factors)
+    farthest = np.argsort(-np.linalg.norm(coordinates(factors), axis=1))
     steps = np.arange(spread)
     wide = farthest[steps + ((len(pool) - spread) * ((steps + 0.5) / spread) ** 2).astype(int)]
     wide_values = horizon.revalue(pool[wide], draws).value
 
     quadratic_terms = (len(coordinates) + 1) * (len(coordinates) + 2) // 2
-    pilot = fit_polynomial(pool.factors[wide], wide_values, 2 if spread >= 2 * quadratic_terms else 1)
-    lowest = np.argsort(pilot(pool.factors))
+    pilot = fit_polynomial(factors[wide], wide_values, 2 if spread >= 2 * quadratic_terms else 1)
+    lowest = np.argsort(pilot(factors))
     lowest = lowest[~np.isin(lowest, wide)]
     rest = points - spread
     reach = max(rest, int(2 * level * len(lowest)))
     tail = lowest[np.arange(rest) * reach // rest]
     tail_values = horizon.revalue(pool[tail], draws).value
-    return pool.factors[np.concatenate([wide, tail])], np.concatenate([wide_values, tail_values])
+    return factors[np.concatenate([wide, tail])], np.concatenate([wide_values, tail_values])

@@ -3,23 +3,34 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
-from jaxesg.capital.revaluation import are_risk_factors, inner_tiles, outer_settings, outer_year
+from jaxesg.capital.revaluation import (
+    inner_tiles,
+    kept_in_a_row,
+    outer_settings,
+    outer_year,
+    row_entries,
+    state_at,
+)
+from jaxesg.errors import InputError
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.projection import paths_per_chunk, projection_settings
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.estimate import Estimate
-from jaxesg.simulation.chunks import Progress, draws_per_chunk, map_chunks
+from jaxesg.simulation.chunks import Progress, draws_per_chunk, in_batches, map_chunks
 from jaxesg.simulation.engine import Plan, make_plan
 from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
+from jaxesg.simulation.stepper import State
 
 Integers = NDArray[np.int64]
 Summary = TypeVar("Summary")
@@ -27,23 +38,29 @@ Summary = TypeVar("Summary")
 # The sample that sets the quantile is numbered from 0. Any other starts at a multiple of this, up to 31.
 SAMPLE_SPACING = 2**27
 _TILES_PER_CHUNK = 16
+STATES_PER_BATCH = 1024
 
 _outer_chunk = Kernel(outer_year, split=("scenarios",))
-_inner_chunk = Kernel(inner_tiles, split=("factors", "scenarios", "draws"), axis=-1)
+_inner_chunk = Kernel(inner_tiles, split=("states", "scenarios", "draws"), axis=-1)
 
 
 @dataclass(frozen=True)
 class Outer:
-    """Outer scenarios: the risk factors of each, in rows, and the number that keys its inner noise."""
+    """Outer scenarios: the number that keys each one's inner noise, and its state as a row."""
 
     numbers: Integers
-    factors: Floats
+    states: Floats
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, chosen: slice | NDArray[np.integer] | NDArray[np.bool_]) -> "Outer":
-        return Outer(self.numbers[chosen], self.factors[chosen])
+        return Outer(self.numbers[chosen], self.states[chosen])
+
+    @property
+    def factors(self) -> Floats:
+        """The old name of `states`."""
+        return self.states
 
 
 def simulate_outer(plan: Plan, count: int, first: int, chunk: int) -> Outer:
@@ -52,9 +69,9 @@ def simulate_outer(plan: Plan, count: int, first: int, chunk: int) -> Outer:
     def compute(numbers: Integers, wanted: int) -> Floats:
         return np.asarray(_outer_chunk(plan, numbers + first))[:wanted]
 
-    factors = np.concatenate(list(map_chunks(compute, count, chunk)))
-    require_finite("the outer scenarios", factors)
-    return Outer(first + np.arange(count), factors)
+    states = np.concatenate(list(map_chunks(compute, count, chunk)))
+    require_finite("the outer scenarios", states)
+    return Outer(first + np.arange(count), states)
 
 
 class Revaluation(NamedTuple):
@@ -67,10 +84,19 @@ class Revaluation(NamedTuple):
 class Horizon:
     """What every capital method works with. It counts the inner paths that are spent.
 
-    Inner paths come in independent draws of `paths_per_draw` paths, such as antithetic pairs. `inner`
-    is a usual number of paths for one scenario, from which larger samplers take the size of a draw.
-    One compiled kernel serves any number of scenarios and any allocation of draws. `today_paths` are
-    those behind `own_funds`. The book is projected on `tile_paths` at a time, which bounds the memory.
+    Inner paths restart from an outer scenario's whole state. The methods describe that state by the
+    risk factors that the economy names. One compiled kernel serves any number of scenarios and any
+    allocation of draws.
+
+    Attributes:
+        settings: those of the inner paths. Their `paths` are `inner`, a usual number for one scenario,
+            from which the samplers that work in groups take the size of a draw.
+        paths_per_draw: inner paths come in independent draws of this many, such as antithetic pairs.
+        tile_paths: the book is projected on this many at a time, which bounds the memory.
+        discount: today's discount factor for one year.
+        state_names: a name for each column of a state. The entries of a vector share one.
+        factor_names: a name for each column of `factors`.
+        today_paths: the paths behind `own_funds`.
     """
 
     def __init__(
@@ -91,14 +117,25 @@ class Horizon:
         self.paths_per_draw = self.settings.paths_per_draw
         self.tile_paths = paths_per_chunk(liability, self.inner_plan, settings.chunk)
         self.discount = float(economy.forward_market(jnp.ones(()), jnp.zeros(0)).deflator)
-        named = zip(economy.state_names(), are_risk_factors(self.inner_plan.start), strict=True)
-        self.factor_names = tuple(name for name, risky in named if risky)
+        start = self.inner_plan.start
+        named = zip(economy.state_names(), jax.tree.leaves(start), kept_in_a_row(start), strict=True)
+        self.state_names = tuple(name for name, leaf, kept in named for _ in range(kept * leaf.size))
+        self.factor_names, self._factors_are_the_state = _risk_factor_names(economy, start)
         self.inner_paths, self.today_paths = 0, today_paths
         self._progress = progress
 
     def outer(self, count: int, first: int = 0) -> Outer:
         """`count` real-world years, numbered from `first`."""
         return simulate_outer(self.outer_plan, count, first, self.settings.chunk)
+
+    def factors(self, states: Floats) -> Floats:
+        """Rows of risk factors from rows of states: the same array, if they are its entries."""
+        if self._factors_are_the_state:
+            return states
+        on_batch = partial(_risk_factors, self.economy, self.inner_plan)
+        factors: Floats = in_batches(on_batch, states, STATES_PER_BATCH)
+        require_finite("the risk factors", factors)
+        return factors
 
     def draws_for(self, paths: int) -> int:
         """The whole draws in that many paths, and at least one."""
@@ -136,7 +173,7 @@ class Horizon:
         ends = np.cumsum(counts)
         total, offsets = int(counts.sum()), first - (ends - counts)
         width = self.draws_for(self.tile_paths)
-        columns = np.ascontiguousarray(outer.factors.T)
+        columns = np.ascontiguousarray(outer.states.T)
 
         def compute(lanes: Integers, wanted: int) -> Summary:
             tiled = np.minimum(lanes, total - 1).reshape(-1, width)
@@ -150,6 +187,20 @@ class Horizon:
         self.inner_paths += total * self.paths_per_draw
         if total:
             yield from map_chunks(compute, total, _TILES_PER_CHUNK * width, self._progress)
+
+
+def _risk_factor_names(economy: AbstractEconomy, state: State) -> tuple[tuple[str, ...], bool]:
+    """The names of the risk factors, and whether those are just the entries of the state's row."""
+    factors, entries = economy.risk_factors(state), row_entries(state)
+    for name, factor in factors.items():
+        if shape := np.shape(factor):
+            raise InputError(f"the risk factor '{name}' must be one number, but has the shape {shape}")
+    return tuple(factors), list(map(id, factors.values())) == list(map(id, entries))
+
+
+@jax.jit
+def _risk_factors(economy: AbstractEconomy, plan: Plan, states: Array) -> Array:
+    return jax.vmap(lambda row: jnp.array([*economy.risk_factors(state_at(plan, row)).values()]))(states)
 
 
 def _by_scenario(owners: Integers, values: Floats) -> tuple[Integers, Floats]:

@@ -20,7 +20,7 @@ from jax import Array
 from scipy.special import logsumexp, softmax
 
 from jaxesg.capital.horizon import Horizon, Integers, Outer
-from jaxesg.capital.revaluation import OUTER_STEPS, year_end_factors
+from jaxesg.capital.revaluation import OUTER_STEPS, year_end_states
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.quantile import Distribution
 from jaxesg.simulation.chunks import map_chunks
@@ -57,7 +57,7 @@ class _DriftingNoise(AbstractNoise):
 
 
 def drifting_year(plan: Plan, scenarios: Array, drifts: Array) -> tuple[Array, Array]:
-    """The risk factors and z, by scenario, when the drivers have the drifts in the rows of `drifts`."""
+    """The state and z, by scenario, when the drivers have the drifts in the rows of `drifts`."""
     noise, drivers = plan.noise(scenarios, Stream.OUTER), plan.stepper.drivers
     root = math.sqrt(OUTER_STEPS)
 
@@ -67,7 +67,7 @@ def drifting_year(plan: Plan, scenarios: Array, drifts: Array) -> tuple[Array, A
     totals = jnp.zeros(drifts.T.shape)
     if drivers:
         totals, _ = jax.lax.scan(add, totals, jnp.arange(OUTER_STEPS))
-    return year_end_factors(plan, _DriftingNoise(noise, drifts.T / root)), totals.T / root + drifts
+    return year_end_states(plan, _DriftingNoise(noise, drifts.T / root)), totals.T / root + drifts
 
 
 _drifting_chunk = Kernel(drifting_year, split=("scenarios", "drifts"))
@@ -75,9 +75,10 @@ _drifting_chunk = Kernel(drifting_year, split=("scenarios", "drifts"))
 
 @dataclass(frozen=True)
 class Sample:
-    """Independent outer scenarios, with z and the likelihood ratio of each."""
+    """Independent outer scenarios, with the risk factors, z and the likelihood ratio of each."""
 
     outer: Outer
+    factors: Floats
     drivers: Floats
     ratios: Floats
 
@@ -106,13 +107,13 @@ class Mixture:
         def compute(numbers: Integers, wanted: int) -> tuple[Floats, Floats, Floats]:
             drifts = self.drifts[chosen[np.minimum(numbers, count - 1)]]
             year = jax.device_get(_drifting_chunk(plan, numbers + first, drifts))
-            factors, drivers = (part[:wanted] for part in year)
-            return factors, drivers, np.exp(-logsumexp(self._log_densities(drivers), axis=0))
+            states, drivers = (part[:wanted] for part in year)
+            return states, drivers, np.exp(-logsumexp(self._log_densities(drivers), axis=0))
 
         chunks = map_chunks(compute, count, horizon.settings.chunk)
-        factors, drivers, ratios = map(np.concatenate, zip(*chunks, strict=True))
-        require_finite("the outer scenarios", factors)
-        return Sample(Outer(first + np.arange(count), factors), drivers, ratios)
+        states, drivers, ratios = map(np.concatenate, zip(*chunks, strict=True))
+        require_finite("the outer scenarios", states)
+        return Sample(Outer(first + np.arange(count), states), horizon.factors(states), drivers, ratios)
 
     def _log_densities(self, drivers: Floats) -> Floats:
         """ln(a_k) + m_k z - |m_k|^2 / 2, by drift and scenario."""
@@ -120,12 +121,12 @@ class Mixture:
         return self.drifts @ drivers.T + constants[:, None]
 
 
-def aim(sample: Sample, proxy: Callable[[Floats], Floats], level: float) -> Mixture:
+def fit_mixture(sample: Sample, proxy: Callable[[Floats], Floats], level: float) -> Mixture:
     """One step of the cross-entropy method: the mixture nearest to the proxy's lower tail.
 
     Several drifts serve a book that loses in several directions, such as on rates both up and down.
     """
-    tail = Distribution(proxy(sample.outer.factors), sample.ratios / len(sample))
+    tail = Distribution(proxy(sample.factors), sample.ratios / len(sample))
     elite = tail.order[: max(int(np.searchsorted(tail.cumulative, level)), _FEWEST_ELITE)]
     points, weights = sample.drivers[elite], sample.ratios[elite] / sample.ratios[elite].sum()
 

@@ -46,9 +46,9 @@ class LSMC(AbstractProxyMethod):
         require_choice("criterion", self.criterion, get_args(Criterion))
 
     def estimate(self, horizon: Horizon) -> Findings:
-        points = self.fitting_points
+        points, pool = self.fitting_points, candidates(horizon, self.fitting_points)
         factors, values = value_fitting_points(
-            horizon, candidates(horizon, points), points, self.fitting_inner, self.level
+            horizon, pool, horizon.factors(pool.states), points, self.fitting_inner, self.level
         )
         penalty = 2.0 if self.criterion == "aic" else math.log(points)
         first = select_polynomial(factors, values, np.ones(points), self.degree, math.log(points))

@@ -11,6 +11,8 @@ from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import Floats, concrete, count
 from jaxesg.risk.estimate import Estimate
 
+KeyPairs = tuple[tuple[str, str], ...]
+
 FEWEST_TAIL_SCENARIOS = 5
 MOST_OUTER = 100_000_000
 
@@ -27,7 +29,7 @@ class Findings:
         bias: an estimate of how far the quantile is too low, which its standard error leaves out.
         inner_se: the standard error of one revaluation near the quantile.
         own_funds: today's own funds, if the method has valued them more accurately.
-        proxy: own funds as a function of rows of risk factors, if the method has one.
+        proxy: own funds as a function of rows of risk factors or of states, if the method has one.
         details: its own figures, as plain values that JSON can hold.
         warnings: reasons not to trust the result.
     """
@@ -56,7 +58,7 @@ class AbstractMethod(ABC):
 
     name: ClassVar[str]
     is_proxy: ClassVar[bool] = False
-    multiplied_keys: ClassVar[tuple[tuple[str, str], ...]] = ()
+    multiplied_keys: ClassVar[KeyPairs] = ()
 
     outer: int = 10_000
     inner: int = 256

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from jaxesg.capital.horizon import Horizon, Integers
-from jaxesg.capital.method import AbstractMethod, Findings
+from jaxesg.capital.method import AbstractMethod, Findings, KeyPairs
 from jaxesg.numerics.checks import Floats, count, require_finite
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.quantile import quantile, quantile_rank
@@ -70,7 +70,12 @@ class AbstractProxyMethod(AbstractMethod):
     """
 
     is_proxy = True
-    multiplied_keys = (("validation_points", "inner"), ("fitting_points", "fitting_inner"))
+    multiplied_keys: ClassVar[KeyPairs] = (
+        ("validation_points", "inner"),
+        ("fitting_points", "fitting_inner"),
+    )
+    # Whether its proxy takes rows of whole states, and not of risk factors.
+    reads_states: ClassVar[bool] = False
     # What to tell a user whose proxy fits badly.
     remedy: ClassVar[str] = "Give it more fitting data or more freedom, or use the method 'adaptive'."
 
@@ -85,7 +90,7 @@ class AbstractProxyMethod(AbstractMethod):
     ) -> Findings:
         """Value the outer scenarios with `proxy`, which must not have been fitted to them."""
         outer = horizon.outer(self.outer)
-        funds = proxy(outer.factors)
+        funds = proxy(outer.states if self.reads_states else horizon.factors(outer.states))
         require_finite("the proxy", funds)
         order, wanted = np.argsort(funds), self.validation_points // 2
         draws = max(horizon.draws_for(max(self.inner, _FEWEST_PATHS)), 2)

@@ -1,10 +1,12 @@
 """The kernels of every capital method: a real-world year, and risk-neutral paths after it.
 
 A liability steps once a year, so own funds in one year depend on that year only through the economy's
-state at its end. The entries of that state are the risk factors. All of this is pure.
+state at its end. That state is kept as a row of numbers, without the log density of the change of
+measure, on which no value depends. All of this is pure.
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +15,7 @@ from jax import Array
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.projection import Position, initial_position, present_values
 from jaxesg.simulation.engine import Plan, evolve, on_every_path
-from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.market import AbstractEconomy, entry_names
 from jaxesg.simulation.noise import AbstractNoise, Stream
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import State
@@ -40,53 +42,60 @@ def outer_settings(inner: Settings, economy: AbstractEconomy | None = None) -> S
     )
 
 
-def are_risk_factors(state: State) -> list[bool]:
-    """For each entry of a state, whether values depend on it. The change of measure is not one."""
-    paths = (jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(state))
-    return [not path.endswith("log_density") for path in paths]
+def kept_in_a_row(state: State) -> list[bool]:
+    """For each array of a state, whether a row holds it. Only the log density is left out."""
+    return [name != "log_density" for name in entry_names(state)]
 
 
-def state_at(plan: Plan, factors: Array) -> State:
-    """The economy's state with the given risk factors, which run along the first axis."""
-    rows = iter(factors)
-    leaves = [
-        next(rows) if risky else jnp.zeros_like(factors[0]) for risky in are_risk_factors(plan.start)
-    ]
-    return jax.tree.unflatten(jax.tree.structure(plan.start), leaves)
+def row_entries(state: State, batch: tuple[int, ...] = ()) -> list[Array]:
+    """The entries of a state's row. The state's arrays may end in the axes `batch`, as will these."""
+    kept = compress(jax.tree.leaves(state), kept_in_a_row(state))
+    return [x for leaf in kept for x in ([leaf] if leaf.shape == batch else leaf.reshape(-1, *batch))]
 
 
-def year_end_factors(plan: Plan, noise: AbstractNoise) -> Array:
-    """The risk factors after the outer year, by path and factor."""
-    state, _, _ = evolve(
-        plan, noise, on_every_path(plan.start, noise.paths), lambda *_: (None, None), None
-    )
-    pairs = zip(jax.tree.leaves(state), are_risk_factors(state), strict=True)
-    return jnp.stack([leaf for leaf, risky in pairs if risky], axis=1)
+def state_at(plan: Plan, row: Array) -> State:
+    """The economy's state from its row. Any further axes of `row` become the last ones of each array."""
+    entries = iter(row)
+
+    def rebuilt(leaf: Array, kept: bool) -> Array:
+        if not leaf.ndim:
+            return next(entries) if kept else jnp.zeros_like(row[0])
+        return jnp.stack([next(entries) for _ in range(leaf.size)]).reshape(leaf.shape + row.shape[1:])
+
+    leaves, structure = jax.tree.flatten(plan.start)
+    return jax.tree.unflatten(structure, map(rebuilt, leaves, kept_in_a_row(plan.start)))
+
+
+def year_end_states(plan: Plan, noise: AbstractNoise) -> Array:
+    """The state after the outer year, a row for each path."""
+    start = on_every_path(plan.start, noise.paths)
+    state, _, _ = evolve(plan, noise, start, lambda *_: (None, None), None)
+    return jnp.stack(row_entries(state, (noise.paths,)), axis=1)
 
 
 def outer_year(plan: Plan, scenarios: Array) -> Array:
-    """The same for the numbered outer scenarios."""
-    return year_end_factors(plan, plan.noise(scenarios, Stream.OUTER))
+    """The state after the year of each numbered outer scenario, in rows."""
+    return year_end_states(plan, plan.noise(scenarios, Stream.OUTER))
 
 
-def first_year(liability: AbstractLiability, plan: Plan, factors: Array) -> tuple[Position, Array]:
+def first_year(liability: AbstractLiability, plan: Plan, states: Array) -> tuple[Position, Array]:
     """The position after a year, and that year's payment to shareholders. Scenarios are in columns."""
-    economy = state_at(plan, factors)
+    economy = state_at(plan, states)
     market = jax.vmap(plan.market, (None, -1), -1)(1, economy)
-    today = initial_position(liability, plan, factors.shape[-1])
+    today = initial_position(liability, plan, states.shape[-1])
     state, flows = liability.step_paths(today.liability, jnp.asarray(1), market)
     return Position(economy, state, market.cash), flows.shareholders
 
 
 def inner_draws(
-    liability: AbstractLiability, plan: Plan, factors: Array, scenarios: Array, draws: Array
+    liability: AbstractLiability, plan: Plan, states: Array, scenarios: Array, draws: Array
 ) -> Array:
     """Own funds in one year, that year's payment included, as each of a batch of draws sees them.
 
-    Entry n starts from `factors[:, n]` and takes draw `draws[n]` of the scenario numbered
+    Entry n starts from `states[:, n]` and takes draw `draws[n]` of the scenario numbered
     `scenarios[n]`. Different numbers give independent noise, and equal ones the same.
     """
-    position, paid = first_year(liability, plan, factors)
+    position, paid = first_year(liability, plan, states)
     copies = plan.paths_per_draw
     start = jax.tree.map(lambda leaf: jnp.tile(leaf, copies), position)
     later = present_values(liability, plan, plan.noise(draws, Stream.INNER, scenarios), start, year=1)
@@ -94,13 +103,13 @@ def inner_draws(
 
 
 def inner_tiles(
-    liability: AbstractLiability, plan: Plan, factors: Array, scenarios: Array, draws: Array, used: Array
+    liability: AbstractLiability, plan: Plan, states: Array, scenarios: Array, draws: Array, used: Array
 ) -> Array:
     """`inner_draws` for the first `used` of some tiles, each small enough for a core's cache."""
 
     def fill(tile: Array, values: Array) -> Array:
         return values.at[tile].set(
-            inner_draws(liability, plan, factors[:, tile], scenarios[tile], draws[tile])
+            inner_draws(liability, plan, states[:, tile], scenarios[tile], draws[tile])
         )
 
     return jax.lax.fori_loop(0, used, fill, jnp.zeros(draws.shape))

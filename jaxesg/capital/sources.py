@@ -1,12 +1,11 @@
 """The loss that some sources of risk cause while the others stay at their real-world means."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Integers, Outer
+from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Outer
 from jaxesg.capital.polynomials import fit_polynomial
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate, Moments
@@ -25,22 +24,22 @@ class Sources:
     """A book's sources of risk. All that is compared shares its inner noise.
 
     Attributes:
-        names: the prefixes of the risk factors that move.
-        centre: the mean of each risk factor.
+        names: the sources whose state moves. A source is what stands before the dot in a name.
+        centre: the mean state.
     """
 
     def __init__(self, horizon: Horizon, level: float) -> None:
         self._horizon, self._level = horizon, level
         size = min(max(_POOL_SIZE, math.ceil(_TAIL_SCENARIOS / level)), _LARGEST_POOL)
         self._pool = horizon.outer(size, _POOL)
-        self.centre = Moments.of(self._pool.factors).mean
-        owners = np.array([name.partition(".")[0] for name in horizon.factor_names])
-        moving = np.ptp(self._pool.factors, axis=0) > 0
+        self.centre = Moments.of(self._pool.states).mean
+        owners = _sources_of(horizon.state_names)
+        moving = np.ptp(self._pool.states, axis=0) > 0
         self.names: tuple[str, ...] = tuple(dict.fromkeys(owners[moving].tolist()))
         self._members = np.array(self.names, str)[:, None] == owners
 
     def central_value(self, spread: float) -> Estimate[float]:
-        """Own funds in one year if every factor ends at its mean.
+        """Own funds in one year if the state ends at its mean.
 
         The means are a sample's. `spread`, the deviation of own funds then, bounds the error from that.
         """
@@ -48,16 +47,16 @@ class Sources:
         value, variance = self._horizon.revalue(central, self._horizon.draws_for(_CENTRAL_PATHS))
         return Estimate(value.item(), math.sqrt(variance.item() + spread**2 / len(self._pool)))
 
-    def shapley(self, factors: Floats) -> Floats:
+    def shapley(self, states: Floats) -> Floats:
         """By scenario and source, an unbiased estimate of Shapley's share of the discounted loss.
 
         Sources move one after another, in a random order and then in its reverse. That is exact for
         interactions of two sources, and its cost grows only with their number.
         """
-        count, repeats = len(self.names), max(_ORDER_COUNT // len(factors), 1)
+        count, repeats = len(self.names), max(_ORDER_COUNT // len(states), 1)
         if not count:
-            return np.zeros((len(factors), 0))
-        outer = self._numbered(np.repeat(factors, repeats, axis=0), _ORDERS)
+            return np.zeros((len(states), 0))
+        outer = Outer(_ORDERS + np.arange(len(states) * repeats), np.repeat(states, repeats, axis=0))
         random = np.random.default_rng(self._horizon.settings.seed)
         turns = random.permuted(np.tile(np.arange(count), (len(outer), 1)), axis=1)
 
@@ -70,7 +69,7 @@ class Sources:
             between = (value(order < turn) for turn in range(1, count))
             steps = -np.diff(np.column_stack([before, *between, after]))
             shares += np.take_along_axis(steps, order, axis=1) / 2
-        return np.asarray(shares.reshape(len(factors), repeats, count).mean(axis=1))
+        return np.asarray(shares.reshape(len(states), repeats, count).mean(axis=1))
 
     def stand_alone(self) -> list[Estimate[float]]:
         """For each source, the quantile of the discounted loss that it causes alone.
@@ -80,26 +79,29 @@ class Sources:
         fitted, found = self._pool[:_FITTED], []
         central = self._value(fitted, False, _FITTED_PATHS)
         first = max(quantile_rank(len(self._pool), self._level) - _CHECKED // 2, 0)
-        for number, own in enumerate(self._members):
+        factors, owners = (
+            self._horizon.factors(self._pool.states),
+            _sources_of(self._horizon.factor_names),
+        )
+        for number, (name, own) in enumerate(zip(self.names, self._members, strict=True)):
             gains = self._value(fitted, own, _FITTED_PATHS) - central
-            degree = max(n for n in range(1, 5) if n == 1 or math.comb(own.sum() + n, n) <= _MOST_TERMS)
-            proxy = fit_polynomial(fitted.factors[:, own], gains, degree)(self._pool.factors[:, own])
+            # A source that names no risk factor is described by its state.
+            inputs = factors[:, owners == name] if name in owners else self._pool.states[:, own]
+            size = inputs.shape[1]
+            degree = max(n for n in range(1, 5) if n == 1 or math.comb(size + n, n) <= _MOST_TERMS)
+            proxy = fit_polynomial(inputs[:_FITTED], gains, degree)(inputs)
             near = np.argsort(proxy)[first : first + _CHECKED]
-            checked = self._numbered(self._pool.factors[near], _CHECKS + number * _CHECKED)
-            gains = self._value(checked, own, _CHECKED_PATHS) - self._value(
-                checked, False, _CHECKED_PATHS
-            )
+            checked = Outer(_CHECKS + number * _CHECKED + np.arange(len(near)), self._pool.states[near])
+            gains = np.subtract(*(self._value(checked, moved, _CHECKED_PATHS) for moved in (own, False)))
             rough, error = quantile(proxy, self._level), Moments.of(gains - proxy[near])
             found.append(Estimate(-rough.value - float(error.mean), math.hypot(rough.se, error.se)))
         return found
 
     def _value(self, outer: Outer, moved: NDArray[np.bool_] | bool, paths: int) -> Floats:
-        mixed = replace(outer, factors=np.where(moved, outer.factors, self.centre))
-        return (
-            self._horizon.discount * self._horizon.revalue(mixed, self._horizon.draws_for(paths)).value
-        )
+        """Discounted own funds, with the columns of the state that have not `moved` at the centre."""
+        horizon, mixed = self._horizon, Outer(outer.numbers, np.where(moved, outer.states, self.centre))
+        return horizon.discount * horizon.revalue(mixed, horizon.draws_for(paths)).value
 
-    @staticmethod
-    def _numbered(factors: Floats, first: int) -> Outer:
-        numbers: Integers = first + np.arange(len(factors))
-        return Outer(numbers, factors)
+
+def _sources_of(names: tuple[str, ...]) -> NDArray[np.str_]:
+    return np.array([name.partition(".")[0] for name in names], str)

@@ -31,7 +31,7 @@ class Ranking:
         self, horizon: Horizon, mixture: Mixture, proxy: Callable[[Floats], Floats], size: int
     ) -> None:
         self._horizon, self._mixture, self._proxy = horizon, mixture, proxy
-        self.factors = np.zeros((0, len(horizon.factor_names)))
+        self.states = np.zeros((0, len(horizon.state_names)))
         self.ratios, self._values = np.zeros((2, 0))
         self.grow(size)
 
@@ -42,9 +42,9 @@ class Ranking:
         """Add scenarios until there are at least `size`."""
         if size > len(self):
             more = self._mixture.sample(self._horizon, size - len(self), len(self))
-            self.factors = np.concatenate([self.factors, more.outer.factors])
+            self.states = np.concatenate([self.states, more.outer.states])
             self.ratios = np.concatenate([self.ratios, more.ratios])
-            self._values = np.concatenate([self._values, self._proxy(more.outer.factors)])
+            self._values = np.concatenate([self._values, self._proxy(more.factors)])
             self.by_proxy = Distribution(self._values, self.ratios / size)
 
 
@@ -132,7 +132,7 @@ def survey(
     uniforms = np.random.default_rng([horizon.settings.seed, Stream.INNER, first]).random(len(masses))
     ranks = np.searchsorted(ranked.cumulative[:-1], edges[:-1] + uniforms * masses)
     chosen = ranked.order[ranks]
-    outer = Outer(first + np.arange(len(chosen)), ranking.factors[chosen])
+    outer = Outer(first + np.arange(len(chosen)), ranking.states[chosen])
 
     def threshold(values: Floats) -> float:
         return Distribution(values, masses).quantile(level)

@@ -155,6 +155,13 @@ def map_draws(
     return map_chunks(compute, draws, size, progress)
 
 
+def in_batches(function: Callable[[Any], Any], rows: NDArray[Any], size: int) -> Any:
+    """A compiled function of rows, given `size` at a time so that one compilation serves any number."""
+    batches = np.resize(rows, (-(-len(rows) // size), size, *rows.shape[1:]))
+    results = (jax.device_get(function(batch)) for batch in batches)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(rows)], *results)
+
+
 def observations(values: Floats, paths_per_draw: int) -> Floats:
     """The mean of each whole draw, from values in path order: an antithetic pair counts once."""
     draws = len(values) // paths_per_draw

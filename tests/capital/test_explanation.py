@@ -34,12 +34,12 @@ class Tilted(AbstractMethod):
 
     def estimate(self, horizon):
         normals = np.random.default_rng(0).normal(-1.5, size=self.outer)
-        factors = np.column_stack([np.zeros(self.outer), DRIFT - RATE + VOLATILITY * normals])
-        funds = exact_own_funds(UnitLinked(), 1, np.exp(RATE + factors[:, 1])) + self.error
+        states = np.column_stack([np.zeros(self.outer), DRIFT - RATE + VOLATILITY * normals])
+        funds = exact_own_funds(UnitLinked(), 1, np.exp(RATE + states[:, 1])) + self.error
         worst = exact_own_funds(UnitLinked(), 1, np.exp(DRIFT - VOLATILITY * Z)) + self.error
         return Findings(
             quantile=Estimate(worst, 0.0),
-            outer=Outer(np.arange(self.outer), factors),
+            outer=Outer(np.arange(self.outer), states),
             funds=funds,
             weights=np.exp(1.5 * normals) / np.exp(1.5 * normals).sum(),
         )

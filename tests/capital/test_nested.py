@@ -13,8 +13,7 @@ import jaxesg
 from jaxesg import InputError, Nested, Settings, scr
 from jaxesg.capital import directional, horizon
 from jaxesg.capital.choice import METHODS
-from jaxesg.capital.polynomials import Coordinates
-from jaxesg.capital.replicating import world
+from jaxesg.capital.replicating import simulator
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
 
 
@@ -44,7 +43,12 @@ EXACT = 100 - 100 * np.exp(0.05 - 0.02 + 0.2 * stats.norm.ppf(0.005))
     ("book", "expected", "mean", "deviation"),
     [("in force", 4700, 3046, 1791), ("new", 8700, 2907, 3141)],
 )
-def test_the_erratas_scr_at_100_000_outer_scenarios(economy, books, book, expected, mean, deviation):
+def test_the_scr_of_zheng_s_insurer(economy, books, book, expected, mean, deviation):
+    """Zheng (2018), section 6.2, whose own SCR of 1638 follows from no reading of its inputs.
+
+    The references are an independent implementation's: a regression on 400,000 outer scenarios,
+    confirmed by nested revaluation of the 100 around the quantile.
+    """
     capital = scr(economy, books[book], Settings(seed=1, paths=100_000), Nested(outer=100_000, inner=64))
     assert capital.scr.value == pytest.approx(expected, rel=0.03)
     assert capital.own_funds_in_one_year.mean() == pytest.approx(mean, rel=0.03)
@@ -107,13 +111,13 @@ def test_every_kernel_takes_a_large_book_a_few_paths_at_a_time(monkeypatch):
         monkeypatch.setattr(module, name, watched)
 
     watch(horizon, "_inner_chunk", 4)
-    watch(directional, "_along", 5)
-    watch(world, "_path_chunk", 5)
+    watch(directional, "_derivatives_chunk", 5)
+    watch(simulator, "_path_chunk", 5)
     large = horizon.Horizon(ECONOMY, LargeShare(), Settings(steps_per_year=1), 4, None)
     outer = large.outer(3)
     values = large.draw_values(outer, 35)
-    directional.by_autodiff(large, Coordinates.of(outer.factors), 2)
-    (paths,) = world.World(large).paths(outer, 70)
+    directional.by_autodiff(large, directional.Axes(outer.states[0], np.array([[0.0, 0.1]])), 2)
+    (paths,) = simulator.PoolSimulator(large).paths(outer, 70)
     assert len(draws) == 3 and max(draws.values()) <= 16
     # The pool's 35 pairs come in three parts, and must still be the horizon's.
     paid = paths.shareholders[1] * paths.cash[1] / paths.cash[2]

@@ -52,7 +52,7 @@ def exact(factors):
 
 def exact_error(result):
     """By how much the SCR exceeds the exact one of the same outer scenarios."""
-    truth = quantile(exact(horizon_of().outer(OUTER).factors), 0.005).value
+    truth = quantile(exact(horizon_of().outer(OUTER).states), 0.005).value
     return np.exp(-RATE) * (truth - result.quantile.value)
 
 
@@ -233,7 +233,7 @@ TWO_INDICES = jaxesg.Economy(
 
 def test_delta_gamma_is_exact_for_a_quadratic_in_correlated_factors():
     found = DeltaGamma(fitting_inner=64).estimate(horizon_of(TwoIndices(), TWO_INDICES))
-    _, a, b = found.outer.factors.T
+    _, a, b = found.outer.states.T
     np.testing.assert_allclose(found.funds, a + 2 * b + 3 * a * b - b**2, atol=1e-9)
     for way in ("autodiff", "bumps"):
         np.testing.assert_allclose(found.details[way]["gamma"], [[0, 3], [3, -2]], atol=1e-9)
@@ -297,7 +297,8 @@ def test_a_curve_with_many_terms_gets_more_points_by_default():
 @pytest.mark.slow
 @pytest.mark.parametrize("book", ["in force", "new"])
 def test_lsmc_is_close_to_accurate_nested_simulation_of_the_same_scenarios(example, books, book):
-    own_funds = jaxesg.Estimate({"in force": 3051.2, "new": 3265.5}[book], 0.0)  # the errata's
+    # Today's own funds are the reference values of test_insurer.py.
+    own_funds = jaxesg.Estimate({"in force": 3051.2, "new": 3265.5}[book], 0.0)
     horizon = Horizon(example.economy, books[book], example.settings, 256, own_funds)
     found = LSMC().estimate(horizon)
     # Each round revalues the scenarios that may still be the 50th lowest, without help from the proxy.

@@ -13,9 +13,9 @@ from jaxesg.capital.horizon import Horizon, Outer
 from jaxesg.capital.replicating.matching import discounted
 from jaxesg.capital.replicating.method import Replicating
 from jaxesg.capital.replicating.pool import KINDS, Asset, candidates
-from jaxesg.capital.replicating.sensitivities import changed_world, usual_sensitivities
+from jaxesg.capital.replicating.sensitivity_sets import usual_sensitivities, with_sensitivity
+from jaxesg.capital.replicating.simulator import PoolSimulator
 from jaxesg.capital.replicating.values import asset_values, has_formula
-from jaxesg.capital.replicating.world import World
 from jaxesg.errors import ParameterError
 
 SETTINGS = jaxesg.Settings(paths=4000, seed=1)
@@ -26,8 +26,8 @@ SMALL = Replicating(outer=2000, fitting_points=600, set_paths=2000, validation_p
 FLAT = jaxesg.FlatCurve(0.02)
 
 
-def world_of(economy, settings=SETTINGS):
-    return World(Horizon(economy, BOOK, settings, 16, jaxesg.Estimate(0.0, 0.0)))
+def simulator_of(economy, settings=SETTINGS):
+    return PoolSimulator(Horizon(economy, BOOK, settings, 16, jaxesg.Estimate(0.0, 0.0)))
 
 
 def capital(book=BOOK, economy=ECONOMY, method=SMALL, **changes):
@@ -35,7 +35,7 @@ def capital(book=BOOK, economy=ECONOMY, method=SMALL, **changes):
 
 
 def exact_funds(book, found):
-    index = np.exp(0.02) * np.exp(found._findings.outer.factors[:, -1])
+    index = np.exp(0.02) * np.exp(found._findings.outer.states[:, -1])
     return exact_own_funds(book, 1, index)
 
 
@@ -47,13 +47,13 @@ def correlated(rates, driver):
 
 
 @pytest.fixture(scope="module")
-def world(economy):
-    return world_of(economy)
+def simulator(economy):
+    return simulator_of(economy)
 
 
-def assert_values_are_mean_payments(world, *moves):
+def assert_values_are_mean_payments(simulator, *moves):
     """For assets of every kind, in year-one states that lie so far from today's."""
-    spot = float(world.today.prices["equity"])
+    spot = float(simulator.today.prices["equity"])
     assets = [
         Asset("cash", 3),
         *(Asset(kind, 4, 6) for kind in ("zero-bond", "rolling-bond", "bond-index")),
@@ -63,12 +63,14 @@ def assert_values_are_mean_payments(world, *moves):
         *(Asset("put", year, strike=1.25 * spot, index="equity") for year in (1, 2, 5)),
         *(Asset("swaption", *row) for row in ((1, 5, 0.03), (2, 10, 0.03), (5, 3, 0.01))),
     ]
-    states = world.start + np.array(moves)
-    expected = asset_values(world, assets, 1, states) / world.markets(1, states).cash[:, None]
+    states = simulator.start + np.array(moves)
+    expected = asset_values(simulator, assets, 1, states) / simulator.markets(1, states).cash[:, None]
     tested = np.zeros(len(assets), bool)
     for number, (factors, values) in enumerate(zip(states, expected, strict=True)):
         copies = Outer(number * 8192 + np.arange(8192), np.tile(factors, (8192, 1)))
-        chunks = (discounted(assets, c, world.bonds_today, False) for c in world.paths(copies, 2))
+        chunks = (
+            discounted(assets, c, simulator.bonds_today, False) for c in simulator.paths(copies, 2)
+        )
         paid = np.concatenate([block[:, :-1] for chunk in chunks for _, block in chunk])
         # Too few paths reach an option far out of the money to give a standard error.
         seen = np.count_nonzero(paid, axis=0) > 100
@@ -78,20 +80,24 @@ def assert_values_are_mean_payments(world, *moves):
 
 
 @pytest.mark.slow
-def test_values_in_one_year_are_those_of_inner_simulation(world):
+def test_values_in_one_year_are_those_of_inner_simulation(simulator):
     # Three factors of the rates and their integral; the index's variance and excess return.
     moves = (-0.02, 0, -0.02, 0.05, 0.2, -0.5), (0.015, 0.004, 0.02, 0.09, -0.045, 0.3)
-    assert_values_are_mean_payments(world, *moves)
+    assert_values_are_mean_payments(simulator, *moves)
 
 
-def test_values_today_are_the_errata_s(world):
-    bonds = world.bonds_today
+def test_values_today_are_those_of_zheng_s_tables(simulator):
+    """Zheng (2018), tables 8.9 and 8.10, to the further digits of an independent implementation.
+
+    That integrates the factors' noncentral chi-squared laws over a swaption's true region of exercise.
+    """
+    bonds = simulator.bonds_today
     swaptions = [
         Asset("swaption", t, n, (bonds[t] - bonds[t + n]) / bonds[t + 1 : t + n + 1].sum())
         for t, n in ((5, 2), (2, 5), (2, 10), (5, 10))
     ]
     puts = [Asset("put", t, strike=k, index="equity") for t, k in ((1, 2500), (3, 3100), (5, 3800))]
-    values = asset_values(world, swaptions + puts, 0, world.start[None])[0]
+    values = asset_values(simulator, swaptions + puts, 0, simulator.start[None])[0]
     np.testing.assert_allclose(values[:4], [0.012258, 0.018526, 0.034274, 0.053053], atol=2e-6)
     np.testing.assert_allclose(values[4:], [70.038, 530.028, 1221.530], atol=0.01)
 
@@ -99,14 +105,16 @@ def test_values_today_are_the_errata_s(world):
 @pytest.mark.slow
 def test_heavy_tailed_puts_are_those_of_today_s_pricer():
     economy = heston_economy(v0=0.04, kappa=0.5, theta=0.04, sigma=1.0, rho=-0.9)
-    world, strikes = world_of(economy), [50.0, 100.0, 150.0]
+    simulator, strikes = simulator_of(economy), [50.0, 100.0, 150.0]
     puts = [Asset("put", 5, strike=strike, index="equity") for strike in strikes]
     expected = jaxesg.price(economy, jaxesg.IndexOptions("equity", expiry=5, strike=strikes, call=False))
-    np.testing.assert_allclose(asset_values(world, puts, 0, world.start[None])[0], expected, atol=1e-4)
+    np.testing.assert_allclose(
+        asset_values(simulator, puts, 0, simulator.start[None])[0], expected, atol=1e-4
+    )
 
 
-def test_the_pool_has_the_paper_s_assets_and_stays_small_for_long_books(world):
-    pool = candidates(10, world.bonds_today, {"equity": 100.0}, KINDS)
+def test_the_pool_has_the_paper_s_assets_and_stays_small_for_long_books(simulator):
+    pool = candidates(10, simulator.bonds_today, {"equity": 100.0}, KINDS)
     counts = {kind: sum(asset.kind == kind for asset in pool) for kind in KINDS}
     assert [counts[kind] for kind in ("swaption", "put", "equity", "rolling-bond")] == [500, 50, 10, 100]
     assert {a.strike for a in pool if a.kind == "swaption"} == {0.005, 0.01, 0.02, 0.03, 0.04}
@@ -115,19 +123,19 @@ def test_the_pool_has_the_paper_s_assets_and_stays_small_for_long_books(world):
     assert {a.strike for a in long if a.kind == "swaption"} == {0.055, 0.06, 0.07, 0.08, 0.09}
 
 
-def test_the_usual_sensitivities_are_the_paper_s_and_move_the_curve(world):
-    up, down, *volatilities = usual_sensitivities(world.horizon)
+def test_the_usual_sensitivities_are_the_paper_s_and_move_the_curve(simulator):
+    up, down, *volatilities = usual_sensitivities(simulator.horizon)
     assert volatilities == ["rates.sigma * 1.25", "equity.theta * 1.25"]
     for sensitivity, move in ((up, 0.005), (down, -0.005)):
-        moved = changed_world(world, sensitivity)
+        moved = with_sensitivity(simulator, sensitivity)
         bond = asset_values(moved, [Asset("zero-bond", 2)], 0, moved.start[None]).item()
-        assert np.log(world.bonds_today[2] / bond) / 2 == pytest.approx(move, rel=0.01)
-        np.testing.assert_array_equal(moved.bonds_today, world.bonds_today)
+        assert np.log(simulator.bonds_today[2] / bond) / 2 == pytest.approx(move, rel=0.01)
+        np.testing.assert_array_equal(moved.bonds_today, simulator.bonds_today)
 
 
-def test_a_changed_spot_is_a_jump_of_the_total_return(world):
-    for base in (world_of(ECONOMY), world):
-        moved = changed_world(base, "equity.spot * 0.7")
+def test_a_changed_spot_is_a_jump_of_the_total_return(simulator):
+    for base in (simulator_of(ECONOMY), simulator):
+        moved = with_sensitivity(base, "equity.spot * 0.7")
         market = moved.markets(0, moved.start[None])
         assert market.total_returns["equity"] == pytest.approx(0.7)
         assert market.prices["equity"] == pytest.approx(0.7 * base.today.prices["equity"])
@@ -142,9 +150,9 @@ def test_a_changed_spot_is_a_jump_of_the_total_return(world):
         ("equity.v0 * 2, equity.rho * 2", "rho must lie in"),
     ],
 )
-def test_an_impossible_sensitivity_is_refused(world, sensitivity, message):
+def test_an_impossible_sensitivity_is_refused(simulator, sensitivity, message):
     with pytest.raises(ParameterError, match=f"sensitivity_sets .*{message}"):
-        changed_world(world, sensitivity)
+        with_sensitivity(simulator, sensitivity)
 
 
 @pytest.mark.parametrize(
@@ -248,7 +256,7 @@ def test_options_without_a_formula_are_known(economy):
 def test_gaussian_values_in_one_year_are_those_of_inner_simulation():
     rates = jaxesg.G2(FLAT, a=0.5, sigma=0.02, b=0.05, eta=0.015, rho=-0.7)
     assert_values_are_mean_payments(
-        world_of(correlated(rates, "rates.y")), (0.04, -0.03, 0.01, -0.4), (-0.03, 0.03, 0, 0.3)
+        simulator_of(correlated(rates, "rates.y")), (0.04, -0.03, 0.01, -0.4), (-0.03, 0.03, 0, 0.3)
     )
 
 

@@ -16,7 +16,7 @@ import jaxesg
 from jaxesg import Estimate, InputError, Nested, Settings, scr
 from jaxesg.capital.adaptive import Adaptive
 from jaxesg.capital.horizon import Horizon
-from jaxesg.capital.importance import UNSHIFTED_SHARE, Mixture, aim
+from jaxesg.capital.importance import UNSHIFTED_SHARE, Mixture, fit_mixture
 from jaxesg.capital.mlmc import Multilevel
 from jaxesg.capital.sequential import allocate
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
@@ -140,9 +140,9 @@ def test_shifted_scenarios_keep_the_real_worlds_probabilities(horizon):
     def normal(factors):
         return (factors[:, -1] - PREMIUM + VOLATILITY**2 / 2) / VOLATILITY
 
-    mixture = aim(Mixture.plain(horizon).sample(horizon, 4000, 0), normal, 0.005)
+    mixture = fit_mixture(Mixture.plain(horizon).sample(horizon, 4000, 0), normal, 0.005)
     sample = mixture.sample(horizon, 20_000, 4000)
-    x = normal(sample.outer.factors)
+    x = normal(sample.factors)
     np.testing.assert_allclose(x, sample.drivers[:, 0], atol=1e-9)
     assert sample.ratios.max() <= 1 / UNSHIFTED_SHARE
     assert_mean(sample.ratios[:, None] * (x[:, None] < [[Z, 0, 2]]), stats.norm.cdf([Z, 0, 2]))

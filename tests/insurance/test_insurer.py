@@ -34,7 +34,8 @@ LAPSES = {
 EXPENSES = {"per_policy": 0.02, "premium_share": 0.03, "inflation": 0.025}
 
 
-def errata_path(economy, slope):
+def sloping_path(economy, slope):
+    """The first factor of the rates moves by `slope` a year, and the index zigzags."""
     factors = [[0.0458 + slope * year, 0.0001, 0.0253] for year in YEARS]
     bonds = np.array([economy.rates.bond(t, YEARS[1:], x) for t, x in zip(YEARS, factors, strict=True)])
     index, unused = np.cumprod([1] + [1.25, 0.85] * 5), np.ones(11)
@@ -108,8 +109,9 @@ def test_premiums_and_reserves(economy, books):
     ],
 )
 def test_the_five_deterministic_paths(economy, books, book, slope, expected):
+    """The payments are those of two separately coded projections of Zheng (2018), section 5.2."""
     insurer = new_business(2000) if book == "thin" else books[book]
-    markets = forward_path(economy, insurer) if slope is None else errata_path(economy, slope)
+    markets = forward_path(economy, insurer) if slope is None else sloping_path(economy, slope)
     np.testing.assert_allclose(project(insurer, markets).shareholders, expected, rtol=0, atol=0.01)
 
 
@@ -120,9 +122,13 @@ def test_the_five_deterministic_paths(economy, books, book, slope, expected):
         ("in force", (3051.2, 0.4), (150.0, 0.4), 94_618.00, 3201.18, 2854),
     ],
 )
-def test_the_erratas_balance_sheets(
+def test_zheng_s_balance_sheets(
     economy, books, book, own_funds, bonuses, guaranteed, certain, deviation
 ):
+    """Zheng (2018), section 5.3, for two readings of its book, whose initial equity it does not state.
+
+    The references, with their standard errors, are an independent implementation's.
+    """
     insurer, settings = books[book], Settings(seed=1)
     quick = value(economy, insurer, settings)
     assert quick.own_funds.value == pytest.approx(own_funds[0], abs=45)

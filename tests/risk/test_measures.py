@@ -45,7 +45,8 @@ def test_values_and_standard_errors_over_seeds(name, shift):
     assert low < values.std(ddof=1) / np.sqrt(np.mean(errors**2)) < high
 
 
-def test_the_erratas_harrell_davis():
+def test_harrell_davis_on_the_squares():
+    """Harrell and Davis's (1982) weights, computed apart. Zheng (2018, 3.22) misprints them."""
     squares = np.arange(1, 101) ** 2
     assert RiskMeasure.harrell_davis(0.95)(squares).value == pytest.approx(9124.986, abs=5e-4)
     assert RiskMeasure.value_at_risk(0.95)(squares).value == 95**2

@@ -11,9 +11,9 @@ from jaxesg.capital.replicating import reweighting
 from jaxesg.capital.replicating.matching import HELD_OUT, CalibrationSet, Matching, Sums, discounted
 from jaxesg.capital.replicating.pool import Asset, longest_term
 from jaxesg.capital.replicating.portfolio import portfolios
-from jaxesg.capital.replicating.sensitivities import changed_world
+from jaxesg.capital.replicating.sensitivity_sets import with_sensitivity
+from jaxesg.capital.replicating.simulator import PoolSimulator
 from jaxesg.capital.replicating.values import asset_values, has_formula, portfolio_values
-from jaxesg.capital.replicating.world import World
 from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import Floats
 
@@ -29,7 +29,7 @@ _FEWEST_EFFECTIVE_PATHS = 50
 class Calibrator:
     """Makes calibration sets for a pool. `by_year` matches cash flows rather than present values."""
 
-    base: World
+    base: PoolSimulator
     pool: Sequence[Asset]
     by_year: bool
 
@@ -44,15 +44,19 @@ class Calibrator:
         pilot = portfolios(self.pool, Matching([body]), "forward", _PILOT_ASSETS, np.zeros(0))[-1]
         screened = max(min(math.ceil(tail / (2 * level)), _MOST_SCREENED), tail)
         sample = horizon.outer(screened, _LATER_SETS)
-        funds = portfolio_values(self.base, pilot.assets, pilot.weights, sample.factors)
+        funds = portfolio_values(self.base, pilot.assets, pilot.weights, sample.states)
         return [body, self._observe("tail", self.base, sample[np.argsort(funds)[:tail]], each)]
 
     def simulated(self, sensitivities: Sequence[str], paths: int) -> list[CalibrationSet]:
         """Risk-neutral paths from today: a base set, and one of its own for each sensitivity."""
-        worlds = {"base": self.base} | {text: changed_world(self.base, text) for text in sensitivities}
+        simulators = {"base": self.base} | {
+            text: with_sensitivity(self.base, text) for text in sensitivities
+        }
         return [
-            self._observe(name, world, world.risk_neutral_years(paths, _FIRST_SET + number * paths), 1)
-            for number, (name, world) in enumerate(worlds.items())
+            self._observe(
+                name, simulator, simulator.risk_neutral_years(paths, _FIRST_SET + number * paths), 1
+            )
+            for number, (name, simulator) in enumerate(simulators.items())
         ]
 
     def reweighted(self, sensitivities: Sequence[str], paths: int, how: str) -> list[CalibrationSet]:
@@ -63,8 +67,8 @@ class Calibrator:
         present_values = np.concatenate([values[:, :-1] for chunk in chunks for _, values in chunk])
         weights, notes = {"base": np.ones(paths)}, {}
         for text in sensitivities:
-            world = changed_world(base, text)
-            prices = asset_values(world, benchmarks, 0, world.start[None])[0]
+            simulator = with_sensitivity(base, text)
+            prices = asset_values(simulator, benchmarks, 0, simulator.start[None])[0]
             chances = REWEIGHTINGS[how](present_values, prices)
             missed = reweighting.mispricing(present_values, prices, chances)
             effective = float(1 / (chances @ chances))
@@ -92,19 +96,19 @@ class Calibrator:
                 found += [Asset("equity", year, index=name), Asset("put", year, 0, float(spot), name)]
         return [asset for asset in found if has_formula(asset, base.economy, 0)]
 
-    def _observe(self, name: str, world: World, outer: Outer, each: int) -> CalibrationSet:
-        return self._observe_weighted(world, outer, each, {name: np.ones(len(outer))})[0]
+    def _observe(self, name: str, simulator: PoolSimulator, outer: Outer, each: int) -> CalibrationSet:
+        return self._observe_weighted(simulator, outer, each, {name: np.ones(len(outer))})[0]
 
     def _observe_weighted(
-        self, world: World, outer: Outer, each: int, weights: dict[str, Floats]
+        self, simulator: PoolSimulator, outer: Outer, each: int, weights: dict[str, Floats]
     ) -> list[CalibrationSet]:
         """One simulation, and a set for each way to weight its states."""
         held = np.arange(len(outer)) % HELD_OUT == HELD_OUT // 2
-        shape = world.horizon.liability.years if self.by_year else 1, len(self.pool) + 1
+        shape = simulator.horizon.liability.years if self.by_year else 1, len(self.pool) + 1
         sets = [CalibrationSet(name, Sums.empty(*shape), Sums.empty(*shape)) for name in weights]
         done = 0
-        for paths in world.paths(outer, each):
-            blocks = list(discounted(self.pool, paths, world.bonds_today, self.by_year))
+        for paths in simulator.paths(outer, each):
+            blocks = list(discounted(self.pool, paths, simulator.bonds_today, self.by_year))
             rows = slice(done, done := done + paths.cash.shape[-1])
             for observed in sets:
                 observed.fitted.include(blocks, weights[observed.name][rows] * ~held[rows])

@@ -31,13 +31,13 @@ def lasso_path(problem: Regression, most: int) -> list[Knot]:
     active = [int(np.abs(moments).argmax())]
     signs = np.sign(moments[active])
     while penalty > smallest and len(active) <= most and len(knots) < _STEPS_PER_COLUMN * most:
-        # Up to the next knot, b = free - penalty x shrink and X'(y - X b) = rest + penalty x lean.
+        # Up to the next knot, b = free - penalty x shrink and X'(y - X b) = rest + penalty x slope.
         both = np.column_stack([moments[active], signs])
         free, shrink = np.linalg.solve(gram[np.ix_(active, active)], both).T
-        rest, lean = moments - free @ gram[active], shrink @ gram[active]
+        rest, slope = moments - free @ gram[active], shrink @ gram[active]
         with np.errstate(divide="ignore", invalid="ignore"):
             # Only a column that is moving towards its bound can reach it.
-            room = 1 - np.sign(rest) * lean
+            room = 1 - np.sign(rest) * slope
             entries = np.where(room > 1e-9, np.abs(rest) / room, 0.0)
             exits = np.where(signs * shrink < 0, free / shrink, 0.0)
         entries[active] = 0.0

@@ -15,9 +15,9 @@ from jaxesg.capital.replicating.matching import CalibrationSet, Matching, discou
 from jaxesg.capital.replicating.pool import KINDS, Asset, candidates
 from jaxesg.capital.replicating.portfolio import SEARCHES, Portfolio, portfolios
 from jaxesg.capital.replicating.quality import CRITERIA
-from jaxesg.capital.replicating.sensitivities import parse, usual_sensitivities
+from jaxesg.capital.replicating.sensitivity_sets import parse, usual_sensitivities
+from jaxesg.capital.replicating.simulator import PoolSimulator
 from jaxesg.capital.replicating.values import asset_values, has_formula, portfolio_values
-from jaxesg.capital.replicating.world import World
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.numerics.checks import Floats, count
 
@@ -48,6 +48,7 @@ class Replicating(AbstractProxyMethod):
     """
 
     name = "replicating"
+    reads_states = True
     remedy = (
         "Widen `asset_pool`, raise `most_assets`, keep `calibration_sets` at 'year-one', "
         "or use the method 'adaptive'."
@@ -95,24 +96,24 @@ class Replicating(AbstractProxyMethod):
             )
 
     def estimate(self, horizon: Horizon) -> Findings:
-        world = World(horizon)
-        spots = {name: float(spot) for name, spot in world.today.prices.items()}
-        wanted = candidates(horizon.liability.years, world.bonds_today, spots, self.asset_pool)
+        simulator = PoolSimulator(horizon)
+        spots = {name: float(spot) for name, spot in simulator.today.prices.items()}
+        wanted = candidates(horizon.liability.years, simulator.bonds_today, spots, self.asset_pool)
         pool = [asset for asset in wanted if has_formula(asset, horizon.economy, 1)]
-        sets = self._sets(Calibrator(world, pool, self.matching == "cash-flows"))
-        matching, prices = Matching(sets), self._constraints(world, pool, sets)
+        sets = self._sets(Calibrator(simulator, pool, self.matching == "cash-flows"))
+        matching, prices = Matching(sets), self._constraints(simulator, pool, sets)
         self._require_observations(len(matching.kept), len(pool))
         found = portfolios(pool, matching, self.asset_selection, self.most_assets, prices)
         chosen = self._choose(found, len(prices) - ("sets" in self.price_constraints))
         left_out = sorted({f"{a.index} {a.kind}s".strip() for a in set(wanted) - set(pool)})
         details = {
-            "portfolio": _positions(world, chosen),
+            "portfolio": _positions(simulator, chosen),
             "quality": chosen.quality._asdict(),
             "search": [{"assets": each.size, **each.quality._asdict()} for each in found],
             "sets": [_summary(each, pool, chosen) for each in sets],
             "pool": {"assets": len(pool), "independent": len(matching.kept), "no_formula": left_out},
         }
-        proxy = partial(portfolio_values, world, chosen.assets, chosen.weights)
+        proxy = partial(portfolio_values, simulator, chosen.assets, chosen.weights)
         findings = self.findings(horizon, proxy, details)
         if not left_out:
             return findings
@@ -138,14 +139,17 @@ class Replicating(AbstractProxyMethod):
                 key, f"is too small at {given:,} for a pool of {assets:,} assets: take {2 * assets:,}"
             )
 
-    def _constraints(self, world: World, pool: list[Asset], sets: list[CalibrationSet]) -> Floats:
+    def _constraints(
+        self, simulator: PoolSimulator, pool: list[Asset], sets: list[CalibrationSet]
+    ) -> Floats:
         """A row for each constraint: the prices of the pool's assets, and last of the liability."""
         rows = []
         if "sets" in self.price_constraints:
             rows += [each.fitted.means.sum(axis=0) for each in sets]
         if "certainty-equivalent" in self.price_constraints:
             rows += [
-                row[0] for _, row in discounted(pool, world.forward_path(), world.bonds_today, False)
+                row[0]
+                for _, row in discounted(pool, simulator.forward_path(), simulator.bonds_today, False)
             ]
         return np.array(rows)
 
@@ -156,10 +160,10 @@ class Replicating(AbstractProxyMethod):
         return min(able, key=lambda each: CRITERIA[self.size_criterion](each.quality))
 
 
-def _positions(world: World, portfolio: Portfolio) -> list[dict[str, Any]]:
+def _positions(simulator: PoolSimulator, portfolio: Portfolio) -> list[dict[str, Any]]:
     """Each position with its value today, which is None for an option without a formula."""
-    priced = [asset for asset in portfolio.assets if has_formula(asset, world.economy, 0)]
-    prices = dict(zip(priced, asset_values(world, priced, 0, world.start[None])[0], strict=True))
+    priced = [asset for asset in portfolio.assets if has_formula(asset, simulator.economy, 0)]
+    prices = dict(zip(priced, asset_values(simulator, priced, 0, simulator.start[None])[0], strict=True))
     return [
         {
             "asset": asset.kind,

@@ -9,7 +9,7 @@ from jaxesg.capital.replicating import selection
 from jaxesg.capital.replicating.lasso import lasso_path
 from jaxesg.capital.replicating.matching import Matching
 from jaxesg.capital.replicating.pool import Asset
-from jaxesg.capital.replicating.quality import Quality, Yardstick, long_short
+from jaxesg.capital.replicating.quality import Baseline, Quality, long_short
 from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import Floats
 
@@ -32,14 +32,14 @@ def portfolios(
     pool: Sequence[Asset], matching: Matching, search: str, most: int, prices: Floats
 ) -> list[Portfolio]:
     """Every portfolio that a search passes through, made to meet the constraints in `prices`."""
-    fitted, held_out, yardstick = matching.fitted, matching.held_out, _yardstick(matching)
+    fitted, held_out, baseline = matching.fitted, matching.held_out, _baseline(matching)
     found = []
-    for subset, coefficients in _search(matching.regression, search, most, yardstick):
+    for subset, coefficients in _search(matching.regression, search, most, baseline):
         weights = matching.holdings(subset, coefficients, prices)
         assets = [pool[position] for position in matching.kept[subset]]
         columns, mix = np.append(matching.kept[subset], len(pool)), np.append(-weights, 1.0)
         cash = fitted.means[:, columns] @ mix
-        quality = yardstick.measure(
+        quality = baseline.measure(
             len(subset),
             fitted.squared_error(columns, mix),
             held_out.squared_error(columns, mix, cash),
@@ -50,14 +50,14 @@ def portfolios(
     return found
 
 
-def _yardstick(matching: Matching) -> Yardstick:
+def _baseline(matching: Matching) -> Baseline:
     fitted, problem = matching.fitted, matching.regression
     blocks, columns = len(fitted.first), len(problem.gram)
     observations = fitted.count * blocks
     explained = problem.moments @ np.linalg.solve(
         problem.gram + 1e-10 * np.eye(columns), problem.moments
     )
-    return Yardstick(
+    return Baseline(
         observations,
         blocks,
         total=float(problem.total),
@@ -68,7 +68,7 @@ def _yardstick(matching: Matching) -> Yardstick:
 
 
 def _search(
-    problem: selection.Regression, search: str, most: int, yardstick: Yardstick
+    problem: selection.Regression, search: str, most: int, baseline: Baseline
 ) -> list[tuple[selection.Subset, Floats]]:
     match search:
         case "lasso":
@@ -78,7 +78,7 @@ def _search(
         case "backward":
             subsets = selection.backward(problem, most)
         case "stepwise":
-            subsets = selection.stepwise(problem, most, yardstick.observations - yardstick.intercepts)
+            subsets = selection.stepwise(problem, most, baseline.observations - baseline.intercepts)
         case "replacement":
             subsets = selection.replacement(problem, most)
         case _:

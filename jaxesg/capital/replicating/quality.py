@@ -37,7 +37,7 @@ CRITERIA: dict[str, Callable[[Quality], float]] = {
 }
 
 
-class Yardstick(NamedTuple):
+class Baseline(NamedTuple):
     """What all portfolios of one regression are measured against.
 
     Attributes:

@@ -22,6 +22,7 @@ from jaxesg.models.economy import Economy
 from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.models.heston import Heston
 from jaxesg.models.lognormal import covariance_with_cash, is_lognormal
+from jaxesg.simulation.chunks import in_batches
 from jaxesg.simulation.market import AbstractEconomy
 
 Complexes = NDArray[np.complex128]
@@ -47,7 +48,7 @@ def factor_transform(rates: AbstractRates, years: int, loadings: Complexes) -> C
     The state is the rates' factors.
     """
     rows = loadings.reshape(-1, loadings.shape[-1])
-    found = _in_batches(partial(_factor_transform, rates, float(years)), rows)
+    found: Complexes = in_batches(partial(_factor_transform, rates, float(years)), rows, _BATCH)
     return found.reshape(*loadings.shape[:-1], -1)
 
 
@@ -56,13 +57,10 @@ def index_moment(economy: Economy, index: str, years: int, powers: Complexes) ->
 
     The state is the rates' factors, and then the index's variance, whose slope is 0 if it has none.
     """
-    found = _in_batches(partial(_index_moment, economy, index, float(years)), powers.ravel())
+    found: Complexes = in_batches(
+        partial(_index_moment, economy, index, float(years)), powers.ravel(), _BATCH
+    )
     return found.reshape(*powers.shape, -1)
-
-
-def _in_batches(kernel: Callable[[Complexes], Array], rows: Complexes) -> Complexes:
-    batches = np.resize(rows, (-(-len(rows) // _BATCH), _BATCH, *rows.shape[1:]))
-    return np.concatenate([kernel(batch) for batch in batches])[: len(rows)]
 
 
 def _affine(function: Callable[[Array], Array], size: int) -> Array:

@@ -12,13 +12,13 @@ from scipy.optimize import brentq
 
 from jaxesg.capital.replicating.inversion import exercised_value
 from jaxesg.capital.replicating.pool import Asset
+from jaxesg.capital.replicating.simulator import PoolSimulator
 from jaxesg.capital.replicating.transforms import (
     Complexes,
     factor_transform,
     has_transform,
     index_moment,
 )
-from jaxesg.capital.replicating.world import World
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.market import AbstractEconomy
@@ -34,37 +34,36 @@ def has_formula(asset: Asset, economy: AbstractEconomy, year: int) -> bool:
     return not pending or has_transform(economy, asset.index)
 
 
-def asset_values(world: World, assets: Sequence[Asset], year: int, factors: Floats) -> Floats:
-    """By row of risk factors and asset, the value at the end of `year`, with that year's payment."""
-    values = np.empty((len(factors), len(assets)))
-    for first in range(0, len(factors), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        states = _States(world, year, factors[rows])
-        for column, asset in enumerate(assets):
-            values[rows, column] = states.value(asset)
+def asset_values(simulator: PoolSimulator, assets: Sequence[Asset], year: int, states: Floats) -> Floats:
+    """By row of `states` and asset, the value at the end of `year`, with that year's payment."""
+    pricer, values = _Pricer(simulator, year, states), np.empty((len(states), len(assets)))
+    for column, asset in enumerate(assets):
+        values[:, column] = pricer.value(asset)
     return values
 
 
-def portfolio_values(world: World, assets: Sequence[Asset], weights: Floats, factors: Floats) -> Floats:
-    """The value of a portfolio in one year, in each row of risk factors. Memory is bounded."""
-    parts = np.split(factors, range(_ROWS_AT_ONCE, len(factors), _ROWS_AT_ONCE))
-    return np.concatenate([asset_values(world, assets, 1, part) @ weights for part in parts])
+def portfolio_values(
+    simulator: PoolSimulator, assets: Sequence[Asset], weights: Floats, states: Floats
+) -> Floats:
+    """The value of a portfolio in one year, in each row of `states`. Memory is bounded."""
+    parts = np.split(states, range(_ROWS_AT_ONCE, len(states), _ROWS_AT_ONCE))
+    return np.concatenate([asset_values(simulator, assets, 1, part) @ weights for part in parts])
 
 
-class _States:
-    """Some states of the economy at one date."""
+class _Pricer:
+    """Values assets in some states of the economy at one date."""
 
-    def __init__(self, world: World, year: int, factors: Floats) -> None:
-        self.world, self.year, self.factors = world, year, factors
-        self.economy = cast(Economy, world.economy)
-        self.market = world.markets(year, factors)
+    def __init__(self, simulator: PoolSimulator, year: int, states: Floats) -> None:
+        self.simulator, self.year, self.states = simulator, year, states
+        self.economy = cast(Economy, simulator.economy)
+        self.market = simulator.markets(year, states)
         # By year of maturity. Those before `year` are never read.
-        self.bonds = np.column_stack([np.ones((len(factors), year + 1)), self.market.bonds])
-        self.names = world.horizon.factor_names
+        self.bonds = np.column_stack([np.ones((len(states), year + 1)), self.market.bonds])
+        self.names = simulator.horizon.state_names
         self.of_rates = [n for n, name in enumerate(self.names) if name.startswith("rates.x")]
 
     def value(self, asset: Asset) -> Floats:
-        bonds, today, year = self.bonds, self.world.bonds_today, asset.year
+        bonds, today, year = self.bonds, self.simulator.bonds_today, asset.year
         match asset.kind:
             case "cash":
                 return np.asarray(self.market.cash)
@@ -89,12 +88,12 @@ class _States:
         if not years:
             return np.maximum(asset.strike - np.asarray(self.market.prices[name]), 0.0)
         # Dividends are known, so the price at expiry is a fixed multiple of the total return.
-        then = self.world.markets(asset.year, self.world.start[None])
+        then = self.simulator.markets(asset.year, self.simulator.start[None])
         multiple = then.prices[name] / then.total_returns[name]
         shares = np.asarray(multiple * self.market.total_returns[name])
         strike = asset.strike * self.bonds[:, asset.year]
-        variance = self.factors @ [float(entry == f"{name}.variance") for entry in self.names]
-        states = np.column_stack([self.factors[:, self.of_rates], variance, np.log(shares / strike)])
+        variance = self.states @ [float(entry == f"{name}.variance") for entry in self.names]
+        states = np.column_stack([self.states[:, self.of_rates], variance, np.log(shares / strike)])
 
         def log_phi(u: Floats) -> Complexes:
             powers = np.add.outer([0.0, 1.0], 1j * u)
@@ -118,7 +117,7 @@ class _States:
             found[..., 0] -= 1j * u * bound
             return found
 
-        return exercised_value(log_phi, self.factors[:, self.of_rates], amounts)
+        return exercised_value(log_phi, self.states[:, self.of_rates], amounts)
 
     def _boundary(self, asset: Asset, flows: Floats) -> tuple[Floats, Floats, float]:
         """Each payment's loadings on the factors at expiry, and the half-space of exercise.
@@ -127,9 +126,9 @@ class _States:
         exercise is likeliest. That is judged from today, so that all states share it.
         """
         size = len(self.of_rates)
-        corners = np.tile(self.world.start, (size + 1, 1))
+        corners = np.tile(self.simulator.start, (size + 1, 1))
         corners[:, self.of_rates] = np.eye(size + 1, size, k=-1)
-        bonds = np.asarray(self.world.markets(asset.year, corners).bonds)[:, : asset.term]
+        bonds = np.asarray(self.simulator.markets(asset.year, corners).bonds)[:, : asset.term]
         logs = np.pad(np.log(bonds), ((0, 0), (1, 0)))
         loadings = (logs[0] - logs[1:]).T
 
@@ -139,7 +138,7 @@ class _States:
         # Near 0, the transform at i l is -i l . mean - l . covariance l / 2.
         exposure, small = flows @ loadings, 0.01
         tilts = 1j * small * (exposure + np.stack([np.eye(size), -np.eye(size)]))
-        state = np.append(1.0, self.world.start[self.of_rates])
+        state = np.append(1.0, self.simulator.start[self.of_rates])
         up, down = factor_transform(self.economy.rates, asset.year, tilts) @ state
         mean = (down - up).imag / (2 * small)
         likeliest = (down - up).real / (2 * small**2) + 1e-10 * exposure

@@ -26,7 +26,7 @@ _MOST_INPUTS = 512
 # Not the run's own terms, so that asking for another bond changes no path.
 _BOND_TERMS = (1.0, 10.0, 30.0)
 _PILOT_PATHS = 8
-_RIVALRY_POWER = 8
+_DOMINANCE_POWER = 8
 _BROWNIAN_WEIGHT = 0.3
 
 
@@ -78,9 +78,9 @@ def principal_components(
     # Each series counts the same, or a volatile index would leave no dimensions to the rates.
     weights = 1 / _positive(variances.sum(axis=0, keepdims=True)) / variances.shape[1]
     # The far tail of the most dispersed price sets the largest error, and is stratified best along a
-    # single coordinate. So that price and its close rivals count as if they were all the outputs.
-    rivalry = (variances / _positive(variances.max())) ** _RIVALRY_POWER
-    weights *= 1 + rivalry * rivalry.size * isinstance(dynamics, AbstractEconomy)
+    # single coordinate. So it, and any price nearly as dispersed, weighs as much as all the rest.
+    dominance = (variances / _positive(variances.max())) ** _DOMINANCE_POWER
+    weights *= 1 + dominance * dominance.size * isinstance(dynamics, AbstractEconomy)
     gram = jnp.einsum("pits,ts,pjts->ij", slopes, weights, slopes)
     gram += _BROWNIAN_WEIGHT * _brownian_gram(intervals, stepper)
     leading = jnp.linalg.eigh(gram)[1][:, ::-1][:, :SOBOL_DIMENSIONS]

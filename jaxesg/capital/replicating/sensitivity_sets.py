@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxesg.capital.horizon import Horizon
-from jaxesg.capital.replicating.world import World
+from jaxesg.capital.replicating.simulator import PoolSimulator
 from jaxesg.errors import ParameterError, require_choice
 
 _CHANGE = re.compile(r"\s*([\w.-]+?)\s*([-+*])\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*")
@@ -47,7 +47,7 @@ def usual_sensitivities(horizon: Horizon) -> list[str]:
     """The paper's, as far as the economy has them: rates up and down, and each model's volatility."""
     parameters = horizon.economy.parameters()
     found = []
-    for level in {"rates.x1", "r0"} & {*horizon.factor_names, *parameters}:
+    for level in {"rates.x1", "r0"} & {*horizon.state_names, *parameters}:
         floor = np.ravel(parameters.get("rates.x0", parameters.get("r0", np.inf)))[0]
         found += [f"{level} {sign} {_RATE_MOVE}" for sign in ("+-" if floor >= _RATE_MOVE else "+")]
     volatilities: dict[str, list[str]] = {}
@@ -58,11 +58,11 @@ def usual_sensitivities(horizon: Horizon) -> list[str]:
     return found + [", ".join(changes) for changes in volatilities.values()]
 
 
-def changed_world(base: World, sensitivity: str) -> World:
-    """The world after a sensitivity's changes."""
+def with_sensitivity(base: PoolSimulator, sensitivity: str) -> PoolSimulator:
+    """The simulator of the economy after a sensitivity's changes."""
     horizon = base.horizon
     parameters = {name: np.asarray(value) for name, value in horizon.economy.parameters().items()}
-    start = zip(horizon.factor_names, base.start, strict=True)
+    start = zip(horizon.state_names, base.start, strict=True)
     factors = {name: value for name, value in start if re.fullmatch(r"rates\.x\d+", name)}
     values = parameters | factors
     changed = {}
@@ -77,16 +77,16 @@ def changed_world(base: World, sensitivity: str) -> World:
             if "rates.x0" in parameters and values[name] < 0:
                 raise ParameterError(name, f"must not be negative, but is {values[name]:g}")
         for name in [name for name in changed if name.endswith("spot")]:
-            moves |= _index_move(name, changed.pop(name) / parameters[name], horizon.factor_names)
-        return World(horizon, horizon.economy.with_parameters(changed), moves)
+            moves |= _index_move(name, changed.pop(name) / parameters[name], horizon.state_names)
+        return PoolSimulator(horizon, horizon.economy.with_parameters(changed), moves)
     except ParameterError as error:
         raise ParameterError("sensitivity_sets", f"cannot hold '{sensitivity}': {error}") from None
 
 
-def _index_move(spot: str, ratio: float, factor_names: tuple[str, ...]) -> dict[str, float]:
+def _index_move(spot: str, ratio: float, state_names: tuple[str, ...]) -> dict[str, float]:
     if ratio <= 0:
         raise ParameterError(spot, "must stay positive")
     for entry, move in (("excess", ratio - 1), ("log_excess", np.log(ratio))):
-        if (name := spot.removesuffix("spot") + entry) in factor_names:
+        if (name := spot.removesuffix("spot") + entry) in state_names:
             return {name: float(move)}
     raise ParameterError(spot, "cannot be changed in this economy")
