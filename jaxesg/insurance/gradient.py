@@ -28,7 +28,7 @@ from jaxesg.simulation.engine import Plan, make_plan
 from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
-from jaxesg.simulation.stepper import AbstractStepper, Normals, State
+from jaxesg.simulation.stepper import AbstractStepperWrapper, Normals, State
 
 Inputs = TypeVar("Inputs")
 
@@ -124,18 +124,8 @@ def _moving(plan: Plan) -> Any:
 
 
 @final
-class _Recomputed(AbstractStepper):
+class _Recomputed(AbstractStepperWrapper):
     """A stepper that the reverse pass runs again, in place of storing what it worked out."""
-
-    inner: AbstractStepper
-
-    @property
-    def normals(self) -> int:
-        return self.inner.normals
-
-    @property
-    def drivers(self) -> int:
-        return self.inner.drivers
 
     def step(self, state: State, normals: Normals, time: Array) -> State:
         return jax.checkpoint(type(self.inner).step, prevent_cse=False)(self.inner, state, normals, time)
