@@ -31,7 +31,7 @@ def economy(example):
 
 @pytest.fixture(scope="session")
 def books(example):
-    """The errata's two readings of the paper's insurer: contracts in force, and new ones."""
+    """Two readings of the insurer of Zheng (2018, chapter 8): contracts in force, and new ones."""
     from support import new_business
 
     return {"in force": example.insurer, "new": new_business(10_000)}

@@ -6,8 +6,8 @@ import numpy as np
 from typer.testing import CliRunner
 
 import jaxesg
-from jaxesg.app.bundled import example_file
 from jaxesg.app.cli import app
+from jaxesg.app.examples import example_file
 from jaxesg.io.policy_data import read_mortality
 
 EXAMPLE = example_file("life-2014").parent
@@ -53,7 +53,7 @@ def finite_difference(function, values, name, step):
 
 def invoke(*arguments, status=0):
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
+    assert result.exit_code in np.atleast_1d(status), result.stderr
     return result
 
 
