@@ -14,7 +14,7 @@ import jaxesg
 from jaxesg.capital.directional import by_autodiff
 from jaxesg.capital.horizon import Horizon
 from jaxesg.capital.polynomials import Coordinates
-from jaxesg.capital.replicating.world import World
+from jaxesg.capital.replicating.simulator import PoolSimulator
 from jaxesg.insurance.gradient import own_funds_gradient
 
 ECONOMY = jaxesg.Economy(
@@ -60,12 +60,12 @@ def everything():
     """Each kind of kernel: with its draws first or last, in mirrored halves, or summed."""
     horizon = Horizon(ECONOMY, Guarantee(), SETTINGS, 4, None)
     outer = horizon.outer(50)
-    paths = jax.tree.leaves([vars(chunk) for chunk in World(horizon).paths(outer, 7)])
+    paths = jax.tree.leaves([vars(chunk) for chunk in PoolSimulator(horizon).paths(outer, 7)])
     return {
         **scenarios(),
         **capital(),
         **{f"adaptive {name}": figure for name, figure in adaptive().items()},
-        "derivatives": by_autodiff(horizon, Coordinates.of(outer.factors), 9).delta,
+        "derivatives": by_autodiff(horizon, Coordinates.of(outer.states), 9).delta,
         "paths": np.concatenate([leaf.ravel() for leaf in paths]),
         "gradient": np.array(own_funds_gradient(ECONOMY, Guarantee(), SETTINGS).own_funds),
     }

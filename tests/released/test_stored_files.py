@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import equinox as eqx
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,7 +70,7 @@ def test_a_manifest_opens_and_its_files_are_as_recorded(folder):
     } == recorded
 
 
-@pytest.mark.parametrize("example", slow_but("hull-white", "dsa"))
+@pytest.mark.parametrize("example", slow_but("hull-white"))
 def test_a_manifest_repeats_with_the_same_scenarios_and_settings(example, elsewhere):
     # Status 1 says that bytes differ, as a file's record of its versions and defaults may.
     invoke("repeat", str(STORED / example), "-o", "again", status=(0, 1))
@@ -86,8 +87,8 @@ def test_the_fitted_run_file_has_the_fitted_parameters_and_its_inputs():
     [record] = read_manifest(STORED / "fitted" / "manifest.json")
     for name, value in record.settings["parameters"].items():
         np.testing.assert_array_equal(run.economy.parameters()[name], value, name)
-    points = pd.read_csv(RELEASE / "examples" / "life-2014" / "model_points.csv")
-    np.testing.assert_array_equal(run.insurer.model_points.count, points["count"])
+    original = jaxesg.Run.from_file(RELEASE / "examples" / "life-2014" / "run.toml")
+    assert eqx.tree_equal((run.curve, run.insurer), (original.curve, original.insurer))
     assert list(run.quotes) == ["rates", "equity"]
 
 

@@ -44,11 +44,10 @@ class Checkpoint:
     def __init__(self, folder: Path, inputs: Mapping[str, Any], run: Runner) -> None:
         self.reused = self.computed = 0
         self._folder, self._run = folder, run
-        given = json.loads(json.dumps(inputs))
-        self._inputs = software.build() | given
-        self._context = software.numerical_build(), sorted(given.items())
-        self._header = folder / HEADER
-        self._first_job = self._read_header()
+        self._inputs = json.loads(json.dumps(inputs))
+        self._software = software.build() | software.numerical_build()
+        self._context = software.numerical_build(), sorted(self._inputs.items())
+        self._header, self._first_job = self._own_header()
         self._begun = False
         self._saved: dict[str, dict[int, Path]] = defaultdict(dict)
         for path in sorted(folder.glob(f"*{_SUFFIX}")):
@@ -104,55 +103,39 @@ class Checkpoint:
         except (LookupError, TypeError, ValueError):
             raise FileError(path, "can no longer be read; delete it and run again") from None
 
-    def _read_header(self) -> dict[str, str] | None:
-        """Refuse what is not a checkpoint of these inputs, and give its first job."""
-        path = self._header
-        if not is_file(path):
-            with writing(self._folder):
-                self._folder.mkdir(parents=True, exist_ok=True)
-            if not os.access(self._folder, os.W_OK):
-                raise FileError(self._folder, "cannot be written (permission denied)")
-            return None
-        text = read_text(path)
-        try:
-            header = json.loads(text)
-            version = header["format_version"]
-            if version == FORMAT_VERSION:
-                inputs, first_job = dict(header["inputs"]), dict(header["first_job"])
-        except (ValueError, KeyError, TypeError, RecursionError):
-            raise FileError(path, f"is damaged, or is not a checkpoint of jaxesg; {_REMEDY}") from None
-        if version != FORMAT_VERSION:
-            problem = f"has format {version!r}, but this jaxesg reads format {FORMAT_VERSION}"
-            raise FileError(self._folder, f"{problem}; {_REMEDY}")
-        changed, build = _changed(inputs, self._inputs), software.build()
-        if path.name == HEADER and (other := [name for name in changed if name in build]):
+    def _own_header(self) -> tuple[Path, dict[str, str] | None]:
+        """This build's header and any first job in it. A header of other inputs is refused."""
+        with writing(self._folder):
+            self._folder.mkdir(parents=True, exist_ok=True)
+        path, ours = self._folder / HEADER, self._software | self._inputs
+        inputs, first_job = _read_header(path) or (ours, None)
+        if other := [name for name in _changed(inputs, ours) if name in self._software]:
             warnings.warn(
-                f"{self._folder} was begun by other software ({_change(other[0], inputs, build)}): "
+                f"{self._folder} was begun by other software ({_change(other[0], inputs, ours)}): "
                 "chunks that it may have computed differently are computed again, and none is deleted",
                 JaxesgWarning,
                 stacklevel=2,
             )
-            self._header = path.with_stem(f"{path.stem}-{digest(build)}")
-            return self._read_header()
-        if changed:
-            raise self._refusal([_change(name, inputs, self._inputs) for name in changed])
-        return first_job
+            path = path.with_stem(f"{path.stem}-{digest(self._software)}")
+            inputs, first_job = _read_header(path) or (ours, None)
+        if changed := _changed(inputs, ours):
+            raise self._refusal([_change(name, inputs, ours) for name in changed])
+        if first_job is None and not os.access(self._folder, os.W_OK):
+            raise FileError(self._folder, "cannot be written (permission denied)")
+        return path, first_job
 
     def _begin(self, parts: dict[str, str], key: str) -> None:
-        """Later jobs are not checked, since in an adaptive run they follow from earlier results."""
+        """Record or check the first job. In an adaptive run, later ones follow from earlier results."""
         if self._first_job is None:
-            header = {"format_version": FORMAT_VERSION, "inputs": self._inputs, "first_job": parts}
+            inputs = self._software | self._inputs
+            header = {"format_version": FORMAT_VERSION, "inputs": inputs, "first_job": parts}
             write_atomically(self._header, json.dumps(header, indent=1).encode())
             self._first_job = parts
         elif not self._begun and parts != self._first_job and not self._saved[key]:
-            changed = _changed(self._first_job, parts)
+            then, changed = self._first_job, _changed(self._first_job, parts)
+            names = ["step"] if "step" in changed else changed
             raise self._refusal(
-                [
-                    f"{name.rstrip('.')} differs"
-                    if "." in name
-                    else _change(name, self._first_job, parts)
-                    for name in (["step"] if "step" in changed else changed)
-                ]
+                [f"{n.rstrip('.')} differs" if "." in n else _change(n, then, parts) for n in names]
             )
         self._begun = True
 
@@ -160,6 +143,21 @@ class Checkpoint:
         more = f", and {len(causes) - 3} more" if len(causes) > 3 else ""
         problem = f"is a checkpoint of other inputs ({', '.join(causes[:3])}{more})"
         return FileError(self._folder, f"{problem}; {_REMEDY}")
+
+
+def _read_header(path: Path) -> tuple[dict[str, Any], dict[str, str]] | None:
+    """Its inputs and its first job, if the file exists."""
+    if not is_file(path):
+        return None
+    text = read_text(path)
+    try:
+        header = json.loads(text)
+        if (version := header["format_version"]) == FORMAT_VERSION:
+            return dict(header["inputs"]), dict(header["first_job"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise FileError(path, f"is damaged, or is not a checkpoint of jaxesg; {_REMEDY}") from None
+    problem = f"has format {version!r}, but this jaxesg reads format {FORMAT_VERSION}"
+    raise FileError(path.parent, f"{problem}; {_REMEDY}")
 
 
 def _changed(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

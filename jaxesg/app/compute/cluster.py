@@ -55,19 +55,19 @@ def connected(address: str, device: str | None) -> Iterator[Placement]:
 class _Cluster:
     def __init__(self, client: Any, address: str, device: str | None) -> None:
         self._client, self._address = client, address
-        self._terms = device, build()
+        self._requirements = device, build()
         self._threads: dict[str, int] = {}
-        self._next_count = 0.0
+        self._recount_at = 0.0
 
     def placement(self) -> Placement:
         """Check the scheduler and every worker. Chunks are sized for the smallest."""
-        with self._explaining():
+        with self._translating_errors():
             self._count_workers()
             try:
                 self._client.run_on_scheduler(cluster_worker.hold, b"")
             except ImportError:
                 raise InputError(f"the scheduler at {self._address} needs jaxesg installed") from None
-            found = self._client.run(cluster_worker.hardware, *self._terms, on_error="return")
+            found = self._client.run(cluster_worker.hardware, *self._requirements, on_error="return")
         for address, answer in found.items():
             if isinstance(answer, InputError | ImportError):
                 raise InputError(f"cannot use the worker at {address}: {answer}")
@@ -82,29 +82,28 @@ class _Cluster:
         left, per_task, name = deque(chunks), 1, uuid.uuid4().hex
         total = len(left)
         pending: deque[Future[Any]] = deque()
-        with self._explaining():
+        with self._translating_errors():
             self._count_workers()
             # Dask would advise scattering a large job, but scattered data dies with its workers.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-                shipment = self._client.submit(cluster_worker.hold, dumps(job), key=f"job-{name}")
-            # Left alone, Dask keeps tasks near the job's only copy. So the first are dealt out.
-            dealt = deque([*self._threads] * max(self._threads.values()))
+                pickled_job = self._client.submit(cluster_worker.hold, dumps(job), key=f"job-{name}")
+            # Dask keeps tasks near the job's only copy, so the first go to each worker in turn.
+            turns = [*self._threads] * max(self._threads.values())
+            assignments = ({"workers": worker, "allow_other_workers": True} for worker in turns)
             try:
                 while left or pending:
-                    room = TASKS_PER_THREAD * sum(self._threads.values())
-                    size = max(min(per_task, total // room), 1)  # a short job must still reach all
-                    while left and len(pending) < room:
+                    most_pending = TASKS_PER_THREAD * sum(self._threads.values())
+                    size = max(
+                        min(per_task, total // most_pending), 1
+                    )  # a short job must still reach all
+                    while left and len(pending) < most_pending:
                         some = [left.popleft() for _ in range(min(size, len(left)))]
                         task = self._client.submit(
                             cluster_worker.compute,
-                            *(name, shipment, some, *self._terms),
+                            *(name, pickled_job, some, *self._requirements),
                             key=(f"chunks-{name}", some[0]),
                             priority=-some[0],
-                            **(
-                                {"workers": dealt.popleft(), "allow_other_workers": True}
-                                if dealt
-                                else {}
-                            ),
+                            **next(assignments, {}),
                         )
                         pending.append(task)
                     packed, seconds = self._result(pending.popleft())
@@ -114,7 +113,7 @@ class _Cluster:
                     )
                     yield from results
             finally:
-                for future in (*pending, shipment):
+                for future in (*pending, pickled_job):
                     future.release()
 
     @property
@@ -129,7 +128,7 @@ class _Cluster:
 
     def _count_workers(self) -> None:
         """Workers come and go. If all have gone, wait a while for another."""
-        if (began := monotonic()) < self._next_count:
+        if (began := monotonic()) < self._recount_at:
             return
         while not (threads := self._client.nthreads()):
             if monotonic() - began > WORKER_SECONDS:
@@ -138,10 +137,10 @@ class _Cluster:
                     f"seconds: start some with `dask worker {self._address}`"
                 )
             sleep(0.1)
-        self._threads, self._next_count = threads, monotonic() + _POLL_SECONDS
+        self._threads, self._recount_at = threads, monotonic() + _POLL_SECONDS
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except KilledWorker:

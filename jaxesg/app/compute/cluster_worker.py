@@ -16,18 +16,18 @@ _JOBS_KEPT = 4
 
 
 @dataclass
-class _Opened:
+class _LoadedJob:
     job: Any
     compiled: bool = False
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-_opened: dict[str, _Opened] = {}
-_opening = threading.Lock()
+_loaded: dict[str, _LoadedJob] = {}
+_loading = threading.Lock()
 
 
 def hardware(device: str | None, expected: dict[str, str]) -> "Hardware":
-    """This worker's, once it is known to be fit for the run."""
+    """This worker's hardware. A worker whose software is not the `expected` is refused."""
     for name, found in build().items():
         if found != expected[name]:
             raise InputError(f"a worker has {name} {found}, but this is {name} {expected[name]}")
@@ -37,13 +37,13 @@ def hardware(device: str | None, expected: dict[str, str]) -> "Hardware":
         return Hardware.here()
 
 
-def hold(shipment: bytes) -> bytes:
-    """A job as the result of a task, which the scheduler can make again if its holders die."""
-    return shipment
+def hold(pickled_job: bytes) -> bytes:
+    """Return the job. As a task's result, the scheduler can restore it if its workers die."""
+    return pickled_job
 
 
 def compute(
-    name: str, shipment: bytes, chunks: list[int], device: str | None, expected: dict[str, str]
+    name: str, pickled_job: bytes, chunks: list[int], device: str | None, expected: dict[str, str]
 ) -> tuple[bytes, float]:
     """The pickled results of some chunks, and the seconds that the quickest took."""
     hardware(device, expected)  # it may have joined since the run began
@@ -55,31 +55,31 @@ def compute(
     def run(chunk: int) -> None:
         nonlocal quickest
         began = perf_counter()
-        results.append(opened.job(chunk))
+        results.append(loaded.job(chunk))
         quickest = min(quickest, perf_counter() - began)
 
     with on_device(device):
-        opened, remaining = _open(name, shipment), iter(chunks)
-        with opened.lock:  # or every thread would compile it
-            if not opened.compiled:
+        loaded, remaining = _load(name, pickled_job), iter(chunks)
+        with loaded.lock:  # or every thread would compile it
+            if not loaded.compiled:
                 run(next(remaining))
-                opened.compiled = True
+                loaded.compiled = True
         for chunk in remaining:
             run(chunk)
     return dumps(results), quickest
 
 
-def _open(name: str, shipment: bytes) -> _Opened:
-    with _opening:
-        if name not in _opened:
+def _load(name: str, pickled_job: bytes) -> _LoadedJob:
+    with _loading:
+        if name not in _loaded:
             try:
-                _opened[name] = _Opened(pickle.loads(shipment))
+                _loaded[name] = _LoadedJob(pickle.loads(pickled_job))
             except (ImportError, AttributeError) as error:
                 raise InputError(
                     f"a worker lacks some of the run's code ({error}): "
                     "install it there, or define it in the script itself"
                 ) from None
-        _opened[name] = _opened.pop(name)  # the last to be used goes last
-        for old in list(_opened)[:-_JOBS_KEPT]:
-            del _opened[old]
-        return _opened[name]
+        _loaded[name] = _loaded.pop(name)  # the last to be used goes last
+        for old in list(_loaded)[:-_JOBS_KEPT]:
+            del _loaded[old]
+        return _loaded[name]

@@ -49,6 +49,16 @@ def computing(
         scheduler: the address of a Dask scheduler.
         checkpoint: a folder that keeps finished chunks, so that the same block can resume.
         inputs: named values, such as a date, that must also be the same for the checkpoint to serve.
+
+    Yields:
+        What the block uses. Printed, it names the hardware and counts the chunks that were reused.
+
+    Examples:
+        ```python
+        with jaxesg.computing(device="cpu", checkpoint="saved") as used:
+            capital = jaxesg.Run.example().scr()
+        print(used)
+        ```
     """
     if device is not None:
         require_choice("device", device, DEVICES)

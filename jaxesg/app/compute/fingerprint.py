@@ -13,6 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxesg.app.compute.software import OUTSIDE_CHUNKS
 from jaxesg.simulation.chunks import Job
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
@@ -36,9 +37,8 @@ def job_parts(job: Job[Any]) -> dict[str, str]:
     parts = {"step": name, "size": str(job.items), "chunk": str(job.size)}
     for key, value in held.items():
         inside = _fields(value) | {"class": type(value)} if is_dataclass(type(value)) else {}
-        parts |= {f"{key}.{field}": digest(x) for field, x in inside.items()} or {
-            f"{key}.": digest(value)
-        }
+        # The dot marks a digest, which a message should not show.
+        parts |= {f"{key}.{field}": digest(x) for field, x in (inside or {"": value}).items()}
     return parts
 
 
@@ -51,23 +51,24 @@ def digest(value: object) -> str:
     return total.hexdigest()[:24]
 
 
-def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[bytes]:
+def _pieces(value: Any, ancestors: tuple[int, ...]) -> Iterator[bytes]:
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         array = np.asarray(value)
         yield f"{array.dtype}{array.shape}".encode()
         yield array.tobytes()
     elif isinstance(value, _PLAIN):
         yield repr(value).encode()
-    elif id(value) in within:
+    elif id(value) in ancestors:
         yield b"cycle"
     else:
         contents = _contents(value)
         yield f"{type(value).__name__}[{len(contents)}]".encode()
         for item in contents:
-            yield from _pieces(item, (*within, id(value)))
+            yield from _pieces(item, (*ancestors, id(value)))
 
 
 def _contents(value: Any) -> list[Any]:
+    """The parts that tell a value from any other of its type."""
     match value:
         case tuple() | list():
             return list(value)
@@ -129,9 +130,10 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _is_library(definition: type | FunctionType | ModuleType) -> bool:
-    """Whether its name is enough to know it by: it is jaxesg's, or Python's, or installed."""
+    """Whether its name is enough to know it by: it is Python's, installed, or in a computing layer."""
     if (module := inspect.getmodule(definition)) is None or module.__name__ == "__main__":
         return False
-    if module.__name__.partition(".")[0] == "jaxesg":
-        return True
+    package, *folders = module.__name__.split(".")
+    if package == "jaxesg":
+        return not folders or folders[0] not in OUTSIDE_CHUNKS
     return (getattr(module, "__file__", None) or _LIBRARY_FOLDERS[0]).startswith(_LIBRARY_FOLDERS)

@@ -38,10 +38,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             make, arguments = _module_class, (value.__name__, value.__bases__, static)
         token = _tokens.setdefault(value, uuid.uuid4().hex)
         _definitions[token] = value
-        return _once, (token, make, arguments), *filling
+        return _cached_definition, (token, make, arguments), *filling
 
 
-def _once(token: str, make: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _cached_definition(token: str, make: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     if (definition := _definitions.get(token)) is None:
         definition = _definitions[token] = make(*arguments)
         _tokens[definition] = token

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import jaxesg
 
-# Nothing in these folders runs while a chunk is computed.
-_OUTSIDE_CHUNKS = ("app", "io")
+# These folders compute no chunk. A job that holds code of theirs, such as a payoff, digests it itself.
+OUTSIDE_CHUNKS = ("app", "io")
 
 
 def build() -> dict[str, str]:
@@ -22,7 +22,7 @@ def build() -> dict[str, str]:
 def numerical_build() -> dict[str, str]:
     """Only what can change a chunk's result: the computing layers and the libraries under them."""
     libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "scipy")}
-    return libraries | {"source": _source_digest(_OUTSIDE_CHUNKS)}
+    return libraries | {"numerical source": _source_digest(OUTSIDE_CHUNKS)}
 
 
 @cache

@@ -57,7 +57,11 @@ def named_inputs(command: str, file: RunFile) -> dict[str, Any]:
     files = {
         key: f"a file with SHA-256 {file_digest(path)!s:.16}" for key, path in file.inputs().items()
     }
-    return {"the command": command, **dict(flat(file.spec.model_dump(mode="json"))), **files}
+    return {
+        "the command": command,
+        **dict(flat(file.spec.model_dump(mode="json", exclude_none=True))),
+        **files,
+    }
 
 
 def _processor() -> str:

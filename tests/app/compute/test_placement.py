@@ -214,6 +214,23 @@ def test_another_build_reuses_only_what_it_computes_alike(numerical, reused, tmp
     assert two_rounds(tmp_path) == (expected, 30, 0)
 
 
+def test_another_library_recomputes_with_a_warning(tmp_path, monkeypatch):
+    expected, *_ = two_rounds(tmp_path)
+    installed = software.version
+    monkeypatch.setattr(software, "version", lambda name: "9" if name == "numpy" else installed(name))
+    with pytest.warns(JaxesgWarning, match="numpy was .* and is 9"):
+        assert two_rounds(tmp_path) == (expected, 0, 30)
+
+
+def test_the_applications_code_in_a_job_counts_by_its_content():
+    def payoff(line):
+        module = {"__name__": checkpoint.__name__}
+        exec(f"def payoff(x): return {line}", module)
+        return module["payoff"]
+
+    assert digest(payoff("x + 1")) == digest(payoff("x + 1")) != digest(payoff("x + 2"))
+
+
 def test_a_worker_of_another_build_is_refused(monkeypatch):
     ours = software.build()
     monkeypatch.setattr(software, "_source_digest", lambda: "changed")
