@@ -52,9 +52,15 @@ class Adaptive(AbstractMethod):
         outer: the scenarios of the plain pilot sample. As many again, spread over the whole
             distribution, are revalued at the end to find losses that the proxy misses.
         inner: only sets the size of a draw, for samplers whose draws are groups of paths.
+        confidence: the level of the value at risk, in [0.5, 1). Solvency II's is 0.995.
         tolerance: the standard error at which it stops, relative to the SCR, or to the standard
             deviation of own funds in one year if that is larger. The bias is held below half of it.
-        max_inner_paths: it stops here with a warning. Further paths for today's own funds count.
+            0.005 is half a percent.
+        max_inner_paths: the most that it may spend, further paths for today's own funds included. If
+            they do not reach the tolerance, the result has a warning.
+
+    Examples:
+        >>> scr(economy, insurer, Settings(), Adaptive(tolerance=0.01))
     """
 
     name = "adaptive"

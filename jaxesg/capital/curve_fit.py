@@ -23,6 +23,11 @@ class CurveFit(AbstractProxyMethod):
     """A full polynomial in the risk factors, through a few accurately valued scenarios.
 
     Attributes:
+        outer: the real-world scenarios of the first year. At least 5 must lie beyond the quantile.
+        inner: the risk-neutral paths of each validation point; at least 64 are taken.
+        confidence: the level of the value at risk, in [0.5, 1). Solvency II's is 0.995.
+        validation_points: the scenarios that are revalued by inner paths to test the proxy. Half lie
+            near the quantile and half across the distribution.
         fitting_points: the scenarios that are valued. There must be more than the polynomial has terms.
             0 takes four for each term, and at least 200.
         fitting_inner: the inner paths of each.

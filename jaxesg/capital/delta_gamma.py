@@ -33,6 +33,11 @@ class DeltaGamma(AbstractProxyMethod):
     that of autodiff unless the bumps contradict it.
 
     Attributes:
+        outer: the real-world scenarios of the first year. At least 5 must lie beyond the quantile.
+        inner: the risk-neutral paths of each validation point; at least 64 are taken.
+        confidence: the level of the value at risk, in [0.5, 1). Solvency II's is 0.995.
+        validation_points: the scenarios that are revalued by inner paths to test the proxy. Half lie
+            near the quantile and half across the distribution.
         fitting_inner: the inner paths behind each derivative.
         bump: the size of a bump, in standard deviations of the risk factors.
     """

@@ -79,7 +79,19 @@ class Explanation:
 
 
 def explain(capital: Capital, progress: Progress | None = None) -> Explanation:
-    """Describe the scenarios at the quantile, and split the SCR between the sources of risk."""
+    """Describe the scenarios at the quantile, and split the SCR between the sources of risk.
+
+    Args:
+        capital: the result of `scr`.
+        progress: called after each chunk with the work done so far and the total.
+
+    Returns:
+        Under `sources`, each source's Shapley contribution and its stand-alone capital; and under
+        `average`, the mean market of the scenarios near the quantile.
+
+    Examples:
+        >>> explain(capital).sources["equity"].contribution
+    """
     used, level = capital._horizon, 1 - capital.confidence
     # Many scenarios with a few paths each need small draws, whatever the method's sampler was.
     settings = replace(used.settings, sampler="antithetic")

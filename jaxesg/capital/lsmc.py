@@ -24,10 +24,18 @@ class LSMC(AbstractProxyMethod):
     """A polynomial in the risk factors, regressed on many roughly valued scenarios.
 
     Attributes:
+        outer: the real-world scenarios of the first year. At least 5 must lie beyond the quantile.
+        inner: the risk-neutral paths of each validation point; at least 64 are taken.
+        confidence: the level of the value at risk, in [0.5, 1). Solvency II's is 0.995.
+        validation_points: the scenarios that are revalued by inner paths to test the proxy. Half lie
+            near the quantile and half across the distribution.
         fitting_points: the scenarios in the regression.
         fitting_inner: the inner paths of each.
         degree: the highest degree that a term may have.
         criterion: what selects the terms. `bic` keeps fewer than `aic`.
+
+    Examples:
+        >>> scr(economy, insurer, Settings(), LSMC(fitting_points=50_000, degree=4))
     """
 
     name = "lsmc"

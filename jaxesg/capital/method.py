@@ -88,4 +88,8 @@ class AbstractMethod(ABC):
 
     @abstractmethod
     def estimate(self, horizon: Horizon) -> Findings:
-        """Find the distribution of own funds in one year."""
+        """Find the distribution of own funds in one year.
+
+        Args:
+            horizon: the book at the one-year horizon, which draws outer scenarios and revalues them.
+        """

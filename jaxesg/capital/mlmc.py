@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon
 from jaxesg.capital.method import AbstractMethod, Findings
-from jaxesg.capital.sequential import allocate, noise_and_tail, noise_bias, true_width
+from jaxesg.capital.sequential import allocate, noise_and_tail, noise_bias, noiseless_share
 from jaxesg.numerics.checks import count
 from jaxesg.risk.quantile import IndicatorSum, combined_quantile, quantile_rank
 
@@ -33,6 +33,7 @@ class Multilevel(AbstractMethod):
     Attributes:
         outer: the scenarios of the coarsest level. The other levels' follow from their variances.
         inner: the paths of the finest level. Only scenarios near the quantile get them all.
+        confidence: the level of the value at risk, in [0.5, 1). Solvency II's is 0.995.
         coarsest_inner: the fewest paths of the coarsest level, which is `inner` halved while it can be.
     """
 
@@ -53,7 +54,7 @@ class Multilevel(AbstractMethod):
         terms = [IndicatorSum(funds[:, None], (1.0,))]
         found, sparsity = combined_quantile(terms, self.level)
         # The corrections make later measurements of the density too rough to divide by.
-        tail_scale = self.level * sparsity * true_width(funds, variances)
+        tail_scale = self.level * sparsity * noiseless_share(funds, variances)
         noise = math.sqrt(noise_and_tail(funds, variances, self.level)[0])
 
         for level in range(1, doublings + 1):

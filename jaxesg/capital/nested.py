@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Outer
 from jaxesg.capital.method import MOST_OUTER, AbstractMethod, Findings
-from jaxesg.capital.sequential import noise_and_tail, noise_bias, true_width
+from jaxesg.capital.sequential import noise_and_tail, noise_bias, noiseless_share
 from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import count
 from jaxesg.risk.quantile import IndicatorSum, combined_quantile, quantile
@@ -24,10 +24,16 @@ class Nested(AbstractMethod):
     """Uniform nested simulation: `inner` risk-neutral paths after each of `outer` real-world years.
 
     Attributes:
+        outer: the real-world scenarios of the first year. At least 5 must lie beyond the quantile.
+        inner: the risk-neutral paths after each, at least 4. Too few overstate the SCR.
+        confidence: the level of the value at risk, in [0.5, 1). Solvency II's is 0.995.
         budget: inner paths in all. If given, a pilot chooses the `outer` and `inner` that make the mean
             squared error least.
         jackknife: cancel the first-order bias of inner noise, at the price of a larger standard error.
             What remains is of second order, and is reported as zero.
+
+    Examples:
+        >>> scr(economy, insurer, Settings(), Nested(outer=20_000, inner=128))
     """
 
     name = "nested"
@@ -93,7 +99,7 @@ class Nested(AbstractMethod):
         variance, scale = noise_and_tail(funds, variances, self.level)
         best = 0.0
         if variance > 0 and scale > 0:
-            scale *= true_width(funds, variances)
+            scale *= noiseless_share(funds, variances)
             bias = noise_bias(_PILOT_DRAWS * variance, scale)
             best = (2 * bias**2 * left / (scale**2 * self.confidence / self.level)) ** (1 / 3)
         draws = max(min(round(best), left // self.fewest_outer), _FEWEST_DRAWS, left // MOST_OUTER)

@@ -88,7 +88,14 @@ class AbstractProxyMethod(AbstractMethod):
     def findings(
         self, horizon: Horizon, proxy: Callable[[Floats], Floats], details: dict[str, Any]
     ) -> Findings:
-        """Value the outer scenarios with `proxy`, which must not have been fitted to them."""
+        """Value the outer scenarios with a proxy, and test it.
+
+        Args:
+            horizon: the book at the one-year horizon.
+            proxy: own funds in one year from rows of risk factors, or of states if `reads_states`. It
+                must not have been fitted to the outer scenarios.
+            details: the method's own figures, to which those of the test are added.
+        """
         outer = horizon.outer(self.outer)
         funds = proxy(outer.states if self.reads_states else horizon.factors(outer.states))
         require_finite("the proxy", funds)

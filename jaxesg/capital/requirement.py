@@ -32,11 +32,15 @@ class Capital:
     """The one-year capital requirement.
 
     Attributes:
-        scr: its standard error covers the outer scenarios, the inner paths and today's own funds.
+        method: the name of the method that found it.
+        scr: the requirement, in today's money. Its standard error covers the outer scenarios, the
+            inner paths and today's own funds.
         interval: a 95% confidence interval, which allows for `inner_bias`, and for the uncertainty
             of that and of the standard error.
+        own_funds: own funds today.
         solvency_ratio: own funds over the SCR; None if no capital is required.
         quantile: the lower quantile of own funds in one year, with that year's payment.
+        confidence: the level of the value at risk, such as 0.995.
         inner_se: the standard error of one revaluation near the quantile.
         inner_bias: an estimate of how much inner noise or a proxy overstates the SCR. It is not
             subtracted.
@@ -79,9 +83,22 @@ def scr(
     *,
     today: Valuation | None = None,
 ) -> Capital:
-    """The SCR. `settings` gives the paths for today's valuation, and the inner scheme and sampler.
+    """The solvency capital requirement: the value at risk of own funds over one year.
 
-    Pass `today` to reuse a valuation of the same economy and liability.
+    Args:
+        economy: the model of the market. The first year is real-world, and the rest risk-neutral.
+        liability: the book of business with its assets, such as an `Insurer`.
+        settings: the seed, the paths for today's valuation, and the inner scheme and sampler.
+        method: how to find the quantile, such as `Adaptive()` or `LSMC()`. By default `Nested()`.
+        progress: called after each chunk with the work done so far and the total.
+        today: a valuation of the same economy and liability, to be reused.
+
+    Returns:
+        The SCR with its standard error, the distribution of own funds in one year, and any warnings.
+
+    Examples:
+        >>> capital = scr(economy, insurer, Settings(seed=1), Adaptive())
+        >>> capital.scr.value, capital.scr.se, capital.warnings
     """
     method = method or Nested()
     today = today or value(economy, liability, settings)
@@ -126,6 +143,12 @@ def risk_table(capital: Capital) -> dict[str, Estimate[float]]:
     """The SCR, which is the value at risk, beside other measures of the same losses.
 
     The distortions are mild enough for some thousands of scenarios to estimate them.
+
+    Args:
+        capital: the result of `scr`.
+
+    Returns:
+        Each measure by name, such as `tail_value_at_risk`, in today's money.
     """
     level = capital.confidence
     measures = {

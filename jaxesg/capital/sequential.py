@@ -16,7 +16,7 @@ from jaxesg.numerics.checks import Floats
 from jaxesg.risk.quantile import quantile_rank
 
 # Wide, since inner values are skewed: a few draws seldom show the rare injection of capital.
-DOUBT_IN_STANDARD_ERRORS = 4.0
+MARGIN_IN_STANDARD_ERRORS = 4.0
 _POOLED_NEIGHBOURS = 64
 
 
@@ -51,8 +51,8 @@ def allocate(
     order, pooled = np.argsort(value), np.empty(len(outer))
     pooled[order] = uniform_filter1d(draw_variance[order], _POOLED_NEIGHBOURS)
     while True:
-        doubt = DOUBT_IN_STANDARD_ERRORS * np.sqrt(np.maximum(draw_variance, pooled) / draws)
-        near = (np.abs(value - threshold(value)) < doubt + slack) & (draws < first << doublings)
+        margin = MARGIN_IN_STANDARD_ERRORS * np.sqrt(np.maximum(draw_variance, pooled) / draws)
+        near = (np.abs(value - threshold(value)) < margin + slack) & (draws < first << doublings)
         cost = draws[near].sum() * horizon.paths_per_draw
         if not cost or horizon.inner_paths + cost > limit:
             return Allocation(draws, value, earlier, draw_variance)
@@ -80,6 +80,6 @@ def noise_bias(variance: float, tail_scale: float) -> float:
     return variance / (2 * tail_scale) if tail_scale > 0 else 0.0
 
 
-def true_width(funds: Floats, variances: Floats) -> float:
+def noiseless_share(funds: Floats, variances: Floats) -> float:
     """The standard deviation of own funds without inner noise, as a share of that with it."""
     return math.sqrt(max(1 - variances.mean() / funds.var(), 0.01)) if funds.var() > 0 else 1.0

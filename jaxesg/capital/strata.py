@@ -93,7 +93,7 @@ class Design:
 
 @dataclass(frozen=True)
 class Survey:
-    """What a revaluation found.
+    """The result of revaluing one scenario of each stratum.
 
     Attributes:
         outer_se: the quantile's error from the size of the ranking.

@@ -16,7 +16,16 @@ OLDEST_AGE = 130
 
 @dataclass(frozen=True, init=False, eq=False)
 class MortalityTable:
-    """The probability `qx` of dying within a year, for each whole `age`."""
+    """The probability of dying within a year, by age.
+
+    Args:
+        age: whole ages from 0 to 130, in any order. They must cover every age that a contract reaches.
+        qx: the probability for each age: 0.004 is 4 per thousand. If that of the oldest age is 1, it
+            holds for all later ages too.
+
+    Examples:
+        >>> MortalityTable(age=[50, 51, 52], qx=[0.0040, 0.0044, 0.0048])
+    """
 
     by_age: Floats
 
@@ -36,16 +45,22 @@ class MortalityTable:
 
 @dataclass(frozen=True, init=False, eq=False)
 class ModelPoints:
-    """Groups of identical endowments with level annual premiums. Each argument has one value a group.
+    """Groups of identical endowments with level annual premiums.
+
+    Each argument has one value for each group, or a single one for all.
 
     Attributes:
         entry_age: the age when the contract was written.
         term: its length in years.
-        elapsed: whole years since it was written.
+        elapsed: whole years since it was written, fewer than `term`.
         count: the contracts in force today.
         sum_assured: paid at the end of the year of death, or at maturity.
-        guaranteed_rate: the technical rate for premiums and reserves, guaranteed each year.
+        guaranteed_rate: the technical rate for premiums and reserves, guaranteed each year: 0.02
+            is 2%.
         bonus_reserve: bonuses already credited to each contract.
+
+    Examples:
+        >>> ModelPoints(entry_age=50, term=[5, 10], count=100, sum_assured=20, guaranteed_rate=0.01)
     """
 
     entry_age: Floats

@@ -14,8 +14,8 @@ class Expenses(eqx.Module):
 
     Args:
         per_policy: the first year's amount for one contract.
-        premium_share: the share of the year's premiums.
-        inflation: the yearly growth of `per_policy`.
+        premium_share: the share of the year's premiums, up to 0.5.
+        inflation: the yearly growth of `per_policy`: 0.02 is 2%.
     """
 
     per_policy: Array
@@ -30,6 +30,12 @@ class Expenses(eqx.Module):
         self.inflation = parameter("inflation", inflation, low=-0.1, high=0.25)
 
     def due(self, year: Array, policies: Array, premiums: Array) -> Array:
-        """The expenses of `year`."""
+        """The expenses of `year`.
+
+        Args:
+            year: the year of the projection, from 1.
+            policies: the contracts in force at its start.
+            premiums: what they pay then.
+        """
         unit_cost = self.per_policy * (1 + self.inflation) ** (year - 1)
         return unit_cost * policies + self.premium_share * premiums

@@ -36,7 +36,7 @@ _FEWEST_GROUPS, _MOST_GROUPS = 32, 64
 # The reverse pass stores something of every step, so it takes fewer paths at once than a valuation.
 _TILE_PATHS = 256
 _TILE_STEPS = 2**19
-# So one call works through several such tiles, or passing the plan would be a large share of the cost.
+# One call works through several such tiles; otherwise passing the plan would be much of the cost.
 _MOST_TILES = 16
 _NOT_EXACT = (
     "the scheme 'qe' was used, since exact paths have no valid derivatives when sigma^2 >= 4 kappa theta"
@@ -96,7 +96,7 @@ def own_funds_gradient(
     steps = projection.years * projection.steps_per_year
     most = paths_per_chunk(liability, plan, min(settings.chunk, _TILE_PATHS, _TILE_STEPS // steps))
     width = draws_per_chunk(most, per_draw)
-    lean = replace(plan, stepper=_Recomputed(without_idle_branches(plan.stepper)))
+    recomputing = replace(plan, stepper=_Recomputed(without_idle_branches(plan.stepper)))
     size = math.ceil(total / _FEWEST_GROUPS)
     if size > width:
         size = width * min(size // width, _MOST_TILES)
@@ -104,7 +104,7 @@ def own_funds_gradient(
 
     def compute(draws: NDArray[np.int64], wanted: int) -> Floats:
         shares = np.repeat(lanes < wanted, per_draw, axis=1) / per_draw
-        sums = _chunk(liability, lean, draws[0] + lanes, shares, math.ceil(wanted / width))
+        sums = _chunk(liability, recomputing, draws[0] + lanes, shares, math.ceil(wanted / width))
         return np.append(sums, wanted)
 
     groups: dict[int, Floats] = {}
@@ -118,14 +118,14 @@ def own_funds_gradient(
     return Gradient(own_funds, total * per_draw, warnings, plain, means[:, 1:], draws)
 
 
-def _moving(plan: Plan) -> Any:
-    """What the economy decides of a plan. A sampler changes no expectation."""
+def _differentiated(plan: Plan) -> Any:
+    """The arrays of a plan that depend on the economy, less the sampler's, which change no mean."""
     return eqx.filter(replace(plan, sampler=cast(Any, None)), eqx.is_inexact_array)
 
 
 @final
 class _Recomputed(AbstractStepperWrapper):
-    """A stepper that the reverse pass runs again, in place of storing what it worked out."""
+    """A stepper that the reverse pass runs again, so that its intermediate values are not stored."""
 
     def step(self, state: State, normals: Normals, time: Array) -> State:
         return jax.checkpoint(type(self.inner).step, prevent_cse=False)(self.inner, state, normals, time)
@@ -136,14 +136,14 @@ def _value_and_gradient(
 ) -> Array:
     """The weighted sum of the values on the first `used` rows of draws, followed by its derivatives."""
 
-    def total(moving: Any, tile: Array) -> Array:
-        moved = eqx.combine(moving, plan, is_leaf=lambda node: node is None)
+    def total(arrays: Any, tile: Array) -> Array:
+        moved = eqx.combine(arrays, plan, is_leaf=lambda node: node is None)
         return shares[tile] @ path_values(liability, moved, draws[tile]).shareholders
 
     def add(tile: Array, sums: Array) -> Array:
-        return sums + ravel_pytree(jax.value_and_grad(total)(_moving(plan), tile))[0]
+        return sums + ravel_pytree(jax.value_and_grad(total)(_differentiated(plan), tile))[0]
 
-    none = np.zeros(1 + sum(leaf.size for leaf in jax.tree.leaves(_moving(plan))))
+    none = np.zeros(1 + sum(leaf.size for leaf in jax.tree.leaves(_differentiated(plan))))
     sums: Array = jax.lax.fori_loop(0, used, add, none)
     return sums
 
@@ -155,5 +155,5 @@ _chunk = Kernel(_value_and_gradient, split=("draws", "shares"), axis=1, summed=T
 def _pull_back(
     build: Callable[[Inputs], AbstractEconomy], inputs: Inputs, settings: Settings, rows: Floats
 ) -> Any:
-    _, pull = jax.vjp(lambda x: ravel_pytree(_moving(make_plan(build(x), settings)))[0], inputs)
+    _, pull = jax.vjp(lambda x: ravel_pytree(_differentiated(make_plan(build(x), settings)))[0], inputs)
     return jax.vmap(pull)(rows)[0]

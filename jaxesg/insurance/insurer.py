@@ -37,13 +37,20 @@ class Insurer(AbstractLiability):
     """Endowments in run-off under fixed management rules. See docs/methods/insurer.md.
 
     Args:
+        model_points: the contracts in force.
+        mortality: the table for both pricing and expected deaths.
         initial_equity: assets today less reserves, with book values equal to market values.
-        participation: the policyholders' least share of the book return.
+        participation: the policyholders' least share of the book return, from 0 to 1.
         stock_share: the share of stocks, by market value, after each rebalancing.
-        bond_term: the term of new bonds, cut to the book's remaining years.
+        bond_term: the term of new bonds in years, cut to the book's remaining years.
         gain_realisation: the share of unrealised stock gains that is booked each year.
         index: the name of the index that the stocks follow.
-        lapses, expenses: none, unless given.
+        lapses: the policyholders' surrenders; by default none.
+        expenses: the cost of running the contracts; by default none.
+
+    Examples:
+        >>> insurer = Insurer(model_points, mortality, initial_equity=10_000, stock_share=0.05)
+        >>> value(economy, insurer, Settings()).own_funds
     """
 
     book: Book

@@ -18,9 +18,11 @@ class Lapses(eqx.Module):
     It is `rate` + `sensitivity` x (market yield - credited rate), kept within [`floor`, `cap`].
 
     Args:
-        rate: one rate, or one for each year from today, of which the last continues.
+        rate: one rate, or one for each year from today, of which the last continues: 0.03 is 3%.
         sensitivity: at 2, a market yield 1% above the credited rate adds 2% to the lapse rate.
         yield_term: the term of that yield, an annually compounded zero rate at the year's end.
+        floor: the lowest lapse rate, whatever the market does.
+        cap: the highest lapse rate.
         surrender_value: the share of its reserve and bonuses that a surrendered contract is paid.
     """
 
@@ -60,7 +62,13 @@ class Lapses(eqx.Module):
             )
 
     def share(self, year: Array, credited_rate: Array, market_yield: Array | None) -> Array:
-        """The share that lapses at the end of `year`, by guarantee and path."""
+        """The share that lapses at the end of `year`, by guarantee and path.
+
+        Args:
+            year: the year of the projection, from 1.
+            credited_rate: the guarantee and bonus of that year, by guarantee and path.
+            market_yield: the zero rate of `yield_term` by path, or None if the lapses ignore it.
+        """
         rates = jnp.ravel(self.rate)
         rate = rates[jnp.minimum(year, len(rates)) - 1]
         if market_yield is None:

@@ -86,14 +86,30 @@ class AbstractLiability(eqx.Module):
 
     @abstractmethod
     def start(self, market: Market) -> State:
-        """The state today: an array, or any tuple or dict of arrays."""
+        """The state today: an array, or any tuple or dict of arrays.
+
+        Args:
+            market: today's market, with the bonds of `terms`.
+        """
 
     @abstractmethod
     def step(self, state: State, year: Array, market: Market) -> tuple[State, CashFlows]:
-        """The state at the end of `year`, counted from 1, and that year's payments."""
+        """The state at the end of `year`, counted from 1, and that year's payments.
+
+        Args:
+            state: the state at the start of the year. The new one must have the same shapes and types.
+            year: the year, from 1. It is traced, so choose by it with `jnp.where`, not `if`.
+            market: the market at the end of the year.
+        """
 
     def step_paths(self, state: State, year: Array, market: Market) -> tuple[State, CashFlows]:
-        """`step` on many paths, which are on the last axis of every array. Override only for speed."""
+        """`step` on many paths, which are on the last axis of every array. Override only for speed.
+
+        Args:
+            state: each path's state at the start of the year.
+            year: the year, from 1.
+            market: each path's market at the end of the year.
+        """
         return jax.vmap(self.step, (-1, None, -1), -1)(state, year, market)
 
 

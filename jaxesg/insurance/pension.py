@@ -35,12 +35,18 @@ class _Holdings(NamedTuple):
 
 @final
 class PensionSaver(eqx.Module):
-    """Pays in and rebalances at the start of each period. The defaults are the paper's.
+    """Pays in and rebalances at the start of each period.
+
+    The defaults are those of Jørgensen and Slipsager (2016).
 
     Attributes:
         payment: the amount paid in each period.
         savings: the wealth before the first payment.
+        stock_share: the share of the wealth in the index after each rebalancing, from 0 to 1.
         bond_term: the years that the bonds have left after each rebalancing.
+        years: the years until retirement.
+        payments_per_year: the periods in a year.
+        index: the name of the economy's index that the stocks follow.
     """
 
     payment: Array
@@ -89,7 +95,12 @@ class PensionSaver(eqx.Module):
         return held.index_units * market.total_returns[self.index] + held.bonds * bond
 
     def final_wealth(self, plan: Plan, draws: Array) -> Array:
-        """The wealth at retirement on each path of the numbered draws."""
+        """The wealth at retirement on each path of the numbered draws.
+
+        Args:
+            plan: the prepared simulation, with a date for each payment.
+            draws: the numbers of the draws.
+        """
 
         def visit(held: _Holdings, date: Array, market: Market) -> tuple[_Holdings, None]:
             return self._invest(self._worth(held, market), market), None
@@ -148,7 +159,22 @@ def pension_outcome(
     *,
     level: float = 0.95,
 ) -> TailMeasures[Estimate[float]]:
-    """The mean and the tails of the wealth at retirement. Each tail holds 1 - `level` of the paths."""
+    """The mean and the tails of a saver's wealth at retirement.
+
+    Args:
+        economy: the model of the market. Its paths are real-world.
+        saver: the payments and the mix of assets.
+        settings: the paths, seed, scheme and sampler. The saver's dates replace its own.
+        progress: called after each chunk with the work done so far and the total.
+        level: each tail holds 1 - `level` of the paths, which must be at least 10 of them.
+
+    Returns:
+        `mean`, `value_at_risk`, `conditional_value_at_risk`, `upside` and `expected_upside`, each with
+        its standard error. The two values at risk are distances below the mean.
+
+    Examples:
+        >>> pension_outcome(economy, PensionSaver(stock_share=0.5), Settings()).value_at_risk
+    """
     require_tails(settings.paths, level, settings.paths_per_draw)
     wealth = pension_wealth(economy, saver, settings, progress)
     return tail_measures(wealth, level, settings.paths_per_draw)
@@ -164,9 +190,20 @@ def pension_sensitivities(
     level: float = 0.95,
     compare: str | None = "euler",
 ) -> list[Sensitivity]:
-    """The outcome at each of the `values` of each parameter, one change at a time, on the same noise.
+    """The saver's outcome as parameters change, one change at a time and on the same noise.
 
-    Unless `compare` is None, each is run again with that scheme, as in the paper's figures 2 and 3.
+    Args:
+        economy: the model of the market. Its paths are real-world.
+        saver: the payments and the mix of assets.
+        settings: the paths, seed, scheme and sampler. The saver's dates replace its own.
+        values: the values to try, under the name of each of the economy's parameters.
+        progress: called after each value with the number done so far and the total.
+        level: each tail holds 1 - `level` of the paths.
+        compare: a scheme with which each case is run again, as in figures 2 and 3 of Jørgensen and
+            Slipsager (2016). None runs each once.
+
+    Returns:
+        A row for each value, with its `parameter`, `value`, `outcome` and `scheme_gap`.
     """
     require_tails(settings.paths, level, settings.paths_per_draw)
     # Built first, so that a bad value is refused before any work is done.

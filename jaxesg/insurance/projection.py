@@ -43,7 +43,16 @@ def projection_settings(liability: AbstractLiability, settings: Settings) -> Set
 
 @jax.jit
 def project(liability: AbstractLiability, markets: Market) -> CashFlows:
-    """The payments of each year along one path. `markets` is indexed by year, from 0."""
+    """A liability's payments along one given path.
+
+    Args:
+        liability: the book of business with its assets, such as an `Insurer`.
+        markets: the market at years 0, 1 and so on, along the first axis of each array. Its `bonds`
+            are those of `liability.terms`.
+
+    Returns:
+        Each kind of payment by year, from 1, and not discounted.
+    """
     today = jax.tree.map(lambda leaf: leaf[0], markets)
     later = jax.tree.map(lambda leaf: leaf[1 : liability.years + 1], markets)
     _, flows = jax.lax.scan(

@@ -13,8 +13,8 @@ _MOST_WRITTEN_OUT = 32
 def computed_once(value: Array) -> Array:
     """`value`, unchanged.
 
-    XLA repeats cheap arithmetic in every kernel that reads its result, and for every row, but keeps a
-    quotient in memory. A barrier is no faster, and holds only inside a chunk's kernel.
+    XLA repeats cheap arithmetic wherever its result is read, but stores the result of a division. So
+    dividing by 1 makes it compute `value` once. A barrier would work only under a `Kernel`'s options.
     """
     return value / (1 + 0 * jax.lax.stop_gradient(value))
 

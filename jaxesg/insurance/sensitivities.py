@@ -51,7 +51,21 @@ def sensitivities(
     settings: Settings,
     progress: Progress | None = None,
 ) -> Sensitivities:
-    """Every first derivative of own funds, from one reverse pass over the paths that `value` takes."""
+    """Every first derivative of own funds, from one reverse pass over the paths that `value` takes.
+
+    Args:
+        economy: the model of the market.
+        liability: the book of business with its assets, such as an `Insurer`.
+        settings: the paths, seed, scheme and sampler, as for `value`.
+        progress: called after each chunk with the work done so far and the total.
+
+    Returns:
+        The derivatives to the `zero_rates`, `parameters` and `correlations`, with standard errors. Each
+        is per unit of its input: multiply that to a rate by 0.0001 for a basis point.
+
+    Examples:
+        >>> sensitivities(economy, insurer, Settings()).parameters["equity.spot"]
+    """
     gradient = own_funds_gradient(economy, liability, settings, progress)
     build = EconomyBuilder(economy)
     return summarise(gradient, build, gradient.by_group(build, build.inputs(last_year_read(liability))))

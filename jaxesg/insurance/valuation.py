@@ -54,12 +54,16 @@ class Valuation:
     """A balance sheet at market value.
 
     Attributes:
+        assets: the market value of the assets today.
         own_funds: the value of all payments to and from shareholders.
         best_estimate: the value of benefits and expenses less premiums.
         future_bonuses: the part of the best estimate that is not yet guaranteed.
         certainty_equivalent: own funds on the one path where every asset earns the forward rate.
-        tvog: that less own funds.
+        tvog: the time value of options and guarantees: `certainty_equivalent` less own funds.
         leakage: own funds + best estimate - assets, which is zero but for sampling error.
+        leakage_passed: whether it is within that error, by a t-test at the level of 0.1%.
+        embedded_value: own funds, split as in a market-consistent embedded value.
+        paths: the paths that were used.
     """
 
     assets: float
@@ -100,7 +104,18 @@ def value(
     settings: Settings,
     progress: Progress | None = None,
 ) -> Valuation:
-    """Value a liability on risk-neutral paths. Its own horizon replaces that of `settings`."""
+    """The market-consistent balance sheet of a liability, from risk-neutral paths.
+
+    Args:
+        economy: the model of the market.
+        liability: the book of business with its assets, such as an `Insurer`.
+        settings: the paths, seed, scheme and sampler. The liability's horizon and bonds replace its own.
+        progress: called after each chunk with the work done so far and the total.
+
+    Examples:
+        >>> valuation = value(economy, insurer, Settings(paths=100_000))
+        >>> valuation.own_funds.value, valuation.own_funds.se
+    """
     settings.require_standard_errors()
     forward = jax.device_get(certainty_equivalent(economy, liability))
     plan = make_plan(economy, projection_settings(liability, settings))

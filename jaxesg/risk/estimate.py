@@ -11,7 +11,12 @@ Value = TypeVar("Value")
 
 
 class Estimate(NamedTuple, Generic[Value]):
-    """A Monte Carlo figure and its standard error."""
+    """A Monte Carlo figure and its standard error.
+
+    Attributes:
+        value: the figure: a number or an array.
+        se: its standard error, in the same units and shape.
+    """
 
     value: Value
     se: Value

@@ -89,18 +89,28 @@ class _Sample:
 class RiskMeasure:
     """A function from losses to a figure with its standard error. Build it with a method below.
 
-    >>> RiskMeasure.tail_value_at_risk(0.99)(losses, weights)
+    Examples:
+        >>> RiskMeasure.tail_value_at_risk(0.99)(capital.losses, capital.weights)
     """
 
     _evaluate: Callable[[_Sample], Estimate[float]]
 
     def __call__(self, losses: Numbers, weights: Numbers | None = None) -> Estimate[float]:
-        """Measure independent losses. `weights` are their probabilities; only their ratios matter."""
+        """Measure a sample.
+
+        Args:
+            losses: independent losses, of which more is worse.
+            weights: their probabilities, of which only the ratios matter. By default they are equal.
+        """
         return self._evaluate(_Sample.of(losses, weights))
 
     @staticmethod
     def value_at_risk(level: float) -> "RiskMeasure":
-        """The least loss that is exceeded with a probability of at most 1 - `level`."""
+        """The least loss that is exceeded with a probability of at most 1 - `level`.
+
+        Args:
+            level: the confidence, between 0 and 1, such as 0.995.
+        """
         _require_level(level)
 
         def evaluate(sample: _Sample) -> Estimate[float]:
@@ -111,7 +121,11 @@ class RiskMeasure:
 
     @staticmethod
     def harrell_davis(level: float) -> "RiskMeasure":
-        """A smoother estimate of the value at risk, from the losses on both sides of it."""
+        """A smoother estimate of the value at risk, from the losses on both sides of it.
+
+        Args:
+            level: the confidence, between 0 and 1, such as 0.995.
+        """
         _require_level(level)
 
         def evaluate(sample: _Sample) -> Estimate[float]:
@@ -122,7 +136,11 @@ class RiskMeasure:
 
     @staticmethod
     def tail_value_at_risk(level: float) -> "RiskMeasure":
-        """The mean of the worst 1 - `level` of the losses."""
+        """The mean of the worst 1 - `level` of the losses.
+
+        Args:
+            level: the confidence, between 0 and 1, such as 0.995.
+        """
         _require_level(level)
         return RiskMeasure(
             lambda sample: sample.reaching(level).distorted(
@@ -132,7 +150,11 @@ class RiskMeasure:
 
     @staticmethod
     def standard_deviation(multiple: float) -> "RiskMeasure":
-        """The mean plus `multiple` standard deviations."""
+        """The mean plus `multiple` standard deviations.
+
+        Args:
+            multiple: how many, at least 0.
+        """
         concrete("multiple", multiple, low=0.0)
 
         def evaluate(sample: _Sample) -> Estimate[float]:
@@ -146,37 +168,62 @@ class RiskMeasure:
 
     @staticmethod
     def distortion(function: OfProbabilities) -> "RiskMeasure":
-        """The measure of any g that takes arrays and rises from g(0) = 0 to g(1) = 1."""
+        """The measure of any g that takes arrays and rises from g(0) = 0 to g(1) = 1.
+
+        Args:
+            function: g, which raises the probability s that a loss is exceeded.
+        """
         return RiskMeasure(lambda sample: sample.distorted(function))
 
     @staticmethod
     def wang(level: float) -> "RiskMeasure":
-        """g(s) = Phi(Phi^-1(s) + Phi^-1(`level`)). For normal losses it is the value at risk."""
+        """g(s) = Phi(Phi^-1(s) + Phi^-1(`level`)). For normal losses it is the value at risk.
+
+        Args:
+            level: the confidence, between 0 and 1, such as 0.995.
+        """
         _require_level(level)
         return RiskMeasure.distortion(lambda tail: ndtr(ndtri(tail) + ndtri(level)))
 
     @staticmethod
     def proportional_hazard(gamma: float) -> "RiskMeasure":
-        """g(s) = s^(1 / `gamma`), which is coherent from `gamma` = 1."""
+        """g(s) = s^(1 / `gamma`), which is coherent from `gamma` = 1.
+
+        Args:
+            gamma: the aversion to risk, above 0. At 1 the measure is the mean.
+        """
         concrete("gamma", gamma, above=0.0)
         return RiskMeasure.distortion(lambda tail: tail ** (1 / gamma))
 
     @staticmethod
     def beta(a: float, b: float) -> "RiskMeasure":
-        """g is the beta distribution function, which is coherent for `a` <= 1 <= `b`."""
+        """g is the beta distribution function, which is coherent for `a` <= 1 <= `b`.
+
+        Args:
+            a: the first shape parameter, above 0. A smaller one weighs the far tail more.
+            b: the second, above 0. With both at 1 the measure is the mean.
+        """
         concrete("a", a, above=0.0)
         concrete("b", b, above=0.0)
         return RiskMeasure.distortion(lambda tail: betainc(a, b, tail))
 
     @staticmethod
     def exponential(aversion: float) -> "RiskMeasure":
-        """g(s) = (1 - exp(-h s)) / (1 - exp(-h)), where h is `aversion`."""
+        """g(s) = (1 - exp(-h s)) / (1 - exp(-h)), where h is `aversion`.
+
+        Args:
+            aversion: above 0. About the worst 1 / `aversion` of the losses count most.
+        """
         concrete("aversion", aversion, above=0.0)
         return RiskMeasure.distortion(lambda tail: np.expm1(-aversion * tail) / np.expm1(-aversion))
 
     @staticmethod
     def spectral(spectrum: OfProbabilities) -> "RiskMeasure":
-        """The quantiles, weighted by a function of their level that never falls and integrates to 1."""
+        """The quantiles, weighted by a function of their level that never falls and integrates to 1.
+
+        Args:
+            spectrum: from an array of levels between 0 and 1 to the weight of each.
+        """
         # Cells shrink towards both ends, where a spectrum may be steep or unbounded.
         tails = np.concatenate([[0.0], expit(np.linspace(-30, 30, 2**18)), [1.0]])
         levels = 1 - (tails[1:] + tails[:-1]) / 2

@@ -14,7 +14,7 @@ import numpy as np
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.market import AbstractEconomy, forward_markets
-from jaxesg.simulation.scenarios import ScenarioSet, certainty_equivalent
+from jaxesg.simulation.scenarios import ScenarioSet, certainty_equivalent, named_series
 
 # The `factors` that are amounts of money, and those that are prices for each unit of another series.
 _AMOUNT = re.compile(r"inflation_index|credit_.+_(survival|retained|tr)")
@@ -35,7 +35,12 @@ class Rescaling:
 
     @staticmethod
     def of(economy: AbstractEconomy, chunks: Iterable[ScenarioSet]) -> "Rescaling":
-        """The rescaling of a whole set, of which no more than a chunk is held at a time."""
+        """The rescaling of a whole set, of which no more than a chunk is held at a time.
+
+        Args:
+            economy: the model that made the set, which gives today's prices.
+            chunks: the parts of the set, which together hold each path once.
+        """
         totals: dict[str, Floats] = {}
         paths = 0
         for chunk in chunks:
@@ -62,7 +67,11 @@ class Rescaling:
         )
 
     def apply(self, scenarios: ScenarioSet) -> ScenarioSet:
-        """The set, or any chunk of it, rescaled."""
+        """The set, or any chunk of it, rescaled.
+
+        Args:
+            scenarios: paths of the set from which this rescaling was found.
+        """
 
         def scaled(series: Mapping[str, Floats], suffix: str = "") -> dict[str, Floats]:
             return {name: x * self.scales.get(name + suffix, 1.0) for name, x in series.items()}
@@ -80,21 +89,24 @@ class Rescaling:
 
 
 def rescale(economy: AbstractEconomy, scenarios: ScenarioSet) -> tuple[ScenarioSet, Rescaling]:
-    """The scenarios with exact martingales, and what was done to them."""
+    """Rescale each series so that every deflated asset's mean is its price today, exactly.
+
+    Args:
+        economy: the model that made the scenarios, which gives today's prices.
+        scenarios: a whole set of that economy.
+
+    Returns:
+        The rescaled scenarios, and the `Rescaling`, which keeps the errors that it removed.
+    """
     rescaling = Rescaling.of(economy, [scenarios])
     return rescaling.apply(scenarios), rescaling
 
 
 def _assets(scenarios: ScenarioSet) -> dict[str, Floats]:
     """The series that stand for assets, by path and date."""
-    columns = scenarios.columns()
-    others = {"scenario", "time", "short_rate"} | {
-        name for name in scenarios.factors if not (_AMOUNT.fullmatch(name) or _unit(name))
-    }
+    others = {name for name in scenarios.factors if not (_AMOUNT.fullmatch(name) or _unit(name))}
     return {
-        name: np.asarray(values, float).reshape(scenarios.paths, -1)
-        for name, values in columns.items()
-        if name not in others
+        name: x for name, x in named_series(scenarios).items() if name not in {"short_rate", *others}
     }
 
 
@@ -131,5 +143,13 @@ def rescaled(scenarios: ScenarioSet, scale: Floats) -> ScenarioSet:
 
 
 def adjust_deflator(economy: AbstractEconomy, scenarios: ScenarioSet) -> ScenarioSet:
-    """The scenarios, adjusted. The simulated deflator stays as `factors["deflator_unadjusted"]`."""
+    """Rescale the deflator so that its mean is today's curve exactly (Strati and Trussoni, 2021).
+
+    Args:
+        economy: the model that made the scenarios, which gives today's curve.
+        scenarios: a whole set of that economy.
+
+    Returns:
+        The adjusted scenarios. The simulated deflator stays as `factors["deflator_unadjusted"]`.
+    """
     return rescaled(scenarios, deflator_scale(economy, [scenarios]))

@@ -1,6 +1,7 @@
 """Scenario sets, and their generation."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxesg.errors import InputError
-from jaxesg.numerics.checks import Numbers, is_traced, require_finite
+from jaxesg.numerics.checks import Floats, Numbers, is_traced, require_finite
 from jaxesg.simulation.chunks import Progress, map_draws
 from jaxesg.simulation.dynamics import AbstractDynamics
 from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
@@ -26,41 +27,74 @@ if TYPE_CHECKING:
 
 
 class ScenarioSet(Market):
-    """The market on many paths. Each array is indexed by path and date; `bonds` also by term."""
+    """The market on many paths. Each array is indexed by path and date, from time 0.
+
+    Attributes:
+        deflator: the state-price deflator. The mean of deflator x payment is the payment's price.
+        cash: the bank account, from 1.
+        short_rate: the instantaneous rate.
+        bonds: the prices of unit zero-coupon bonds, with a last axis for `settings.terms`.
+        prices: the level of each index.
+        total_returns: each index with its dividends reinvested, from 1.
+        factors: the model's further series, such as `inflation_index` and `real_zcb_5`.
+        curves: empty, since a set has its further bonds among `factors`, a series for each term.
+        settings: those that made the set. `settings.times` are its dates.
+    """
 
     settings: Settings = eqx.field(static=True)
 
     @property
     def paths(self) -> int:
         """The number of scenarios held."""
-        return len(self.deflator)
+        return len(self.bonds)  # a stored set may have no deflator
 
     def date_positions(self, times: Numbers) -> NDArray[np.intp]:
-        """Where the given times lie among the output dates."""
+        """Where the given times lie among the output dates.
+
+        Args:
+            times: in years. Each must be an output date.
+        """
         return _positions(self.settings.times, times, "output date")
 
     def term_positions(self, terms: Numbers) -> NDArray[np.intp]:
-        """Where the given terms lie among the bonds."""
+        """Where the given terms lie among the bonds.
+
+        Args:
+            terms: in years. Each must be one of `settings.terms`.
+        """
         return _positions(self.settings.terms, terms, "bond term")
 
     def columns(self, first_scenario: int = 1) -> dict[str, NDArray[np.generic]]:
-        """The columns of the long table that has a row for each scenario and date."""
-        times, terms = self.settings.times, self.settings.terms
-        series = {"deflator": self.deflator, "cash": self.cash, "short_rate": self.short_rate}
-        series |= {f"zcb_{term:g}": self.bonds[..., n] for n, term in enumerate(terms)}
-        for name, price in self.prices.items():
-            series |= {name: price, f"{name}_tr": self.total_returns[name]}
-        series |= self.factors
+        """The columns of the long table that has a row for each scenario and date.
+
+        Args:
+            first_scenario: the number of the first path in the column `scenario`.
+        """
+        times = self.settings.times
         return {
             "scenario": np.repeat(np.arange(self.paths) + first_scenario, len(times)),
             "time": np.tile(times, self.paths),
-        } | {name: np.ravel(values) for name, values in series.items()}
+        } | {name: values.ravel() for name, values in named_series(self).items()}
 
     def to_frame(self) -> "pd.DataFrame":
         """The long table, with the columns of `scenarios.parquet`."""
         import pandas as pd  # slow to load, and the command line never needs it
 
         return pd.DataFrame(self.columns())
+
+
+def named_series(scenarios: ScenarioSet) -> dict[str, Floats]:
+    """Each series by path and date, under its name in a scenario file. A stored set may lack some."""
+    series = {name: getattr(scenarios, name) for name in ("deflator", "cash", "short_rate")}
+    series |= {f"zcb_{t:g}": scenarios.bonds[..., n] for n, t in enumerate(scenarios.settings.terms)}
+    for name in scenarios.prices | scenarios.total_returns:
+        series |= {name: scenarios.prices.get(name), f"{name}_tr": scenarios.total_returns.get(name)}
+    return {name: np.asarray(x) for name, x in (series | scenarios.factors).items() if x is not None}
+
+
+def is_rate(series: str) -> bool:
+    """Whether the series of this name is a rate a year."""
+    return re.fullmatch("(real_)?short_rate|credit_.+_spread", series) is not None
 
 
 def _positions(known: Iterable[float], wanted: Numbers, kind: str) -> NDArray[np.intp]:
@@ -133,12 +167,30 @@ def simulate_chunks(
 def simulate(
     economy: AbstractEconomy, settings: Settings, progress: Progress | None = None
 ) -> ScenarioSet:
-    """The whole scenario set in memory. It can be used under `jax.jit`, `vmap` and `grad`."""
+    """Simulate a whole scenario set in memory. It can be used under `jax.jit`, `vmap` and `grad`.
+
+    Args:
+        economy: the model of the market.
+        settings: the paths, dates, bonds, measure and seed.
+        progress: called after each chunk with the work done so far and the total.
+
+    Examples:
+        >>> scenarios = simulate(economy, Settings(paths=1000, years=30, seed=1))
+        >>> scenarios.deflator[:, 10].mean()
+    """
     return as_scenarios(observe_paths(economy, settings, progress), settings)
 
 
 def certainty_equivalent(economy: AbstractEconomy, settings: Settings) -> ScenarioSet:
-    """A set of that one scenario, with the dates and terms of `settings`, whatever its measure."""
+    """The one scenario in which every asset earns the forward rate.
+
+    Args:
+        economy: the model of the market.
+        settings: the dates and the bonds' terms. Its paths and measure are not used.
+
+    Returns:
+        A set of one path.
+    """
     markets = forward_markets(economy, np.array(settings.times), np.array(settings.terms))
     require_finite("the certainty-equivalent scenario", markets)
     path = jax.tree.map(lambda leaf: leaf[None], jax.device_get(markets))

@@ -29,16 +29,25 @@ class Settings:
     """How to simulate. The names are the keys of a run file's `scenarios` section, and its seed.
 
     Attributes:
+        paths: the number of scenarios.
+        years: the horizon, in whole years up to 200.
         steps_per_year: the least number of steps; it is rounded up so that outputs fall on steps.
+        outputs_per_year: the dates a year at which the market is recorded: 12 is monthly.
         terms: the remaining terms, in years, of the zero-coupon bonds to output.
-        scheme: None takes each model's default.
-        construction: how `sobol` finds the directions that matter most.
+        measure: `risk-neutral` for valuation, or `real-world` for forecasts.
+        scheme: how a step is taken, such as `exact`, `qe` or `euler`. None takes each model's default.
+        sampler: how the noise is drawn: `pseudo`, `antithetic`, `lhs`, `sobol` or `moment-matching`.
+        construction: how `sobol` finds the directions that matter most: `pca` or `bridge`.
         replicate_paths: a power of two. The paths in each independent scramble of `sobol`, and the most
             in each independent group of `lhs` or `moment-matching`.
-        noise: the precision of the normals.
-        state: that of the models' steps. Prices and the liability are float64 either way.
+        noise: the precision of the normals: `float32` or `float64`.
+        state: the precision of the models' steps. Prices and the liability are float64 either way.
+        seed: a whole number from 0. The same seed gives the same paths.
         chunk: paths computed at a time. It changes speed and memory, never a path. The default
             suits the device in use when the settings are made.
+
+    Examples:
+        >>> Settings(paths=5000, years=50, outputs_per_year=12, sampler="sobol", seed=1)
     """
 
     paths: int = 10_000
@@ -109,7 +118,11 @@ class Settings:
         return replace(self, seed=0, paths=DRAWS_WANTED * self.paths_per_draw)
 
     def require_standard_errors(self, key: str = "paths") -> None:
-        """Refuse a path count from which no standard error can be estimated."""
+        """Refuse a path count from which no standard error can be estimated.
+
+        Args:
+            key: what the refusal calls the path count.
+        """
         if self.paths < 2 * self.paths_per_draw:
             least = 2 * self.paths_per_draw
             raise ParameterError(

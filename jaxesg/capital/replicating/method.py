@@ -28,16 +28,22 @@ class Replicating(AbstractProxyMethod):
     """A portfolio of assets with closed forms that pays shareholders what the liability does.
 
     Attributes:
-        asset_pool: the kinds of asset to choose from. Cash is always held.
+        outer: the real-world scenarios of the first year. At least 5 must lie beyond the quantile.
+        inner: the risk-neutral paths of each validation point; at least 64 are taken.
+        confidence: the level of the value at risk, in [0.5, 1). Solvency II's is 0.995.
+        validation_points: the scenarios that are revalued by inner paths to test the proxy. Half lie
+            near the quantile and half across the distribution.
+        asset_pool: the kinds of asset to choose from: `zero-bond`, `equity`, `rolling-bond`,
+            `bond-index`, `swap`, `put` and `swaption`. Cash is always held.
         calibration_sets: `year-one` starts paths from real-world states, half of them in the tail.
             The others start from today, with a base set and sensitivity sets. Those are simulated with
             changed `parameters`, or are the base set reweighted by `entropy` or `least-squares`.
         fitting_points: for `year-one`, the number of states.
-        fitting_inner: and the paths from each, whose mean is one observation.
-        sensitivity_sets: for the others, the changes of each set, such as `rates.sigma * 1.25` or
+        fitting_inner: for `year-one`, the paths from each state, whose mean is one observation.
+        sensitivity_sets: the changes of each sensitivity set, such as `rates.sigma * 1.25` or
             `rates.x1 + 0.005, equity.v0 * 2`. If empty, rates move by 50 basis points either way, and
             each model's volatility parameters rise by a quarter.
-        set_paths: and the paths in each set.
+        set_paths: the paths in the base set and in each sensitivity set.
         matching: `present-values`, or each year's discounted `cash-flows`.
         price_constraints: where the portfolio must be worth exactly what the liability is: in each of
             the `sets`, and on the `certainty-equivalent` path.

@@ -41,7 +41,8 @@ class Baseline(NamedTuple):
     """What all portfolios of one regression are measured against.
 
     Attributes:
-        total: the liability's sum of squares about its mean; `held_out_total`, out of sample.
+        total: the liability's sum of squares about its mean.
+        held_out_total: the same out of sample.
         variance: the residual variance with the whole pool.
         rounding: sums of squares are not known more exactly than this.
     """
