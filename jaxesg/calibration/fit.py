@@ -13,13 +13,10 @@ from jaxesg.calibration.problem import Objective, Optimum, Problem
 from jaxesg.calibration.search import Search
 from jaxesg.calibration.space import Space
 from jaxesg.errors import ParameterError, require_choice
-from jaxesg.models.base import AbstractModel
-from jaxesg.models.cir import CIR
+from jaxesg.models.base import AbstractModel, Vector
 from jaxesg.models.economy import Economy
-from jaxesg.models.heston import Heston
 from jaxesg.numerics.checks import Floats, Numbers, concrete, count
 from jaxesg.numerics.least_squares import TOLERANCE, Solution
-from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
@@ -77,7 +74,7 @@ def calibrate(
     stability: float = 0.0,
     feller: bool = True,
     starts: int | None = None,
-    weights: Numbers | None = None,
+    weights: Vector | None = None,
     fixed: Sequence[str] = (),
     tolerance: float = TOLERANCE,
 ) -> Fit:
@@ -92,7 +89,7 @@ def calibrate(
     default; with `stability` the default is 1. The search stops when no parameter can lower the
     objective by the share `tolerance`. Keep the default for a fit that is to be differentiated.
     """
-    problem, first = pose(economy, quotes, objective, stability, feller, weights, fixed)
+    problem, first = checked_problem(economy, quotes, objective, stability, feller, weights, fixed)
     space, instruments = problem.space, quotes.instruments
     if objective == "vol":
         quotes.require_time_value(economy)
@@ -109,7 +106,7 @@ def calibrate(
     if isinstance(instruments, Swaptions):
         warnings += approximation_warnings(fitted, instruments)
     return Fit(
-        **outcome(problem, fitted, model),
+        **fit_fields(problem, fitted, model),
         converged=bool(solution.converged),
         steps=steps,
         bounds=space.binding(np.asarray(solution.point)),
@@ -118,7 +115,7 @@ def calibrate(
     )
 
 
-def pose(
+def checked_problem(
     economy: Economy,
     quotes: Quotes,
     objective: Objective,
@@ -130,16 +127,15 @@ def pose(
     """The checked problem for the model that the quotes belong to, and its first point."""
     require_choice("objective", objective, get_args(Objective))
     penalty = concrete("stability", stability, low=0.0)
-    instruments = quotes.instruments
-    name = instruments.index if isinstance(instruments, IndexOptions) else "rates"
+    name = quotes.instruments.model_name
     require_choice("index", name, economy.models)
     space = Space.of(economy.models[name], feller, fixed)
     start, first = _starting_point(economy.models[name], space)
-    shares = _weight_shares(weights, len(instruments))
+    shares = _weight_shares(weights, len(quotes.instruments))
     return Problem(economy, quotes, start, shares, penalty, name, space, objective), first
 
 
-def outcome(problem: Problem, fitted: Economy, model: Floats) -> dict[str, Any]:
+def fit_fields(problem: Problem, fitted: Economy, model: Floats) -> dict[str, Any]:
     """The fields of a `Fit` that follow from the fitted economy and its prices."""
     instruments, market, rmse_bp = problem.quotes.instruments, np.asarray(problem.quotes.prices), None
     if isinstance(instruments, Swaptions):
@@ -197,13 +193,14 @@ def _rms(errors: Floats) -> float:
 
 
 def fit_warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
+    """What makes the risk premia of a fitted model doubtful."""
     found = []
     if restarted:
         found.append(
             "the best fit came from another start than yours, so check that the risk premia still "
             "belong to these factors"
         )
-    if isinstance(model, CIR | Heston) and np.min(np.asarray(model.process("real-world").kappa)) <= 0:
+    if not model.reverts_in_real_world():
         found.append(
             "the fitted kappa is not above its risk premium, so there is no mean reversion under "
             "the real-world measure: raise stability, or estimate the risk premia again"

@@ -10,14 +10,13 @@ import numpy as np
 from jax import Array
 
 from jaxesg.calibration.problem import Problem
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Floats, Numbers
 from jaxesg.numerics.least_squares import Solution, least_squares
 from jaxesg.simulation.kernels import Kernel
 
 _MOST_STEPS = 1000
 _SCREENING_STEPS = 40
-_STEPS_ABREAST = 120
+_BATCH_STEPS = 120
 
 
 class Found(NamedTuple):
@@ -38,7 +37,7 @@ class Search:
 
     def best(self) -> tuple[Found, bool, int]:
         """The best fit, whether it came from another start than the first, and the steps spent."""
-        own, rival, steps = self._abreast() if self._batched else self._in_turn()
+        own, rival, steps = self._in_one_batch() if self._batched else self._in_turn()
         # On a tie the user's start wins: its factors are in the order that their risk premia assume.
         restarted = bool(rival.solution.cost < (1 - 1e-3) * own.solution.cost - 1e-20)
         return rival if restarted else own, restarted, steps
@@ -53,9 +52,7 @@ class Search:
 
     @property
     def _batched(self) -> bool:
-        # A batch of Fourier pricers would only add a compilation.
-        model = self.problem.economy.models[self.problem.name]
-        return len(self.points) > 1 and isinstance(model, AbstractGaussianRates)
+        return len(self.points) > 1 and self.problem.economy.models[self.problem.name].batched_starts
 
     def _run(self, first: Floats | Array, steps: Numbers, correction: Floats | None = None) -> Found:
         added = np.zeros(len(self.problem.weights)) if correction is None else correction
@@ -74,13 +71,13 @@ class Search:
         rival = self.finish(min(others, key=lambda other: float(other.cost)).point)
         return own, rival, sum(int(each.steps) for each in (own.solution, *others, rival.solution))
 
-    def _abreast(self) -> tuple[Found, Found, int]:
+    def _in_one_batch(self) -> tuple[Found, Found, int]:
         """The same, with all the points in one batch."""
-        batch = self._run(self.points, np.full(len(self.points), _STEPS_ABREAST))
+        batch = self._run(self.points, np.full(len(self.points), _BATCH_STEPS))
         finalists, steps = [], int(batch.solution.steps.sum())
         for n in (0, 1 + int(np.argmin(batch.solution.cost[1:]))):
             found = _member(batch, n)
-            if found.solution.steps == _STEPS_ABREAST and not found.solution.converged:
+            if found.solution.steps == _BATCH_STEPS and not found.solution.converged:
                 found = self.finish(found.solution.point)
                 steps += int(found.solution.steps)
             finalists.append(found)

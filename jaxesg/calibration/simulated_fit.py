@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
 from jaxesg.calibration.adoption import adopt
-from jaxesg.calibration.fit import Fit, fit_warnings, outcome, pose
+from jaxesg.calibration.fit import Fit, checked_problem, fit_fields, fit_warnings
 from jaxesg.calibration.problem import Objective
 from jaxesg.calibration.simulated_problem import SimulatedProblem, Trial, decoded, error_scales
 from jaxesg.errors import InputError
+from jaxesg.models.base import Vector
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats, Numbers, count
 from jaxesg.pricing.quotes import Quotes
@@ -60,7 +61,7 @@ def calibrate_by_simulation(
     objective: Objective = "price",
     stability: float = 0.0,
     feller: bool = True,
-    weights: Numbers | None = None,
+    weights: Vector | None = None,
     fixed: Sequence[str] = (),
     most_steps: int = 300,
 ) -> SimulatedFit:
@@ -69,7 +70,7 @@ def calibrate_by_simulation(
     Each expiry must fall on a step. The objective `vol` divides price errors by the market's vegas,
     since a simulated price may have no implied volatility.
     """
-    problem, first = pose(economy, quotes, objective, stability, feller, weights, fixed)
+    problem, first = checked_problem(economy, quotes, objective, stability, feller, weights, fixed)
     name, space = problem.name, problem.space
     # Principal components turn with the parameters, and the noise would turn with them.
     simulated = SimulatedProblem(
@@ -92,7 +93,7 @@ def calibrate_by_simulation(
             "sampler 'sobol', or raise stability",
         )
     return SimulatedFit(
-        **outcome(problem, fitted, model),
+        **fit_fields(problem, fitted, model),
         converged=converged and not unreached,
         steps=steps,
         bounds=space.binding(best.point),
@@ -109,8 +110,8 @@ def _search(simulated: SimulatedProblem, first: Numbers, most_steps: int) -> tup
     memory, held = None, np.zeros(len(lower), dtype=bool)
     for steps in range(most_steps + 1):
         jacobian = simulated.jacobian(best)
-        promise = _promise(best, jacobian, lower, upper)
-        if promise <= _NEGLIGIBLE * best.noise or steps == most_steps:
+        remaining = _remaining_gain(best, jacobian, lower, upper)
+        if remaining <= _NEGLIGIBLE * best.noise or steps == most_steps:
             break
         gradient = 2 * best.residuals @ jacobian
         pressing = np.where(gradient > 0, best.point <= lower, best.point >= upper)
@@ -127,10 +128,10 @@ def _search(simulated: SimulatedProblem, first: Numbers, most_steps: int) -> tup
             break
         else:
             memory = None
-    return best, steps, promise <= _ACCEPTABLE * best.noise
+    return best, steps, remaining <= _ACCEPTABLE * best.noise
 
 
-def _promise(trial: Trial, jacobian: Floats, lower: Floats, upper: Floats) -> float:
+def _remaining_gain(trial: Trial, jacobian: Floats, lower: Floats, upper: Floats) -> float:
     """The gain that a Gauss-Newton step within the bounds offers. A gradient would miss flat valleys."""
     reach = (np.clip(bound - trial.point, -_LONGEST_STEP, _LONGEST_STEP) for bound in (lower, upper))
     step = lsq_linear(jacobian, -trial.residuals, tuple(reach), method="bvls", tol=1e-15)

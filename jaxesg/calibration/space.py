@@ -7,73 +7,25 @@ If sigma is fixed, theta takes the coordinate ln(2 kappa theta / sigma^2), or ka
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxesg.errors import InputError, ParameterError, require_choice
+from jaxesg.errors import ParameterError, require_choice
 from jaxesg.models.base import AbstractModel
-from jaxesg.models.black_scholes import BlackScholes
-from jaxesg.models.cir import CIR
-from jaxesg.models.g2 import G2
-from jaxesg.models.heston import Heston
-from jaxesg.models.hull_white import HullWhite
+from jaxesg.models.descriptions import Range
 from jaxesg.numerics.checks import Floats
 
-
-class Range(NamedTuple):
-    """The bounds of one parameter, and the usual values from which further starts are drawn."""
-
-    name: str
-    lower: float
-    upper: float
-    usual: tuple[float, float]
-
-    @property
-    def logarithmic(self) -> bool:
-        """Whether it is searched in logarithms."""
-        return self.lower > 0
-
-    def coordinates(self, values: tuple[float, float]) -> Floats:
-        """Values of the parameter, on the scale of the search."""
-        return np.log(values) if self.logarithmic else np.array(values)
-
-
-_RANGES: dict[type[AbstractModel], tuple[Range, ...]] = {
-    CIR: (
-        Range("kappa", 1e-4, 10.0, (0.005, 1.0)),
-        Range("theta", 1e-4, 1.0, (0.01, 0.1)),
-        Range("sigma", 1e-4, 1.0, (0.02, 0.15)),
-        Range("x0", 1e-6, 0.5, (0.001, 0.05)),
-    ),
-    Heston: (
-        Range("v0", 1e-4, 1.0, (0.01, 0.1)),
-        Range("kappa", 1e-2, 50.0, (0.3, 6.0)),
-        Range("theta", 1e-4, 1.0, (0.01, 0.1)),
-        Range("sigma", 1e-3, 10.0, (0.2, 1.2)),
-        Range("rho", -0.999, 0.999, (-0.9, 0.0)),
-    ),
-    HullWhite: (Range("a", 1e-4, 3.0, (0.01, 0.3)), Range("sigma", 1e-5, 0.2, (0.003, 0.02))),
-    G2: (
-        Range("a", 1e-4, 3.0, (0.1, 1.0)),
-        Range("sigma", 1e-5, 0.2, (0.003, 0.03)),
-        Range("b", 1e-4, 3.0, (0.005, 0.1)),
-        Range("eta", 1e-5, 0.2, (0.003, 0.03)),
-        Range("rho", -0.999, 0.999, (-0.95, 0.0)),
-    ),
-    BlackScholes: (Range("sigma", 1e-3, 2.0, (0.1, 0.4)),),
-}
-# Multiples of the Feller limit. The first of these parameters that is free bears the condition.
+# Multiples of the Feller limit. The first of these parameters that is free is searched as one.
 _FELLER_RANGES = {
     "sigma": Range("sigma", 1e-3, 1.0, (0.4, 1.0)),
     "theta": Range("theta", 1.0, 1e12, (1.0, 6.0)),
     "kappa": Range("kappa", 1.0, 1e12, (1.0, 6.0)),
 }
 # Keeps 2 kappa theta >= sigma^2 true after rounding.
-_FELLER_MARGIN = 1 - 1e-12
+FELLER_MARGIN = 1 - 1e-12
 _ON_BOUND = 1e-6
 
 
@@ -92,16 +44,16 @@ class Space:
     @staticmethod
     def of(model: AbstractModel, feller: bool, fixed: Sequence[str] = ()) -> "Space":
         """The space of a model's parameters, less those named in `fixed`."""
-        if type(model) not in _RANGES:
-            raise InputError(f"{type(model).__name__} has no parameters to calibrate")
+        if not model.ranges:
+            raise model.lacks("parameters to calibrate")
         names, values = [fixed] if isinstance(fixed, str) else list(fixed), model.parameters()
         for name in names:
             require_choice("fixed", name, values)
-        ranges = tuple(r for r in _RANGES[type(model)] if r.name not in names)
+        ranges = tuple(r for r in model.ranges if r.name not in names)
         if not ranges:
             raise ParameterError("fixed", "leaves no parameter to calibrate")
-        bearer = _feller_bearer(values, names) if feller and isinstance(model, CIR | Heston) else None
-        return Space(ranges, tuple(values[r.name].shape for r in ranges), bearer)
+        limited = _feller_parameter(values, names) if feller and model.has_square_roots else None
+        return Space(ranges, tuple(values[r.name].shape for r in ranges), limited)
 
     def _each_coordinate(self) -> list[tuple[Range, str]]:
         return [
@@ -121,14 +73,14 @@ class Space:
 
     def bounds(self) -> tuple[Floats, Floats]:
         """The lower and the upper bound of each coordinate."""
-        lower, upper = np.array([r.coordinates((r.lower, r.upper)) for r in self._searched()]).T
+        lower, upper = np.array([_coordinates(r, (r.lower, r.upper)) for r in self._searched()]).T
         return lower, upper
 
     def scattered(self, count: int) -> Floats:
         """Points spread over the usual values, the same on every run."""
         from scipy.stats import qmc  # slow to load, and most fits have one start
 
-        ends = np.array([r.coordinates(r.usual) for r in self._searched()])
+        ends = np.array([_coordinates(r, r.usual) for r in self._searched()])
         shares = qmc.Halton(len(ends), rng=0).random(count)
         return ends[:, 0] + shares * (ends[:, 1] - ends[:, 0])
 
@@ -138,7 +90,7 @@ class Space:
 
     def natural(self, values: dict[str, Array]) -> Array:
         """The parameters as one vector, the positive ones in logarithms."""
-        parts = [jnp.log(values[r.name]) if r.logarithmic else values[r.name] for r in self.ranges]
+        parts = [jnp.log(values[r.name]) if r.lower > 0 else values[r.name] for r in self.ranges]
         return jnp.concatenate([jnp.ravel(part) for part in parts])
 
     def encode(self, values: dict[str, Array], held: Mapping[str, Array] | None = None) -> Array:
@@ -151,7 +103,7 @@ class Space:
         """The fitted parameters at a point."""
         parts = jnp.split(point, np.cumsum([int(np.prod(shape)) for shape in self.shapes])[:-1])
         values = {
-            r.name: (jnp.exp(part) if r.logarithmic else part).reshape(shape)
+            r.name: (jnp.exp(part) if r.lower > 0 else part).reshape(shape)
             for r, shape, part in zip(self.ranges, self.shapes, parts, strict=True)
         }
         if name := self.feller:
@@ -179,13 +131,17 @@ class Space:
         return tuple(found)
 
 
-def _feller_bearer(values: Mapping[str, Array], fixed: Sequence[str]) -> str | None:
+def _coordinates(searched: Range, values: tuple[float, float]) -> Floats:
+    return np.log(values) if searched.lower > 0 else np.array(values)
+
+
+def _feller_parameter(values: Mapping[str, Array], fixed: Sequence[str]) -> str | None:
     """The free parameter that keeps the Feller condition, if the fixed ones leave that to do."""
     kappa, theta, sigma = (np.asarray(values[name]) for name in ("kappa", "theta", "sigma"))
     if "sigma" in fixed and not sigma.any():
         return None
     free = [name for name in _FELLER_RANGES if name not in fixed]
-    if not free and np.any(2 * kappa * theta < _FELLER_MARGIN * sigma**2):
+    if not free and np.any(2 * kappa * theta < FELLER_MARGIN * sigma**2):
         raise ParameterError("fixed", "values break the Feller condition: free one, or turn feller off")
     for name in _FELLER_RANGES:
         if free and name in fixed and np.min(np.asarray(values[name])) <= 0:
@@ -195,7 +151,5 @@ def _feller_bearer(values: Mapping[str, Array], fixed: Sequence[str]) -> str | N
 
 def _feller_limit(name: str, values: Mapping[str, Array]) -> Array:
     if name == "sigma":
-        return _FELLER_MARGIN * jnp.sqrt(2 * values["kappa"] * values["theta"])
-    return (values["sigma"] / _FELLER_MARGIN) ** 2 / (
-        2 * values["theta" if name == "kappa" else "kappa"]
-    )
+        return FELLER_MARGIN * jnp.sqrt(2 * values["kappa"] * values["theta"])
+    return (values["sigma"] / FELLER_MARGIN) ** 2 / (2 * values["theta" if name == "kappa" else "kappa"])

@@ -5,13 +5,24 @@ dS / S = (r - dividend_yield) dt + sigma dW
 The real-world drift is larger by risk_premium.
 """
 
-from typing import final
+from typing import ClassVar, final
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxesg.models.base import AbstractIndex, AbstractModelStepper
+from jaxesg.errors import InputError
+from jaxesg.models.base import AbstractIndex, AbstractModelStepper, ByTerm, Vector
+from jaxesg.models.descriptions import (
+    IndexEstimates,
+    IndexEstimator,
+    IndexFormulas,
+    IndexHistory,
+    Lognormal,
+    Range,
+)
 from jaxesg.models.dividends import checked_dividends
+from jaxesg.models.loadings import Loading, Period
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.numerics.special import safe_divide
 from jaxesg.simulation.stepper import Measure, Normals
@@ -23,6 +34,9 @@ class BlackScholes(AbstractIndex):
 
     name = "black-scholes"
     schemes = ("exact", "euler", "milstein", "weak2")
+    ranges = (Range("sigma", 1e-3, 2.0, (0.1, 0.4)),)
+    premia = ("risk_premium",)
+    volatility_powers: ClassVar = {"sigma": 1}
 
     spot: Array
     dividend_yield: Array
@@ -35,8 +49,8 @@ class BlackScholes(AbstractIndex):
         *,
         sigma: Numbers,
         spot: Numbers = 1.0,
-        dividend_yield: Numbers = 0.0,
-        dividend_terms: Numbers | None = None,
+        dividend_yield: ByTerm = 0.0,
+        dividend_terms: Vector | None = None,
         risk_premium: Numbers = 0.0,
     ) -> None:
         self.spot = parameter("spot", spot, above=0.0)
@@ -62,10 +76,47 @@ class BlackScholes(AbstractIndex):
         return jnp.exp(state)
 
     def log_excess_moment(self, power: Array, expiry: Array) -> Array:
+        """ln E[excess_return(expiry)^power] under the risk-neutral measure.
+
+        Args:
+            power: one real or complex number.
+            expiry: a date, in years.
+        """
         return power * (power - 1) * self.sigma**2 * expiry / 2
+
+    def formulas(self) -> IndexFormulas:
+        return IndexFormulas(
+            self.log_excess_moment,
+            lambda _, power, expiry: self.log_excess_moment(power, expiry),
+            Lognormal(self.sigma, self.risk_price),
+        )
+
+    def estimator(self) -> IndexEstimator:
+        return IndexEstimator(_estimate, needs_variances=False)
+
+    def series_loadings(self, name: str, period: Period) -> dict[str, list[Loading]]:
+        return {name: [period.reverting(name, 0.0, self.sigma)]}
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
         return _Stepper(self.sigma * length**0.5, self.risk_price(measure) * length**0.5)
+
+
+def _estimate(history: IndexHistory) -> IndexEstimates:
+    """`sigma` and `risk_premium`, by maximum likelihood."""
+    lengths, moves = history.lengths, history.returns
+    drift = moves.sum() / lengths.sum()
+    squares = (moves - drift * lengths) ** 2 / lengths
+    variance = squares.mean()
+    if variance < 1e-10:
+        raise InputError("the index has no volatility")
+    # Each date's influence on the estimates: fat tails and clusters of volatility widen the errors.
+    on_variance = (squares - variance) / len(squares)
+    on_premium = (moves - drift * lengths) / lengths.sum() + on_variance / 2
+    errors = history.errors(on_variance / (2 * np.sqrt(variance)), on_premium)
+    return IndexEstimates(
+        {"sigma": np.sqrt(variance), "risk_premium": drift + variance / 2},
+        {"sigma": errors[0], "risk_premium": errors[1]},
+    )
 
 
 @final

@@ -1,6 +1,6 @@
 """Correlation between the Brownian drivers of different models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 
 import equinox as eqx
@@ -87,3 +87,9 @@ class Correlation(eqx.Module):
         stacked = jnp.vstack(recoveries)
         same_model = np.equal.outer(np.array(owners), np.array(owners))
         return jnp.where(same_model, jnp.eye(len(owners)), stacked @ self.matrix @ stacked.T)
+
+
+def changed_entries(matrix: Array, places: Iterable[tuple[int, int]], changes: Array) -> Array:
+    """A symmetric matrix with `changes` added at `places` and at their mirror images."""
+    upper = jnp.zeros_like(matrix).at[tuple(np.array(list(places)).T)].set(changes)
+    return matrix + upper + upper.T

@@ -6,12 +6,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.models.base import AbstractModelStepper, AbstractRates, RatesState
+from jaxesg.models.affine import AbstractAffineRates
+from jaxesg.models.base import AbstractModelStepper, RatesState
+from jaxesg.models.descriptions import NormalCash, RatesFormulas
 from jaxesg.simulation.stepper import Measure, Normals
 
 
 @final
-class DeterministicRates(AbstractRates):
+class DeterministicRates(AbstractAffineRates):
     """Rates that follow the forward rates of `curve`: the affine model with no factors."""
 
     name = "deterministic"
@@ -34,6 +36,12 @@ class DeterministicRates(AbstractRates):
 
     def log_cash_moment(self, power: Array, expiry: Array) -> Array:
         return jnp.zeros_like(power)
+
+    def formulas(self, approximate: bool = False) -> RatesFormulas:
+        certain = NormalCash(
+            jnp.zeros_like, lambda _: jnp.zeros(0), jnp.zeros_like, lambda _: jnp.zeros(0)
+        )
+        return super().formulas()._replace(normal_cash=certain)
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
         return _Stepper()

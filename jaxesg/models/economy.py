@@ -1,23 +1,26 @@
 """An economy composed of a rates model, named indices, inflation and credit."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, Self, final, get_args
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import block_diag
 
+from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError, require_choice
+from jaxesg.models.affine import AbstractAffineRates
 from jaxesg.models.base import (
     AbstractIndex,
     AbstractModel,
     AbstractRates,
     FurtherSeries,
-    RatesObserver,
 )
-from jaxesg.models.correlation import Correlation
+from jaxesg.models.correlation import Correlation, changed_entries
 from jaxesg.models.credit.model import Credit, CreditObserver
 from jaxesg.models.economy_stepper import EconomyState, EconomyStepper
 from jaxesg.models.inflation import InflationObserver, JarrowYildirim
@@ -25,7 +28,7 @@ from jaxesg.numerics.checks import Numbers, is_traced
 from jaxesg.numerics.cholesky import thin_root
 from jaxesg.simulation.dynamics import AbstractObserver
 from jaxesg.simulation.market import AbstractEconomy, Market
-from jaxesg.simulation.stepper import AbstractStepper, Measure
+from jaxesg.simulation.stepper import AbstractStepper, Measure, State
 
 # Index names become columns and parameter prefixes, beside these.
 _RESERVED = re.compile(r"rates|scenario|time|deflator(_unadjusted)?|cash|short_rate|zcb_.*|.*_tr")
@@ -90,6 +93,19 @@ class Economy(AbstractEconomy):
         parts = {"inflation": self.inflation, "credit": self.credit}
         return {name: model for name, model in parts.items() if model is not None}
 
+    @property
+    def schemes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for model in self.models.values() for name in model.schemes))
+
+    @property
+    def curve(self) -> AbstractCurve:
+        return self.rates.curve
+
+    given_curve = curve
+
+    def with_curve(self, curve: AbstractCurve) -> Self:
+        return eqx.tree_at(lambda economy: economy.rates.curve, self, curve)
+
     def parameters(self) -> dict[str, Array]:
         return {
             f"{name}.{key}": value
@@ -137,6 +153,76 @@ class Economy(AbstractEconomy):
         """Whether an index's drivers are correlated with those of the rates."""
         return self.correlation is not None and frozenset(("rates", index)) in self.correlation.links
 
+    def free_correlations(self) -> dict[tuple[str, str], tuple[int, int]]:
+        # A model's own entries are its parameters, and those of rates with credit are held at 0.
+        drivers = enumerate(self.correlation.drivers if self.correlation else ())
+        return {
+            (one, other): (row, column)
+            for (row, one), (column, other) in combinations(drivers, 2)
+            if len(owners := {one.partition(".")[0], other.partition(".")[0]}) == 2
+            and not (self.credit is not None and owners == {"rates", "credit"})
+        }
+
+    def with_correlation_changes(self, changes: Array) -> Self:
+        if self.correlation is None or not (places := self.free_correlations().values()):
+            return self
+        matrix = changed_entries(self.correlation.matrix, places, changes)
+        return eqx.tree_at(lambda economy: economy.correlation.matrix, self, matrix)
+
+    def jump_parameters(self) -> tuple[str, ...]:
+        if self.credit is None or self.credit.issuers is None:
+            return ()
+        return tuple(f"credit.{key}" for key in self.credit.parameters() if key != "comovement")
+
+    def is_lognormal(self, index: str) -> bool:
+        """Whether an index and the bank account are jointly lognormal.
+
+        Args:
+            index: the name of the index.
+        """
+        return bool(self.rates.formulas().normal_cash and self.indices[index].formulas().lognormal)
+
+    def covariance_with_cash(self, index: str, time: Array) -> Array:
+        """The covariance of the log of an index's excess return with the log of the bank account.
+
+        Args:
+            index: the name of an index for which `is_lognormal` holds.
+            time: a date, in years.
+        """
+        cash, own = self.rates.formulas().normal_cash, self.indices[index].formulas().lognormal
+        if cash is None or own is None:
+            raise InputError(f"'{index}' and the bank account are not jointly lognormal")
+        correlations = self.driver_correlation()[self.driver_slice("rates"), self.driver_slice(index)]
+        return own.volatility * cash.covariances(time) @ correlations[:, 0]
+
+    def affine_rates(self, index: str = "") -> AbstractAffineRates | None:
+        if index and not (
+            self.indices[index].formulas().log_moment_from
+            and (not self.moves_with_rates(index) or self.is_lognormal(index))
+        ):
+            return None
+        return self.rates if isinstance(self.rates, AbstractAffineRates) else None
+
+    def log_index_moment_from(
+        self, index: str, factors: Array, variance: Array, power: Array, expiry: Array
+    ) -> Array:
+        """ln E[(price / forward price)^power] from any date, under the forward measure of the expiry.
+
+        Args:
+            index: the name of an index for which there are `affine_rates`.
+            factors: those of the rates on that date.
+            variance: that of the index on that date, if its state has one.
+            power: one real or complex number.
+            expiry: the years from that date.
+        """
+        rates, own = self.affine_rates(index), self.indices[index].formulas().log_moment_from
+        if rates is None or own is None:
+            raise InputError(f"'{index}' has no transform from a later date in this economy")
+        of_cash = rates.restarted(factors).log_cash_moment(power, expiry)
+        if self.moves_with_rates(index):
+            of_cash += power * (power - 1) * self.covariance_with_cash(index, expiry)
+        return of_cash + own(variance, power, expiry)
+
     def initial_state(self) -> EconomyState:
         states = tuple(model.initial_state() for model in self.models.values())
         return EconomyState(states, jnp.zeros(()))
@@ -156,7 +242,7 @@ class Economy(AbstractEconomy):
         require_choice("measure", measure, get_args(Measure))
         models = self.models.values()
         if scheme is not None:
-            require_choice("scheme", scheme, dict.fromkeys(s for m in models for s in m.schemes))
+            require_choice("scheme", scheme, self.schemes)
         # A model that lacks the scheme keeps its own best: `qe` means nothing to deterministic rates.
         parts = tuple(
             model.stepper(scheme if scheme in model.schemes else model.schemes[0], length, measure)
@@ -200,7 +286,7 @@ class Economy(AbstractEconomy):
 
 @final
 class _Observer(AbstractObserver[Market]):
-    rates: RatesObserver
+    rates: Callable[[State], tuple[Array, Array, Array]]
     indices: dict[str, AbstractIndex]
     prepaid_forwards: dict[str, Array]
     inflation: InflationObserver | None

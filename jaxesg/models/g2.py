@@ -6,13 +6,14 @@
 The real-world drifts are larger by sigma lambda_x and eta lambda_y.
 """
 
-from typing import final
+from typing import ClassVar, final
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.models.base import pair_loadings
+from jaxesg.models.descriptions import Range
 from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Numbers, parameter
 
@@ -22,6 +23,16 @@ class G2(AbstractGaussianRates):
     """G2++, fitted exactly to `curve`. `sigma` and `eta` are absolute volatilities."""
 
     name = "g2"
+    ranges = (
+        Range("a", 1e-4, 3.0, (0.1, 1.0)),
+        Range("sigma", 1e-5, 0.2, (0.003, 0.03)),
+        Range("b", 1e-4, 3.0, (0.005, 0.1)),
+        Range("eta", 1e-5, 0.2, (0.003, 0.03)),
+        Range("rho", -0.999, 0.999, (-0.95, 0.0)),
+    )
+    premia = ("lambda_x", "lambda_y")
+    volatility_powers: ClassVar = {"sigma": 1, "eta": 1}
+    _speeds = ("a", "b")
 
     curve: AbstractCurve
     a: Array

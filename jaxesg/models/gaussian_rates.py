@@ -8,13 +8,18 @@ or a volatility of zero, and at a correlation of plus or minus one.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import final
+from functools import partial
+from typing import ClassVar, final
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.models.base import AbstractModelStepper, AbstractRates, RatesState, check_for_arbitrage
+from jaxesg.models.affine import AbstractAffineRates
+from jaxesg.models.base import AbstractModelStepper, RatesState, check_for_arbitrage
+from jaxesg.models.descriptions import NormalCash, RatesFormulas, StateSpace, Transition
+from jaxesg.models.formulas.gaussian_swaptions import gaussian_receivers
+from jaxesg.models.loadings import Loading, Period
 from jaxesg.numerics.decay_integrals import (
     integral_of_decay,
     integral_of_decay_product,
@@ -24,6 +29,12 @@ from jaxesg.numerics.special import decay
 from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals
 
+_QUICK_GAUSS_ORDER = 2
+# Gaussian factors need not revert, so a filter starts from a wide law instead of a stationary one.
+_WIDE_VARIANCE = 0.1**2
+# In an estimate from history, of a speed, a volatility and a price of risk; and of a correlation.
+_HISTORY_BOUNDS, _CORRELATION_BOUNDS = ((1e-4, 10.0), (1e-4, 0.29), (-5.0, 5.0)), (-0.999, 0.999)
+
 
 def normal_risk_prices(risky_loadings: Array, prices: Array) -> tuple[Array, Array]:
     """Independent normals' prices of risk from the drivers', and what they cannot explain."""
@@ -32,10 +43,13 @@ def normal_risk_prices(risky_loadings: Array, prices: Array) -> tuple[Array, Arr
     return solution, risky_loadings @ solution - wanted
 
 
-class AbstractGaussianRates(AbstractRates):
+class AbstractGaussianRates(AbstractAffineRates):
     """Gaussian factors, stepped exactly together with their integral."""
 
     schemes = ("exact", "euler", "milstein", "weak2")
+    batched_starts = True
+    # The names of the factors' speeds. Those of their volatilities are the keys of `volatility_powers`.
+    _speeds: ClassVar[tuple[str, ...]]
 
     @abstractmethod
     def factors(self) -> tuple[Array, Array, Array]:
@@ -50,7 +64,11 @@ class AbstractGaussianRates(AbstractRates):
         return (self.factors()[1] > 0)[:, None] * self.driver_loadings()
 
     def normal_risk_prices(self, measure: Measure) -> tuple[Array, Array]:
-        """The price of risk of each independent normal, and what no such prices can explain."""
+        """The price of risk of each independent normal, and what no such prices can explain.
+
+        Args:
+            measure: `real-world`, or `risk-neutral`, under which all are 0.
+        """
         return normal_risk_prices(self.risky_loadings(), self.factors()[2] * (measure == "real-world"))
 
     def _pairwise(self, integral: Callable[[Array, Array], Array]) -> Array:
@@ -60,15 +78,27 @@ class AbstractGaussianRates(AbstractRates):
         return table * (exposures @ exposures.T)
 
     def integral_variance(self, time: Array) -> Array:
-        """V(time): the variance of the short rate's integral."""
+        """V(time): the variance of the short rate's integral.
+
+        Args:
+            time: the end of the integral, in years.
+        """
         return self._pairwise(lambda a, b: integral_of_decay_product(a, b, time)).sum()
 
     def integral_covariances(self, time: Array) -> Array:
-        """The covariance of the short rate's integral with each independent Brownian motion."""
+        """The covariance of the short rate's integral with each independent Brownian motion.
+
+        Args:
+            time: the end of the integral, in years.
+        """
         return jax.vmap(integral_of_decay, (0, None))(self.factors()[0], time) @ self._exposures()
 
     def integral_premium(self, time: Array) -> Array:
-        """How much larger the short rate's integral is under the real-world measure."""
+        """How much larger the short rate's integral is under the real-world measure.
+
+        Args:
+            time: the end of the integral, in years.
+        """
         speeds, volatilities, prices = self.factors()
         return jax.vmap(integral_of_decay, (0, None))(speeds, time) @ (volatilities * prices)
 
@@ -86,8 +116,56 @@ class AbstractGaussianRates(AbstractRates):
     def log_cash_moment(self, power: Array, expiry: Array) -> Array:
         return power * (power - 1) * self.integral_variance(expiry) / 2
 
+    def log_factor_transform_from(self, factors: Array, expiry: Array, loadings: Array) -> Array:
+        from_zero = self.log_factor_transform(expiry, loadings)
+        return from_zero - loadings @ (jnp.exp(-self.factors()[0] * expiry) * factors)
+
+    def formulas(self, approximate: bool = False) -> RatesFormulas:
+        return (
+            super()
+            .formulas()
+            ._replace(
+                receivers=partial(gaussian_receivers, self),
+                quick_receivers=lambda legs, _: partial(
+                    gaussian_receivers, legs=legs, order=_QUICK_GAUSS_ORDER
+                ),
+                normal_cash=NormalCash(
+                    self.integral_variance,
+                    self.integral_covariances,
+                    self.integral_premium,
+                    lambda measure: self.normal_risk_prices(measure)[0],
+                ),
+            )
+        )
+
+    def state_space(self) -> StateSpace:
+        speeds, volatilities, prices = self.factors()
+
+        def transition(length: Array) -> Transition:
+            exposures = self._exposures()
+            base = exposures @ exposures.T * decay(speeds[:, None] + speeds[None, :], length)
+            drift = volatilities * prices * decay(speeds, length)
+            return Transition(drift, jnp.exp(-speeds * length), base, jnp.zeros_like(speeds))
+
+        def prior() -> tuple[Array, Array]:
+            return self.initial_factors(), _WIDE_VARIANCE * jnp.eye(len(speeds))
+
+        roles = self._speeds, tuple(self.volatility_powers), self.premia
+        bounds = dict.fromkeys(self.parameters(), _CORRELATION_BOUNDS)
+        for names, ends in zip(roles, _HISTORY_BOUNDS, strict=True):
+            bounds |= dict.fromkeys(names, ends)
+        return StateSpace(self.factor_bond, transition, prior, bounds, roles, volatilities=volatilities)
+
+    def series_loadings(self, name: str, period: Period) -> dict[str, list[Loading]]:
+        factors = zip(self.driver_labels(name), *jax.device_get(self.factors()[:2]), strict=True)
+        return {"short_rate": [period.reverting(*factor) for factor in factors]}
+
     def sde(self, measure: Measure) -> LinearGaussian:
-        """The equation of the factors, and then of the integral of their sum."""
+        """The equation of the factors, and then of the integral of their sum.
+
+        Args:
+            measure: `risk-neutral` or `real-world`.
+        """
         speeds, volatilities, prices = self.factors()
         size = len(speeds)
         slope = jnp.pad(jnp.vstack([jnp.diag(-speeds), jnp.ones(size)]), ((0, 0), (0, 1)))

@@ -5,12 +5,13 @@
 The real-world drift is larger by sigma lambda_r, so a negative lambda_r gives bonds a risk premium.
 """
 
-from typing import final
+from typing import ClassVar, final
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
+from jaxesg.models.descriptions import Range
 from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Numbers, parameter
 
@@ -20,6 +21,10 @@ class HullWhite(AbstractGaussianRates):
     """One Gaussian factor; at `a` = 0, Ho-Lee. `sigma` is an absolute volatility: 0.01 is 100 bp."""
 
     name = "hull-white"
+    ranges = (Range("a", 1e-4, 3.0, (0.01, 0.3)), Range("sigma", 1e-5, 0.2, (0.003, 0.02)))
+    premia = ("lambda_r",)
+    volatility_powers: ClassVar = {"sigma": 1}
+    _speeds = ("a",)
 
     curve: AbstractCurve
     a: Array

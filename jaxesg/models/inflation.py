@@ -8,24 +8,27 @@ correlated. So index-linked bonds always have a closed form. The real-world drif
 larger by sigma lambda_r and index_sigma lambda_index.
 """
 
-from typing import NamedTuple, final
+from typing import ClassVar, NamedTuple, final
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import ParameterError
+from jaxesg.models.affine import RatesObserver
 from jaxesg.models.base import (
     AbstractModel,
     AbstractModelStepper,
+    ByTerm,
     FurtherSeries,
-    RatesObserver,
     RatesState,
+    Vector,
     pair_loadings,
 )
 from jaxesg.models.dividends import integrated_yield
 from jaxesg.models.gaussian_rates import GaussianStepper, normal_risk_prices
 from jaxesg.models.hull_white import HullWhite
+from jaxesg.models.loadings import Loading, Period
 from jaxesg.models.term_structure import checked_by_term
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.simulation.linear_gaussian import LinearGaussian
@@ -42,6 +45,8 @@ class JarrowYildirim(AbstractModel):
 
     name = "jarrow-yildirim"
     schemes = ("exact", "euler", "milstein", "weak2")
+    premia = ("lambda_r", "lambda_index")
+    volatility_powers: ClassVar = {"sigma": 1, "index_sigma": 1}
 
     break_even: Array | None
     real_rates: Array | None
@@ -56,9 +61,9 @@ class JarrowYildirim(AbstractModel):
     def __init__(
         self,
         *,
-        break_even: Numbers | None = None,
-        real_rates: Numbers | None = None,
-        terms: Numbers | None = None,
+        break_even: ByTerm | None = None,
+        real_rates: ByTerm | None = None,
+        terms: Vector | None = None,
         a: Numbers,
         sigma: Numbers,
         index_sigma: Numbers,
@@ -135,6 +140,26 @@ class JarrowYildirim(AbstractModel):
         discount = real.discount(time)
         index = discount / nominal.discount(time)
         return _series(index, real.forward(time), real.discount(time + terms) / discount)
+
+    def volatility_parameters(self) -> list[tuple[str, ...]]:
+        return [("sigma",)]
+
+    def series_loadings(self, name: str, period: Period) -> dict[str, list[Loading]]:
+        real, index = self.driver_labels(name)
+        earned = Loading(real, -period.integrated(self.a, self.sigma))
+        return {
+            "real_short_rate": [period.reverting(real, self.a, self.sigma)],
+            "inflation_index": [period.reverting(index, 0.0, self.index_sigma), earned],
+        }
+
+    @staticmethod
+    def series_count(terms: int) -> int:
+        """How many series it gives a scenario: the index, the real rate and the real bonds.
+
+        Args:
+            terms: the number of bonds.
+        """
+        return 2 + terms
 
 
 class InflationObserver(NamedTuple):

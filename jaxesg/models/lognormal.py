@@ -11,10 +11,8 @@ from jax import Array
 from scipy.special import ndtri
 
 from jaxesg.errors import InputError, ParameterError, require_choice
-from jaxesg.models.black_scholes import BlackScholes
-from jaxesg.models.deterministic import DeterministicRates
+from jaxesg.models.descriptions import Lognormal, NormalCash
 from jaxesg.models.economy import Economy
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Numbers, concrete, parameter
 from jaxesg.simulation.stepper import Measure
 
@@ -34,60 +32,46 @@ class ReturnMoments:
     deflated_variance: Array
 
 
-def is_lognormal(economy: Economy, index: str) -> bool:
-    """Whether an index and the bank account are jointly lognormal."""
-    gaussian = isinstance(economy.rates, AbstractGaussianRates | DeterministicRates)
-    return gaussian and isinstance(economy.indices[index], BlackScholes)
+is_lognormal, covariance_with_cash = Economy.is_lognormal, Economy.covariance_with_cash
 
 
-def _indices(economy: Economy) -> dict[str, BlackScholes]:
-    found = {n: index for n, index in economy.indices.items() if isinstance(index, BlackScholes)}
-    if not found or not all(is_lognormal(economy, name) for name in economy.indices):
+def _laws(economy: Economy) -> tuple[NormalCash, dict[str, Lognormal]]:
+    """Those of the bank account and of each index."""
+    cash = economy.rates.formulas().normal_cash
+    indices = {
+        name: law for name, index in economy.indices.items() if (law := index.formulas().lognormal)
+    }
+    if cash is None or not indices or len(indices) < len(economy.indices):
         raise InputError(
             "this needs black-scholes indices only, over hull-white, g2 or deterministic rates"
         )
-    return found
-
-
-def covariance_with_cash(economy: Economy, index: str, time: Array) -> Array:
-    """The covariance of a Black-Scholes index's log excess return with the log of the bank account."""
-    if not isinstance(economy.rates, AbstractGaussianRates):
-        return jnp.zeros(())
-    correlations = economy.driver_correlation()[
-        economy.driver_slice("rates"), economy.driver_slice(index)
-    ]
-    sigma = economy.indices[index].parameters()["sigma"]
-    return sigma * economy.rates.integral_covariances(time) @ correlations[:, 0]
+    return cash, indices
 
 
 def return_moments(
     economy: Economy, index: str, time: Numbers, measure: Measure = "real-world"
 ) -> ReturnMoments:
     """The theoretical mean and variances of an index's total return."""
-    indices, rates = _indices(economy), economy.rates
+    cash, indices = _laws(economy)
     require_choice("index", index, indices)
     require_choice("measure", measure, get_args(Measure))
     years = parameter("time", time, low=0.0)
     prices = jnp.stack([model.risk_price(measure) for model in indices.values()])
-    cash_variance = cash_premium = jnp.zeros(())
-    if isinstance(rates, AbstractGaussianRates):
-        real = measure == "real-world"
-        cash_variance, cash_premium = (
-            rates.integral_variance(years),
-            real * rates.integral_premium(years),
-        )
-        prices = jnp.append(rates.normal_risk_prices(measure)[0], prices)
+    prices = jnp.append(cash.risk_prices(measure), prices)
+    cash_variance, cash_premium = cash.variance(years), (measure == "real-world") * cash.premium(years)
     if economy.inflation is not None:
         prices = jnp.append(prices, economy.inflation.normal_risk_prices(measure)[0])
     if economy.credit is not None:
         if measure == "real-world":
             raise InputError("with credit, the real-world deflator's moments have no closed form")
         prices = jnp.pad(prices, (0, len(economy.credit.driver_names)))
-    sigma = indices[index].sigma
+    sigma = indices[index].volatility
     premium = sigma * indices[index].risk_price(measure)
-    shared = covariance_with_cash(economy, index, years)
+    shared = economy.covariance_with_cash(index, years)
     log_variance = cash_variance + 2 * shared + sigma**2 * years
-    log_mean = cash_variance + cash_premium + shared + premium * years - rates.curve.log_discount(years)
+    log_mean = (
+        cash_variance + cash_premium + shared + premium * years - economy.curve.log_discount(years)
+    )
     risky = economy.risky_directions()
     kernel_variance = (
         prices @ jnp.linalg.pinv(risky @ economy.driver_correlation() @ risky, rtol=1e-12) @ prices
@@ -117,22 +101,25 @@ def with_equilibrium_premia(
     its expected return above cash. Every driver, those of the rates too, is then paid in proportion to
     its covariance with that portfolio. Inflation and credit keep the premia that they have.
     """
-    indices = _indices(economy)
+    _, indices = _laws(economy)
     correlation = np.asarray(economy.driver_correlation())
     exposure = np.zeros(len(correlation))
     for name, weight in weights.items():
         require_choice("weights", name, indices)
-        exposure[economy.driver_slice(name)] = concrete("weights", weight) * float(indices[name].sigma)
+        exposure[economy.driver_slice(name)] = concrete("weights", weight) * float(
+            indices[name].volatility
+        )
     variance = exposure @ correlation @ exposure
     if variance < 1e-12:
         raise ParameterError("weights", "must make a portfolio that has some risk")
     premium = concrete("market_premium", market_premium, low=0.0, high=0.3)
     prices = premium / variance * correlation @ exposure
     changes: dict[str, Numbers] = {
-        f"{name}.risk_premium": index.sigma * prices[economy.driver_slice(name)][0]
+        f"{name}.{economy.indices[name].premia[0]}": index.volatility
+        * prices[economy.driver_slice(name)][0]
         for name, index in indices.items()
     }
     of_rates = economy.rates.driver_loadings() @ prices[economy.driver_slice("rates")]
-    for driver, price in zip(economy.rates.driver_names, of_rates, strict=True):
-        changes[f"rates.lambda_{driver or 'r'}"] = price
+    for key, price in zip(economy.rates.premia, of_rates, strict=True):
+        changes[f"rates.{key}"] = price
     return economy.with_parameters(changes)

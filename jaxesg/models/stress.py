@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar, get_args
 
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -13,13 +12,7 @@ from jaxesg.curves.base import AbstractCurve
 from jaxesg.curves.shifted import ShiftedCurve
 from jaxesg.curves.shocked import Shock, ShockedCurve
 from jaxesg.errors import InputError, ParameterError, require_choice, suggestion
-from jaxesg.models.black_scholes import BlackScholes
-from jaxesg.models.cir import CIR
-from jaxesg.models.economy import Economy
-from jaxesg.models.g2 import G2
-from jaxesg.models.heston import Heston
-from jaxesg.models.hull_white import HullWhite
-from jaxesg.models.inflation import JarrowYildirim
+from jaxesg.models.base import ByTerm, Vector
 from jaxesg.models.term_structure import checked_by_term
 from jaxesg.numerics.checks import Floats, Numbers, concrete
 from jaxesg.simulation.market import AbstractEconomy
@@ -29,16 +22,7 @@ AnyEconomy = TypeVar("AnyEconomy", bound=AbstractEconomy)
 # To the end of the longest bond at the longest horizon.
 _YEARS = np.arange(1.0, 301.0)
 _LARGEST_SHIFT = 0.1
-# The power of a volatility factor that each parameter is multiplied by. A square-root process is
-# multiplied as a whole, which keeps its shape and its distance from the Feller limit.
-_POWERS: dict[type, dict[str, Numbers]] = {
-    HullWhite: {"sigma": 1},
-    G2: {"sigma": 1, "eta": 1},
-    CIR: {"x0": 1, "theta": 1, "sigma": 0.5, "lambda0": 1},
-    BlackScholes: {"sigma": 1},
-    Heston: {"v0": 2, "theta": 2, "sigma": 1, "lambda_v": (2, 0)},
-    JarrowYildirim: {"sigma": 1, "index_sigma": 1},
-}
+_WHOLE_ECONOMY = "cannot apply to a model that is a whole economy: give its parameters"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,11 +41,11 @@ class Stress:
     """
 
     curve_shock: Shock | None = None
-    curve_shift: Numbers | None = None
-    curve_terms: Numbers | None = None
+    curve_shift: ByTerm | None = None
+    curve_terms: Vector | None = None
     volatility_factor: Mapping[str, float] = field(default_factory=dict)
     level_factor: Mapping[str, float] = field(default_factory=dict)
-    parameters: Mapping[str, Numbers] = field(default_factory=dict)
+    parameters: Mapping[str, ByTerm] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.curve_shock is not None:
@@ -93,13 +77,13 @@ class Stress:
             economy = _multiplied(economy, f"level_factor.{name}", factor, {spot: 1})
         if self.curve_shock is None and self.curve_shift is None:
             return economy
-        key = "curve_shock" if self.curve_shock else "curve_shift"
-        curve = _composed(economy, key).rates.curve
+        if (curve := economy.given_curve) is None:
+            raise ParameterError("curve_shock" if self.curve_shock else "curve_shift", _WHOLE_ECONOMY)
         if self.curve_shock is not None:
             curve = ShockedCurve(curve, self.curve_shock, basic_curve)
         if self.curve_shift is not None:
             curve = ShiftedCurve(curve, jax.device_put(self._yearly_shifts()))
-        return eqx.tree_at(lambda whole: whole.rates.curve, economy, curve)
+        return economy.with_curve(curve)
 
     def _yearly_shifts(self) -> Floats:
         assert self.curve_shift is not None
@@ -117,19 +101,15 @@ class Stress:
         return np.interp(_YEARS, _YEARS[:1] if terms is None else terms, np.ravel(np.asarray(shifts)))
 
 
-def _composed(economy: AbstractEconomy, key: str) -> Economy:
-    if not isinstance(economy, Economy):
-        raise ParameterError(key, "cannot apply to a model that is a whole economy: give its parameters")
-    return economy
-
-
 def _powers(economy: AbstractEconomy, name: str) -> dict[str, Numbers]:
-    models = _composed(economy, "volatility_factor").models
-    _require_known("volatility_factor", name, models)
-    if (powers := _POWERS.get(type(models[name]))) is None:
-        advice = "give its parameters" if models[name].parameters() else "it has no volatility"
+    if not economy.models:
+        raise ParameterError("volatility_factor", _WHOLE_ECONOMY)
+    _require_known("volatility_factor", name, economy.models)
+    model = economy.models[name]
+    if not model.volatility_powers:
+        advice = "give its parameters" if model.parameters() else "it has no volatility"
         raise ParameterError(f"volatility_factor.{name}", f"cannot apply to this model: {advice}")
-    return {f"{name}.{key}": power for key, power in powers.items()}
+    return {f"{name}.{key}": power for key, power in model.volatility_powers.items()}
 
 
 def _multiplied(

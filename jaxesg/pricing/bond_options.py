@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxesg.models.base import AbstractRates
 from jaxesg.models.economy import Economy
-from jaxesg.models.formulas.fourier import expand, option_price
+from jaxesg.models.formulas.fourier import bond_option_price
 from jaxesg.numerics.checks import Numbers, concrete, parameter
 from jaxesg.pricing.instrument import (
+    BY_SIMULATION,
     AbstractInstruments,
     Underlyings,
     array_column,
@@ -21,14 +21,6 @@ from jaxesg.pricing.instrument import (
     static_column,
 )
 from jaxesg.simulation.scenarios import ScenarioSet
-
-
-def bond_option_price(
-    rates: AbstractRates, expiry: Array, term: Array, bonds: Array, strike: Array, call: Array
-) -> Array:
-    """An option on bonds with `term` left at `expiry`. `bonds` and `strike` are values today."""
-    expansion = expand(lambda power: rates.log_bond_moment(power, expiry, term))
-    return option_price(expansion, bonds, strike, call)
 
 
 @final
@@ -66,10 +58,15 @@ class BondOptions(AbstractInstruments):
         bond = economy.rates.curve.discount(np.add(self.expiry, self.term))
         return Underlyings(discount, bond / discount, self.strike)
 
+    def has_formula(self, economy: Economy) -> bool:
+        return economy.rates.formulas().log_bond_moment is not None
+
     def model_prices(self, economy: Economy) -> Array:
+        if (log_moment := economy.rates.formulas().log_bond_moment) is None:
+            raise economy.rates.lacks(f"formula for options on bonds: {BY_SIMULATION}")
         discount, forward, strike = self.underlyings(economy)
         rows = jnp.asarray(self.expiry), jnp.asarray(self.term), forward, strike, self.call
-        return discount * jax.vmap(lambda *row: bond_option_price(economy.rates, *row))(*rows)
+        return discount * jax.vmap(lambda *row: bond_option_price(log_moment, *row))(*rows)
 
     def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
         dates, terms = scenarios.date_positions(self.expiry), scenarios.term_positions(self.term)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from jaxesg.risk.estimate import Estimate, Moments
 from jaxesg.simulation.chunks import Progress, map_draws, observations
 from jaxesg.simulation.engine import Plan, evolve, make_plan, on_every_path
 from jaxesg.simulation.kernels import Kernel
-from jaxesg.simulation.market import Market
+from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.settings import Settings
 
 # The accruals, the latest market, and ln D and ln(D S / S(0)) at each year end.
@@ -50,11 +50,16 @@ class ClaimValues:
     paths: int
 
 
+def can_value_claims(economy: AbstractEconomy) -> TypeGuard[FiveFactor]:
+    """Whether it has the default intensity and the convenience yield that the claims depend on."""
+    return isinstance(economy, FiveFactor)
+
+
 def value_claims(
     economy: FiveFactor, claims: Claims, settings: Settings, progress: Progress | None = None
 ) -> ClaimValues:
     """The mean deflated payments under the measure of `settings`. The maturity replaces its horizon."""
-    if not isinstance(economy, FiveFactor):
+    if not can_value_claims(economy):
         raise ParameterError("economy", "must be the five-factor model for these claims to be valued")
     settings.require_standard_errors()
     every_step = replace(

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
+from jaxesg.models.base import Vector
 from jaxesg.numerics.checks import Numbers, count, parameter
 from jaxesg.simulation.market import Market
 from jaxesg.simulation.settings import MOST_YEARS
@@ -63,7 +64,7 @@ class Claims(eqx.Module):
         put_strike: Numbers = 2.0,
         coupon: Numbers = 0.1,
         loss_given_default: Numbers = 0.5,
-        portfolio: Numbers = (0.15, 0.65, 0.2),
+        portfolio: Vector = (0.15, 0.65, 0.2),
         savings: Numbers = 1.0,
         guaranteed_rate: Numbers = 0.0,
         participation: Numbers = 0.0,

@@ -14,10 +14,10 @@ from jaxesg.errors import InputError, require_choice
 from jaxesg.models.economy import Economy
 from jaxesg.models.formulas.fourier import expand, option_price
 from jaxesg.models.formulas.short_rule import ShortRule
-from jaxesg.models.lognormal import covariance_with_cash, is_lognormal
 from jaxesg.numerics.checks import Numbers, concrete, parameter
 from jaxesg.numerics.quadrature import FourierExpansion
 from jaxesg.pricing.instrument import (
+    BY_SIMULATION,
     AbstractInstruments,
     TrialPricer,
     Underlyings,
@@ -52,6 +52,10 @@ class IndexOptions(AbstractInstruments):
         return IndexOptions(self.index, expiry=expiry, strike=strike, call=call)
 
     @property
+    def model_name(self) -> str:
+        return self.index
+
+    @property
     def labels(self) -> list[str]:
         rows = zip(self.call.tolist(), self.strike.tolist(), self.expiry, strict=True)
         return [f"{'call' if call else 'put'} {strike:g} {years:g}y" for call, strike, years in rows]
@@ -68,20 +72,29 @@ class IndexOptions(AbstractInstruments):
         return Underlyings(discount, forward, self.strike)
 
     def has_formula(self, economy: Economy) -> bool:
-        return not economy.moves_with_rates(self.index) or is_lognormal(economy, self.index)
+        require_choice("index", self.index, economy.indices)
+        return bool(
+            economy.rates.formulas().log_cash_moment
+            and economy.indices[self.index].formulas().log_moment
+            and (not economy.moves_with_rates(self.index) or economy.is_lognormal(self.index))
+        )
 
     def _log_moment(self, economy: Economy, power: Array, years: Array) -> Array:
         """ln E[(the index / its forward)^power] after `years`, under that date's forward measure."""
+        index = economy.indices[self.index]
+        if (of_index := index.formulas().log_moment) is None:
+            raise index.lacks(f"formula for options on '{self.index}': {BY_SIMULATION}")
+        if (of_cash := economy.rates.formulas().log_cash_moment) is None:
+            raise economy.rates.lacks(f"formula for options on an index: {BY_SIMULATION}")
         if not self.has_formula(economy):
             raise InputError(
                 f"options on '{self.index}' have no formula while it is correlated with these rates: "
                 "price them by simulation"
             )
-        index = economy.indices[self.index]
-        apart = economy.rates.log_cash_moment(power, years) + index.log_excess_moment(power, years)
+        apart = of_cash(power, years) + of_index(power, years)
         if not economy.moves_with_rates(self.index):
             return apart
-        return apart + power * (power - 1) * covariance_with_cash(economy, self.index, years)
+        return apart + power * (power - 1) * economy.covariance_with_cash(self.index, years)
 
     def model_prices(self, economy: Economy) -> Array:
         discount, forward, strike = self.underlyings(economy)

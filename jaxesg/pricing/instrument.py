@@ -18,6 +18,8 @@ from jaxesg.numerics.checks import require_finite
 from jaxesg.simulation.kernels import Kernel
 from jaxesg.simulation.scenarios import ScenarioSet
 
+BY_SIMULATION = "price them, or calibrate to them, by simulation"
+
 TrialPricer: TypeAlias = Callable[[Economy], Array]
 
 
@@ -38,6 +40,11 @@ class AbstractInstruments(eqx.Module):
     def __len__(self) -> int:
         return len(self.expiry)
 
+    @property
+    def model_name(self) -> str:
+        """The model of an economy that they are options on."""
+        return "rates"
+
     @abstractmethod
     def select(self, chosen: NDArray[np.bool_]) -> Self:
         """Those for which `chosen` is true."""
@@ -56,9 +63,9 @@ class AbstractInstruments(eqx.Module):
     def underlyings(self, economy: Economy) -> Underlyings:
         """The forwards and strikes today."""
 
+    @abstractmethod
     def has_formula(self, economy: Economy) -> bool:
         """Whether `model_prices` can price them in this economy."""
-        return True
 
     @abstractmethod
     def model_prices(self, economy: Economy) -> Array:

@@ -12,10 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxesg.errors import InputError, require_choice
-from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
-from jaxesg.models.heston import Heston
-from jaxesg.models.square_root.steps import moves_smoothly
 from jaxesg.numerics.checks import is_traced, require_finite
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.pricing.instrument import AbstractInstruments
@@ -30,8 +27,8 @@ def monte_carlo_price(
     economy: Economy, instruments: AbstractInstruments, settings: Settings
 ) -> Estimate[Array]:
     """Simulated prices. The instruments set the horizon; each expiry must fall on a step."""
-    fitted, plan = _fitted(economy, instruments, settings)
-    estimate = _price(economy, instruments, plan, fitted)
+    trimmed, plan = _planned(economy, instruments, settings)
+    estimate = _price(economy, instruments, plan, trimmed)
     require_finite("the Monte Carlo prices", estimate)
     return estimate
 
@@ -49,20 +46,19 @@ def monte_carlo_greeks(
     """
     for name in parameters:
         require_choice("parameters", name, economy.parameters())
-    fitted, plan = _fitted(economy, instruments, settings)
-    if settings.scheme == "exact" and not is_traced(economy):
-        for name, model in economy.models.items():
-            if isinstance(model, CIR | Heston) and not moves_smoothly(model.process()).all():
-                raise InputError(
-                    f"exact steps of '{name}' jump as its parameters change, since sigma^2 is not "
-                    "below 4 kappa theta, so their derivatives are biased: use the scheme 'qe'"
-                )
-    greeks = _greeks(economy, instruments, plan, fitted, tuple(parameters))
+    trimmed, plan = _planned(economy, instruments, settings)
+    for name in () if is_traced(economy) else economy.rough_models(settings.scheme):
+        if name != "credit":  # no instrument depends on it
+            raise InputError(
+                f"exact steps of '{name}' jump as its parameters change, since sigma^2 is not "
+                "below 4 kappa theta, so their derivatives are biased: use the scheme 'qe'"
+            )
+    greeks = _greeks(economy, instruments, plan, trimmed, tuple(parameters))
     require_finite("the Greeks", greeks)
     return greeks
 
 
-def _fitted(
+def _planned(
     economy: Economy, instruments: AbstractInstruments, settings: Settings
 ) -> tuple[Settings, Plan]:
     """Settings with the fewest dates that include every expiry, and their plan, which has the seed."""
@@ -71,7 +67,7 @@ def _fitted(
     for outputs in (n for n in range(1, steps + 1) if steps % n == 0):
         off_grid = np.abs(expiries - np.round(expiries * outputs) / outputs) > 1e-9
         if not off_grid.any():
-            fitted = replace(
+            trimmed = replace(
                 settings,
                 years=math.ceil(expiries.max() - 1e-9),
                 outputs_per_year=outputs,
@@ -79,7 +75,7 @@ def _fitted(
                 measure="risk-neutral",
             )
             # Planning here also checks the step length, which traced values would not allow.
-            return replace(fitted, seed=0), make_plan(economy, fitted)
+            return replace(trimmed, seed=0), make_plan(economy, trimmed)
     raise InputError(
         f"the expiry {expiries[off_grid][0]:g} does not fall on one of {steps} steps a year: "
         "change steps_per_year (expiries given as dates need 365)"

@@ -8,27 +8,20 @@ The pricer `boundary` has no such weakness, at about ten times the cost.
 Hull-White and G2++ have exact prices, whichever pricer is named.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import Literal, Self, TypeAlias, cast, final, get_args
+from typing import Literal, Self, TypeAlias, final, get_args
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
 from jaxesg.errors import require_choice
-from jaxesg.models.cir import CIR
+from jaxesg.models.descriptions import FixedLegs, RatesFormulas
 from jaxesg.models.economy import Economy
-from jaxesg.models.formulas.exercise_boundary import coupon_bond_call
-from jaxesg.models.formulas.gaussian_swaptions import gaussian_leg_call
-from jaxesg.models.formulas.short_rule import ShortRule
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
 from jaxesg.numerics.checks import Floats, Numbers, concrete, parameter
-from jaxesg.pricing.bond_options import bond_option_price
 from jaxesg.pricing.instrument import (
+    BY_SIMULATION,
     AbstractInstruments,
     TrialPricer,
     Underlyings,
@@ -40,10 +33,6 @@ from jaxesg.pricing.instrument import (
 from jaxesg.simulation.scenarios import ScenarioSet
 
 Pricer: TypeAlias = Literal["duration", "boundary"]
-
-_QUICK_GAUSS_ORDER = 2
-# For a strike so negative that the fixed leg is worthless.
-_LEAST_LEG = 1e-12
 
 
 @final
@@ -111,61 +100,47 @@ class Swaptions(AbstractInstruments):
         forward = (discounts[:, 0] - jnp.sum(principal * discounts[:, 1:], axis=1)) / annuity
         return Underlyings(annuity, forward, forward if self.strike is None else self.strike)
 
-    def _fixed_leg(self, economy: Economy) -> Array:
+    def _payments(self, rate: Array) -> Array:
         coupons, principal = self._schedule()
-        return self.underlyings(economy).strike[:, None] * coupons + principal
+        return rate[:, None] * coupons + principal
 
-    def _legs(self, economy: Economy) -> tuple[Array, Array, Array]:
-        """Today's values of the fixed leg's payments, of its strike, and of a payer less a receiver."""
-        discounts = self._discounts(economy)
-        values, strike = self._fixed_leg(economy) * discounts[:, 1:], discounts[:, 0]
-        return values, strike, self.call * (strike - values.sum(axis=1))
+    def _legs(self, economy: Economy) -> tuple[FixedLegs, Array]:
+        """The fixed legs, and what each payer is worth above its receiver."""
+        discounts, rate = self._discounts(economy), self.underlyings(economy).strike
+        values, strike = self._payments(rate) * discounts[:, 1:], discounts[:, 0]
+        legs = FixedLegs(
+            jnp.asarray(self.expiry), self.tenor, rate, jnp.asarray(self.terms), values, strike
+        )
+        return legs, self.call * (strike - values.sum(axis=1))
+
+    def _formulas(self, economy: Economy) -> RatesFormulas:
+        return economy.rates.formulas(approximate=self.pricer == "duration")
+
+    def has_formula(self, economy: Economy) -> bool:
+        return self._formulas(economy).receivers is not None
 
     def model_prices(self, economy: Economy) -> Array:
-        rates, terms = economy.rates, jnp.asarray(self.terms)
-
-        def receiver(expiry: Array, values: Array, strike: Array) -> Array:
-            if isinstance(rates, AbstractGaussianRates):
-                return gaussian_leg_call(rates, expiry, terms, values, strike)
-            if self.pricer == "boundary" or not isinstance(rates, CIR):
-                return coupon_bond_call(rates, expiry, terms, values, strike)
-            leg = jnp.maximum(values.sum(), _LEAST_LEG)
-            term = rates.stochastic_duration(expiry, terms, values / leg)
-            return bond_option_price(rates, expiry, term, leg, strike, jnp.asarray(True))
-
-        values, strike, parity = self._legs(economy)
-        return jnp.maximum(jax.vmap(receiver)(jnp.asarray(self.expiry), values, strike) + parity, 0.0)
+        if (receivers := self._formulas(economy).receivers) is None:
+            raise economy.rates.lacks(f"formula for swaptions: {BY_SIMULATION}")
+        legs, parity = self._legs(economy)
+        return jnp.maximum(receivers(legs) + parity, 0.0)
 
     def quick_pricer(self, economy: Economy, quoted: Array) -> TrialPricer:
-        expiry, terms = jnp.asarray(self.expiry), jnp.asarray(self.terms)
-        values, strike, parity = self._legs(economy)
-        if isinstance(economy.rates, AbstractGaussianRates):
-            leg_call = partial(gaussian_leg_call, order=_QUICK_GAUSS_ORDER)
-            receivers: Callable[..., Array] = jax.vmap(leg_call, (None, 0, None, 0, 0))
-            return lambda trial: receivers(trial.rates, expiry, terms, values, strike) + parity
-        if self.pricer == "boundary" or not isinstance(economy.rates, CIR):
+        if (quick := self._formulas(economy).quick_receivers) is None:
             return self.model_prices
-        legs = jnp.maximum(values.sum(axis=1), _LEAST_LEG)
-        rule = ShortRule(legs, strike, jnp.asarray(True), quoted - parity, np.arange(len(self)))
-
-        def by_duration(trial: Economy) -> Array:
-            rates = cast(CIR, trial.rates)
-            term = jax.vmap(rates.stochastic_duration, (0, None, 0))(
-                expiry, terms, values / legs[:, None]
-            )
-            return rule.prices(rates.log_bond_moment, expiry, term) + parity
-
-        return by_duration
+        legs, parity = self._legs(economy)
+        receivers = quick(legs, quoted - parity)
+        return lambda trial: receivers(trial.rates) + parity
 
     def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
         dates, terms = scenarios.date_positions(self.expiry), scenarios.term_positions(self.terms)
         bonds = scenarios.bonds[:, dates[:, None], terms[None, :]]
-        return 1 - jnp.sum(bonds * self._fixed_leg(economy)[None], axis=-1)
+        return 1 - jnp.sum(bonds * self._payments(self.underlyings(economy).strike)[None], axis=-1)
 
 
 def approximation_warnings(economy: Economy, swaptions: Swaptions) -> tuple[str, ...]:
-    """A warning, if stochastic duration misprices any of these swaptions by more than 1%."""
-    if not isinstance(economy.rates, CIR):
+    """A warning, if the model's approximation misprices any of these swaptions by more than 1%."""
+    if (name := swaptions._formulas(economy).approximation) is None:
         return ()
     used, accurate = (
         np.asarray(price(economy, s)) for s in (swaptions, swaptions.priced_by("boundary"))
@@ -175,6 +150,6 @@ def approximation_warnings(economy: Economy, swaptions: Swaptions) -> tuple[str,
     if abs(errors[worst]) <= 0.01:
         return ()
     return (
-        f"stochastic duration misprices the {swaptions.labels[worst]} swaption by "
+        f"{name} misprices the {swaptions.labels[worst]} swaption by "
         f'{errors[worst]:+.1%} at these parameters: set pricer = "boundary"',
     )

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 import equinox as eqx
 from jax import Array
 
+from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.stepper import AbstractStepper, Measure, State
 
 Seen_co = TypeVar("Seen_co", covariant=True)
@@ -21,6 +22,11 @@ class AbstractObserver(eqx.Module, Generic[Seen_co]):
 
 class AbstractDynamics(eqx.Module):
     """A start, steppers and observers. The state has one layout under every scheme and measure."""
+
+    @property
+    def schemes(self) -> tuple[str, ...]:
+        """Every scheme that it can be stepped with."""
+        return tuple(SCHEMES)
 
     @abstractmethod
     def initial_state(self) -> State:

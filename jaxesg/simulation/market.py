@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import equinox as eqx
 import jax
@@ -12,9 +12,15 @@ import numpy as np
 from jax import Array
 from jax.tree_util import SequenceKey
 
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Numbers, is_traced
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.stepper import State
+
+if TYPE_CHECKING:
+    from jaxesg.models.affine import AbstractAffineRates
+    from jaxesg.models.base import AbstractModel
 
 
 class Market(eqx.Module):
@@ -58,12 +64,17 @@ class Market(eqx.Module):
 
 
 class AbstractEconomy(AbstractDynamics):
-    """A model of the whole market."""
+    """A model of the whole market. The defaults are for one that is not composed of separate models."""
 
     @property
     @abstractmethod
     def index_names(self) -> tuple[str, ...]:
         """The names of its indices."""
+
+    @property
+    @abstractmethod
+    def curve(self) -> AbstractCurve:
+        """Today's curve."""
 
     @abstractmethod
     def observer(self, time: Array, terms: Array) -> AbstractObserver[Market]:
@@ -98,6 +109,64 @@ class AbstractEconomy(AbstractDynamics):
         """The keys of `risk_factors`, in their order."""
         # JAX would sort the keys of a plain dict.
         return tuple(jax.eval_shape(lambda: OrderedDict(self.risk_factors(self.initial_state()))))
+
+    @property
+    def models(self) -> "dict[str, AbstractModel]":
+        """The models that it is composed of, by name."""
+        return {}
+
+    @property
+    def given_curve(self) -> AbstractCurve | None:
+        """The curve that it is fitted to, or None if the curve follows from its parameters."""
+        return None
+
+    def with_curve(self, curve: AbstractCurve) -> Self:
+        """A copy that is fitted to another curve.
+
+        Args:
+            curve: what replaces `given_curve`.
+        """
+        raise InputError(f"{type(self).__name__} cannot be fitted to a curve: give its parameters")
+
+    def free_correlations(self) -> dict[tuple[str, str], tuple[int, int]]:
+        """The pairs of drivers whose correlation can move, each with its place in the matrix."""
+        return {}
+
+    def with_correlation_changes(self, changes: Array) -> Self:
+        """A copy with other correlations, which are not checked.
+
+        Args:
+            changes: what is added to each of `free_correlations`.
+        """
+        return self
+
+    def volatility_parameters(self) -> list[tuple[str, ...]]:
+        """The groups of parameters that the usual sensitivities to volatility raise together."""
+        return [
+            tuple(f"{name}.{key}" for key in group)
+            for name, model in self.models.items()
+            for group in model.volatility_parameters()
+        ]
+
+    def rough_models(self, scheme: str | None) -> tuple[str, ...]:
+        """The models whose paths jump as parameters change, which biases pathwise derivatives.
+
+        Args:
+            scheme: that of the simulation, or None for the default.
+        """
+        return tuple(name for name, model in self.models.items() if not model.has_smooth_paths(scheme))
+
+    def jump_parameters(self) -> tuple[str, ...]:
+        """The parameters whose pathwise derivatives miss a change in the number of defaults."""
+        return ()
+
+    def affine_rates(self, index: str = "") -> "AbstractAffineRates | None":
+        """The rates, if options on them have a transform from any later state.
+
+        Args:
+            index: an index whose options must have one too, or "" for none.
+        """
+        return None
 
 
 def entry_names(state: State) -> tuple[str, ...]:

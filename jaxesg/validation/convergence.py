@@ -7,7 +7,6 @@ from time import perf_counter
 import numpy as np
 
 from jaxesg.errors import ParameterError, require_choice
-from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import concrete, count
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.dynamics import AbstractDynamics
@@ -48,8 +47,7 @@ class Convergence:
 
 def schemes_of(dynamics: AbstractDynamics) -> tuple[str, ...]:
     """Every scheme that a model offers."""
-    parts = dynamics.models.values() if isinstance(dynamics, Economy) else [dynamics]
-    return tuple(dict.fromkeys(name for part in parts for name in getattr(part, "schemes", SCHEMES)))
+    return dynamics.schemes
 
 
 def convergence(
@@ -82,11 +80,11 @@ def convergence(
     """
     count("levels", levels, low=LEAST_LEVELS, high=MOST_LEVELS)
     count("paths", paths, low=LEAST_PATHS, high=MOST_PATHS)
-    chosen = schemes_of(dynamics) if schemes is None else schemes
+    chosen = dynamics.schemes if schemes is None else schemes
     if isinstance(chosen, str) or not chosen:
         raise ParameterError("schemes", "must be a list of at least one scheme")
     for scheme in chosen:
-        require_choice("schemes", scheme, schemes_of(dynamics))
+        require_choice("schemes", scheme, dynamics.schemes)
     settings = Settings(
         years=years,
         steps_per_year=steps_per_year,

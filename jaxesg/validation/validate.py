@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 
 import jax
@@ -9,7 +10,6 @@ import numpy as np
 
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.economy import Economy
-from jaxesg.models.heston import Heston
 from jaxesg.numerics.checks import concrete
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.simulation.chunks import Progress
@@ -32,8 +32,6 @@ from jaxesg.validation.tally import Subject, Tally
 from jaxesg.validation.verdict import Source, Validation
 
 FEWEST_OBSERVATIONS = 50
-# No Heston step gives the exact smile. This over the number of steps to expiry is about QE's own error.
-_HESTON_BIAS = 0.01
 
 
 def validate(
@@ -62,7 +60,8 @@ def validate(
         per_draw = paths_per_observation(scenarios.settings)  # as made, even if cut since
     require_enough_paths(settings.paths, per_draw)
 
-    batches, skipped = _within_reach(economy, instruments, settings)
+    composed = economy if isinstance(economy, Economy) else None
+    batches, skipped = _within_reach(composed, instruments, settings)
     priced = [subject for batch in batches for subject in _subjects(economy, batch, settings)]
     forward = jax.device_get(
         forward_markets(economy, np.array(settings.times), np.array(settings.terms))
@@ -74,14 +73,14 @@ def validate(
         series = martingales(chunk, forward, terms) + further_martingales(chunk, forward, terms)
         columns = named_series(chunk)
         tally.add(columns, series, [np.asarray(exercise_values(economy, b, chunk)) for b in batches])
-    if not isinstance(economy, Economy):
+    if composed is None:
         return tally.verdict(significance, skipped)
-    issuers = economy.credit.issuers if economy.credit else None
+    issuers = composed.credit.issuers if composed.credit else None
     return tally.verdict(
         significance,
         skipped,
         default_loss=1 / issuers if issuers else 0.0,
-        targets=correlation_targets(economy, settings.times[1]),
+        targets=correlation_targets(composed, settings.times[1]),
     )
 
 
@@ -106,22 +105,19 @@ def some_of(labels: list[str], most: int = 8) -> str:
 
 
 def _subjects(economy: AbstractEconomy, batch: AbstractInstruments, settings: Settings) -> list[Subject]:
-    index = getattr(economy, "indices", {}).get(getattr(batch, "index", None))
-    bias = _HESTON_BIAS / settings.steps_per_year if isinstance(index, Heston) else 0.0
+    bias = partial(economy.models[batch.model_name].option_bias, settings.steps_per_year)
     rows = zip(labels_of(batch), batch.expiry, reference_prices(economy, batch).tolist(), strict=True)
-    return [
-        Subject(family_of(batch), name, expiry, price, bias / expiry) for name, expiry, price in rows
-    ]
+    return [Subject(family_of(batch), name, expiry, price, bias(expiry)) for name, expiry, price in rows]
 
 
 def _within_reach(
-    economy: AbstractEconomy, instruments: Sequence[AbstractInstruments], settings: Settings
+    economy: Economy | None, instruments: Sequence[AbstractInstruments], settings: Settings
 ) -> tuple[list[AbstractInstruments], list[str]]:
     """The instruments whose payoffs the set determines, and a note on the others."""
     batches, skipped = [], []
     for batch in instruments:
         family = family_of(batch)
-        if not (isinstance(economy, Economy) and batch.has_formula(economy)):
+        if economy is None or not batch.has_formula(economy):
             skipped.append(f"{family} that have no formula in this economy: {some_of(labels_of(batch))}")
             continue
         on_a_date = np.array([holds(settings.times, expiry) for expiry in batch.expiry])

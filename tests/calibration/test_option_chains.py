@@ -1,7 +1,5 @@
 """Dividend term structures, forwards from parity, and the screening of option chains."""
 
-from pathlib import Path
-
 import jax
 import numpy as np
 import pandas as pd
@@ -169,15 +167,25 @@ def test_a_chain_that_cannot_be_used_is_refused(options, message):
 
 
 @pytest.mark.slow
-def test_heston_fits_the_dax_chain_as_well_as_quantlib(market, monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    import dax_fit
-
-    chain = dax_fit.load(market, in_the_money=False)
-    assert len(chain.quotes.prices) + len(chain.dropped) == 2168
+def test_heston_fits_the_dax_chain_as_well_as_quantlib(market):
+    """QuantLib 1.44 (AnalyticHestonEngine, Levenberg-Marquardt) ends at 29.3447 from the same start."""
+    table = pd.read_csv(market / "options/DAX_2023-06-05.csv")
+    swaps = pd.read_csv(market / "options/DAX_2023-06-05_swaps.csv")
+    curve = jaxesg.SmithWilson.from_swaps(swaps.maturity.values, swaps.rate.values, ufr=0.0345)
+    index = jaxesg.Heston(spot=15963.89, v0=0.03, kappa=2.0, theta=0.04, sigma=0.35, rho=-0.6)
+    chain = jaxesg.screen_options(
+        jaxesg.Economy(jaxesg.DeterministicRates(curve), {"dax": index}),
+        "dax",
+        maturity=(pd.to_datetime(table.expiry) - pd.Timestamp("2023-06-05")).dt.days / 365,
+        call=table.type == "call",
+        strike=table.strike,
+        price=table.price,
+        forwards="parity",
+        in_the_money=False,
+    )
+    assert (len(chain.quotes.prices), len(chain.dropped)) == (998, 1170)
     # The DAX reinvests its dividends.
     assert np.abs(np.asarray(chain.economy.indices["dax"].dividend_yield)).max() < 0.005
-    quotes = dax_fit.thinned(chain.quotes, 16)
-    peer = dax_fit.Peer(chain.economy, quotes, "price")
-    ours = dax_fit.own_fit(chain.economy, quotes, "price", feller=False)
-    assert np.linalg.norm(peer.errors(ours)) <= (1 + 1e-6) * np.linalg.norm(peer.errors(peer.fit()))
+    fit = jaxesg.calibrate(chain.economy, chain.quotes, objective="price", feller=False, starts=1)
+    assert fit.converged
+    assert fit.rmse == pytest.approx(29.3447, abs=1e-4)

@@ -8,31 +8,17 @@ factor below zero counts as zero in that variance. Zheng also sets the factor it
 biases the fit; here it may lie as far below zero as the filter's own error can explain.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.models.cir import CIR
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
-from jaxesg.numerics.special import decay
+from jaxesg.models.base import AbstractRates
+from jaxesg.models.descriptions import StateSpace, Transition
 
-AffineRates: TypeAlias = CIR | AbstractGaussianRates
-
-# Gaussian factors need not revert, so they start from a wide law instead of a stationary one.
-_WIDE_VARIANCE = 0.1**2
 # A square-root factor's lowest value, in the filter's standard errors. True factors seldom get there.
 _LOWEST_SCORE = -3.0
-
-
-class Transition(NamedTuple):
-    """From X, a step has mean `drift` + `memory` X and covariance `base` + diag(`slope` X)."""
-
-    drift: Array
-    memory: Array
-    base: Array
-    slope: Array
 
 
 class Filtered(NamedTuple):
@@ -51,35 +37,19 @@ class Filtered(NamedTuple):
     loadings: Array
 
 
-def transition(model: AffineRates, length: Array) -> Transition:
-    """The exact real-world moments of the factors over a step."""
-    if isinstance(model, CIR):
-        process = model.process("real-world")
-        span, memory = decay(process.kappa, length), jnp.exp(-process.kappa * length)
-        spread = process.sigma**2 * span
-        drift = process.level * span
-        return Transition(drift, memory, jnp.diag(spread * drift / 2), spread * memory)
-    speeds, volatilities, prices = model.factors()
-    exposures = volatilities[:, None] * model.driver_loadings()
-    base = exposures @ exposures.T * decay(speeds[:, None] + speeds[None, :], length)
-    drift = volatilities * prices * decay(speeds, length)
-    return Transition(drift, jnp.exp(-speeds * length), base, jnp.zeros_like(speeds))
-
-
-def _prior(model: AffineRates) -> tuple[Array, Array]:
-    if isinstance(model, CIR):
-        process = model.process("real-world")
-        mean = process.level / process.kappa
-        return mean, jnp.diag(mean * process.sigma**2 / (2 * process.kappa))
-    mean = model.initial_factors()
-    return mean, _WIDE_VARIANCE * jnp.eye(len(mean))
+def state_space(model: AbstractRates) -> StateSpace:
+    """The model's form for the filter. One that has none is refused."""
+    if (form := model.state_space()) is None:
+        raise model.lacks("estimator from the history of a curve")
+    return form
 
 
 def kalman_filter(
-    model: AffineRates, shift: Array, noise: Array, times: Array, maturities: Array, yields: Array
+    model: AbstractRates, shift: Array, noise: Array, times: Array, maturities: Array, yields: Array
 ) -> Filtered:
     """Filter continuously compounded zero rates, a row for each of `times`. NaN marks a gap."""
-    constants, loadings = jax.vmap(model.factor_bond)(maturities)
+    form = state_space(model)
+    constants, loadings = jax.vmap(form.bond)(maturities)
     loadings /= maturities[:, None]
     seen = ~jnp.isnan(yields)
     gaps = jnp.where(seen, yields, 0.0) - (shift + constants / maturities)[None, :]
@@ -97,14 +67,14 @@ def kalman_filter(
         updated = jnp.linalg.inv(identity + covariance @ precision) @ covariance
         shock = updated @ (pull - precision @ mean)
         factors = mean + shock
-        if isinstance(model, CIR):
+        if model.has_square_roots:
             factors = jnp.maximum(factors, _LOWEST_SCORE * jnp.sqrt(jnp.diag(updated)))
         kept = jnp.outer(onward.memory, onward.memory) * (updated + updated.T) / 2
         following = kept + onward.base + identity * (onward.slope * jnp.maximum(factors, 0.0))[None, :]
         return (onward.drift + onward.memory * factors, following), (mean, covariance, shock, factors)
 
-    steps = jax.vmap(transition, (None, 0))(model, jnp.diff(times, append=times[-1]))
-    _, outputs = jax.lax.scan(step, _prior(model), (precisions, evidence, steps))
+    steps = jax.vmap(form.transition)(jnp.diff(times, append=times[-1]))
+    _, outputs = jax.lax.scan(step, form.prior(), (precisions, evidence, steps))
     means, covariances, shocks, factors = outputs
     _, log_ratios = jnp.linalg.slogdet(identity[None] + covariances @ precisions)
     surprises = seen * (gaps - means @ loadings.T)

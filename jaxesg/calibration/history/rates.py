@@ -7,7 +7,7 @@ L is the Kalman filter's likelihood. Swaptions are priced from the factors filte
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,17 +15,15 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxesg.calibration.history.kalman import AffineRates, Filtered, kalman_filter
+from jaxesg.calibration.history.correlations import OwnDrivers
+from jaxesg.calibration.history.kalman import Filtered, kalman_filter, state_space
 from jaxesg.calibration.history.likelihood import minimise, sandwich, score_variance
 from jaxesg.calibration.history.profile import Profile
 from jaxesg.calibration.history.rates_space import LARGEST_NOISE, LARGEST_SHIFT, RatesSpace
 from jaxesg.calibration.history.series import Estimates, observation_times, yield_table
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.base import AbstractRates
-from jaxesg.models.cir import CIR
 from jaxesg.models.economy import Economy
-from jaxesg.models.g2 import G2
-from jaxesg.models.hull_white import HullWhite
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete
 from jaxesg.pricing.quotes import Quotes
 
@@ -68,7 +66,7 @@ class RatesEstimates(Estimates):
 
 
 class _Problem(NamedTuple):
-    model: AffineRates
+    model: AbstractRates
     times: Floats
     maturities: Floats
     yields: Floats
@@ -97,7 +95,7 @@ def estimate_rates(
     swaptions: Quotes | None = None,
     swaption_weight: float | None = None,
 ) -> RatesEstimates:
-    """Estimate CIR, Hull-White or G2++ from continuously compounded zero rates, starting at `model`.
+    """Estimate a rates model from continuously compounded zero rates, starting at `model`.
 
     `yields` has a row for each of `times`, in years, and NaN for gaps. `premia_only` holds the
     risk-neutral parameters. `shift`, the constant part of the past short rate, is estimated unless
@@ -111,9 +109,9 @@ def estimate_rates(
     floor = float(concrete("least_noise", least_noise, low=1e-5, high=LARGEST_NOISE / 10))
     require_estimable(model, terms)
     space = RatesSpace.of(model, len(terms), floor)
-    feller = feller and isinstance(model, CIR) and not premia_only
+    feller = feller and model.has_square_roots and not premia_only
     scale = _price_scale(swaptions, swaption_weight)
-    problem = _Problem(cast(AffineRates, model), years, terms, table, feller, swaptions, scale)
+    problem = _Problem(model, years, terms, table, feller, swaptions, scale)
     start, lower, upper = _box(problem, space, premia_only, shift)
     cost, seen = partial(_smooth, problem, space, "cost", 0), np.isfinite(table)
 
@@ -132,8 +130,7 @@ def estimate_rates(
     if not np.isfinite(cost(start)[0]):
         raise InputError("the filter is undefined at the starting parameters: give each factor risk")
     point, converged = minimise(cost, rough_errors, start, lower, upper)
-    # Factors with a `lambda0` of their own cannot change places.
-    if not (isinstance(model, CIR) and np.ptp(np.asarray(model.lambda0))):
+    if not np.ptp(np.asarray(state_space(model).held)):
         point = space.in_order_of(start, point)
     at_upper, at_lower = point > upper - 1e-6, point < lower + 1e-6
     best, moves = outcome(point), slopes(point)
@@ -142,10 +139,10 @@ def estimate_rates(
     # In short samples the sandwich is noisy and often too small, so the plain error is its floor.
     errors = {name: np.sqrt(pair.max(axis=0)) for name, pair in variances.items()}
     own = [name for name in model.parameters() if name in best.values]
-    own = [name for name in own if not premia_only or name.startswith("lambda")]
+    own = [name for name in own if not premia_only or name in model.premia]
     values = {name: np.asarray(value) for name, value in best.values.items()}
     intervals, unfinished = {}, []
-    if "x0" in own:
+    if model.has_square_roots and not premia_only:
         # Yields hardly tell how the level of rates is split between square-root factors. The cost
         # is steep where a factor nears zero and flat further off, so its curvature misleads.
         profile = Profile(cost, point, information, lower, upper)
@@ -183,11 +180,25 @@ def estimate_rates(
 
 
 def require_estimable(model: AbstractRates, maturities: Floats) -> None:
-    """Refuse a model that the filter does not know, or one with too many factors for the maturities."""
-    if not isinstance(model, CIR | HullWhite | G2):
-        raise InputError("history can estimate only cir, hull-white and g2 rates")
+    """Refuse a model that has no form for the filter, or too many factors for the maturities."""
+    state_space(model)
     if len(maturities) <= (factors := len(model.driver_names)):
         raise ParameterError("maturities", f"must number more than the model's {factors} factors")
+
+
+def has_normal_shocks(model: AbstractRates) -> bool:
+    """Whether the filter's shocks are those of its drivers, so that they give correlations."""
+    return state_space(model).volatilities is not None
+
+
+def own_drivers(model: AbstractRates, maturities: Floats) -> OwnDrivers | None:
+    """The drivers of a model with normal shocks, and how they move the yields of those maturities."""
+    form = state_space(model)
+    if form.volatilities is None:
+        return None
+    loadings = np.asarray(model.driver_loadings())
+    _, of_yields = jax.vmap(form.bond)(jnp.asarray(maturities))
+    return OwnDrivers(loadings @ loadings.T, np.asarray(of_yields), np.asarray(form.volatilities))
 
 
 def _price_scale(swaptions: Quotes | None, weight: float | None) -> float:
@@ -203,11 +214,11 @@ def _box(
 ) -> tuple[Floats, Floats, Floats]:
     """The first point and the bounds, which coincide for what is held."""
     values = {name: np.asarray(value) for name, value in problem.model.parameters().items()}
-    held = {name for name in values if premia_only and not name.startswith("lambda")}
+    held = {name for name in values if premia_only and name not in problem.model.premia}
     if shift is not None:
         values["shift"] = concrete("shift", shift, low=-LARGEST_SHIFT, high=LARGEST_SHIFT)
         held.add("shift")
-    elif "x0" in values:
+    elif problem.model.has_square_roots:
         # Square-root factors are positive, so the shift must lie under every yield.
         values["shift"] = np.nanmin(problem.yields) - values["x0"].sum()
     else:
@@ -244,7 +255,7 @@ def _evaluate(
     model = problem.model.with_parameters({name: values[name] for name in values if name in own})
     history = map(jnp.asarray, (problem.times, problem.maturities, problem.yields))
     filtered = kalman_filter(model, values["shift"], values["noise"], *history)
-    if isinstance(model, CIR):
+    if model.has_square_roots:
         values["x0"] = filtered.factors[-1]
         model = model.with_parameters({"x0": jnp.clip(values["x0"], 0.0, 1.0)})
     errors = jnp.zeros(0)

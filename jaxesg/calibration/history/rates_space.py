@@ -1,8 +1,8 @@
 """The box in which the Kalman filter's parameters are searched for.
 
-Positive parameters are searched in logarithms. Two of CIR's coordinates turn conditions into bounds:
-`lambda1` is searched as the real-world kappa, which must be positive for the filter to start, and
-`sigma`, under the Feller condition, as a share of sqrt(2 kappa theta).
+Positive parameters are searched in logarithms. With square-root factors, two coordinates turn
+conditions into bounds: `lambda1` is searched as the real-world kappa, which must be positive for the
+filter to start, and `sigma`, under the Feller condition, as a share of sqrt(2 kappa theta).
 """
 
 import math
@@ -13,24 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxesg.calibration.history.kalman import state_space
+from jaxesg.calibration.space import FELLER_MARGIN
 from jaxesg.models.base import AbstractRates
-from jaxesg.models.cir import CIR
-from jaxesg.models.g2 import G2
-from jaxesg.models.hull_white import HullWhite
 from jaxesg.numerics.checks import Floats
 
-_SPEED, _VOLATILITY, _PRICE = (1e-4, 10.0), (1e-4, 0.29), (-5.0, 5.0)
-_RANGES: dict[type[AbstractRates], dict[str, tuple[float, float]]] = {
-    CIR: {"kappa": _SPEED, "theta": (1e-4, 0.99), "sigma": (1e-3, 1.0), "lambda1": (1e-3, 20.0)},
-    HullWhite: {"a": _SPEED, "sigma": _VOLATILITY, "lambda_r": _PRICE},
-    G2: {"a": _SPEED, "sigma": _VOLATILITY, "b": _SPEED, "eta": _VOLATILITY, "rho": (-0.999, 0.999)}
-    | {"lambda_x": _PRICE, "lambda_y": _PRICE},
-}
-# The parameters that do the same for each factor, the speeds first.
-_FACTOR_ROLES = (("kappa", "a", "b"), ("theta",), ("sigma", "eta"), ("lambda1", "lambda_x", "lambda_y"))
 LARGEST_SHIFT, LARGEST_NOISE = 0.3, 0.1
-# Keeps 2 kappa theta >= sigma^2 true after rounding.
-_FELLER_MARGIN = 1 - 1e-12
 
 
 class _Block(NamedTuple):
@@ -49,6 +37,8 @@ class RatesSpace:
     """A map between one vector and a model's parameters, with the filter's `shift` and `noise`."""
 
     blocks: tuple[_Block, ...]
+    roles: tuple[tuple[str, ...], ...]
+    has_square_roots: bool
 
     @staticmethod
     def of(model: AbstractRates, maturities: int, least_noise: float) -> "RatesSpace":
@@ -56,8 +46,10 @@ class RatesSpace:
         shapes = {name: value.shape for name, value in model.parameters().items()}
         shapes |= {"shift": (), "noise": (maturities,)}
         measurement = {"shift": (-LARGEST_SHIFT, LARGEST_SHIFT), "noise": (least_noise, LARGEST_NOISE)}
-        ranges = _RANGES[type(model)] | measurement
-        return RatesSpace(tuple(_Block(name, shapes[name], *ends) for name, ends in ranges.items()))
+        form = state_space(model)
+        bounds = {**form.bounds, **measurement}
+        blocks = tuple(_Block(name, shapes[name], *ends) for name, ends in bounds.items())
+        return RatesSpace(blocks, form.roles, model.has_square_roots)
 
     def names(self) -> list[str]:
         """The parameter that each coordinate belongs to."""
@@ -70,7 +62,7 @@ class RatesSpace:
 
     def encode(self, values: dict[str, Floats], feller: bool) -> Floats:
         """The coordinates of the parameters, which may lie outside the bounds."""
-        if "lambda1" in values:
+        if self.has_square_roots:
             limit = np.sqrt(2 * values["kappa"] * values["theta"]) + 1e-30 if feller else 1.0
             speed = values["kappa"] - values["lambda1"]
             values = values | {"sigma": values["sigma"] / limit, "lambda1": speed}
@@ -83,8 +75,8 @@ class RatesSpace:
             block.name: (jnp.exp(part) if block.lower > 0 else part).reshape(block.shape)
             for block, part in zip(self.blocks, parts, strict=True)
         }
-        if "lambda1" in values:
-            limit = _FELLER_MARGIN * jnp.sqrt(2 * values["kappa"] * values["theta"])
+        if self.has_square_roots:
+            limit = FELLER_MARGIN * jnp.sqrt(2 * values["kappa"] * values["theta"])
             values["sigma"] *= jnp.where(feller, limit, 1.0)
             values["lambda1"] = values["kappa"] - values["lambda1"]
         return values
@@ -92,8 +84,7 @@ class RatesSpace:
     def in_order_of(self, start: Floats, point: Floats) -> Floats:
         """`point` with its factors ranked by speed as at `start`: the likelihood is blind to that."""
         names = np.array(self.names())
-        roles = [np.flatnonzero(np.isin(names, role)) for role in _FACTOR_ROLES]
-        speeds, *others = (places for places in roles if places.size)
+        speeds, *others = (np.flatnonzero(np.isin(names, role)) for role in self.roles)
         ranks = np.argsort(np.argsort(start[speeds], kind="stable"))
         order, ordered = np.argsort(point[speeds], kind="stable")[ranks], point.copy()
         for places in (speeds, *others):

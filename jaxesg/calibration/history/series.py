@@ -1,24 +1,12 @@
-"""Checks of the series that the estimators take, and the form of their results."""
-
-from dataclasses import dataclass
+"""Checks of the series that the estimators take."""
 
 import numpy as np
 
 from jaxesg.errors import ParameterError
+from jaxesg.models.descriptions import Estimates as Estimates
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete, require
 
 FEWEST_DATES = 24
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """Parameters under the model's own names, with standard errors of the same shapes.
-
-    A standard error of 0 marks an entry that was held, or that ended on a bound.
-    """
-
-    parameters: dict[str, Floats]
-    standard_errors: dict[str, Floats]
 
 
 def observation_times(times: Numbers) -> Floats:

@@ -6,8 +6,10 @@
 The drivers are independent. The real-world drift is larger by lambda0_i + lambda1_i X_i.
 """
 
-from typing import final
+from collections.abc import Callable
+from typing import ClassVar, Self, final
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,23 +17,46 @@ from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import ParameterError
-from jaxesg.models.base import AbstractModelStepper, AbstractRates
+from jaxesg.models.affine import AbstractAffineRates
+from jaxesg.models.base import AbstractModelStepper, Vector
 from jaxesg.models.cir.steppers import Premium, make_stepper
+from jaxesg.models.descriptions import FixedLegs, Range, RatesFormulas, StateSpace, Transition
+from jaxesg.models.formulas.fourier import bond_option_price
+from jaxesg.models.formulas.short_rule import ShortRule
+from jaxesg.models.loadings import Loading, Period
+from jaxesg.models.square_root.model import AbstractSquareRootModel
 from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
-from jaxesg.numerics.checks import Numbers, parameter
+from jaxesg.numerics.checks import parameter
 from jaxesg.numerics.roots import increasing_root
-from jaxesg.numerics.special import safe_divide
+from jaxesg.numerics.special import decay, safe_divide
 from jaxesg.simulation.stepper import Measure
 
 MOST_FACTORS = 10
+# For a strike so negative that the fixed leg is worthless.
+_LEAST_LEG = 1e-12
+# Those of `lambda1` are the bounds of the real-world kappa.
+_HISTORY_BOUNDS = {
+    "kappa": (1e-4, 10.0),
+    "theta": (1e-4, 0.99),
+    "sigma": (1e-3, 1.0),
+    "lambda1": (1e-3, 20.0),
+}
 
 
 @final
-class CIR(AbstractRates):
+class CIR(AbstractSquareRootModel, AbstractAffineRates):
     """CIR++, fitted exactly to `curve`. Each parameter has one value for each factor."""
 
     name = "cir"
-    schemes = ("qe", "exact", "euler", "milstein", "weak2")
+    ranges = (
+        Range("kappa", 1e-4, 10.0, (0.005, 1.0)),
+        Range("theta", 1e-4, 1.0, (0.01, 0.1)),
+        Range("sigma", 1e-4, 1.0, (0.02, 0.15)),
+        Range("x0", 1e-6, 0.5, (0.001, 0.05)),
+    )
+    premia = ("lambda0", "lambda1")
+    # Each factor is multiplied as a whole, which keeps its distance from the Feller limit.
+    volatility_powers: ClassVar = {"x0": 1, "theta": 1, "sigma": 0.5, "lambda0": 1}
 
     curve: AbstractCurve
     kappa: Array
@@ -45,12 +70,12 @@ class CIR(AbstractRates):
         self,
         curve: AbstractCurve,
         *,
-        kappa: Numbers,
-        theta: Numbers,
-        sigma: Numbers,
-        x0: Numbers,
-        lambda0: Numbers | None = None,
-        lambda1: Numbers | None = None,
+        kappa: Vector,
+        theta: Vector,
+        sigma: Vector,
+        x0: Vector,
+        lambda0: Vector | None = None,
+        lambda1: Vector | None = None,
     ) -> None:
         shape = (parameter("kappa", kappa, shape=None).size,)
         if not 1 <= shape[0] <= MOST_FACTORS:
@@ -70,7 +95,6 @@ class CIR(AbstractRates):
         return tuple(str(n + 1) for n in range(len(self.kappa)))
 
     def process(self, measure: Measure = "risk-neutral") -> SquareRoot:
-        """The factors under a measure."""
         process = SquareRoot(self.kappa * self.theta, self.kappa, self.sigma)
         if measure == "risk-neutral":
             return process
@@ -94,10 +118,36 @@ class CIR(AbstractRates):
         discount = self._log_transform(expiry, 1.0, 0.0)
         return self._log_transform(expiry, 1 - power, 0.0) - (1 - power) * discount
 
+    def restarted(self, factors: Array) -> Self:
+        return eqx.tree_at(lambda model: model.x0, self, factors)
+
+    def formulas(self, approximate: bool = False) -> RatesFormulas:
+        exact = super().formulas()
+        if not approximate:
+            return exact
+        return exact._replace(
+            receivers=self._by_duration,
+            quick_receivers=_quickly_by_duration,
+            approximation="stochastic duration",
+        )
+
+    def _by_duration(self, legs: FixedLegs) -> Array:
+        """Munk (1999): each leg becomes the zero-coupon bond with its value and its volatility today."""
+
+        def receiver(expiry: Array, values: Array, strike: Array) -> Array:
+            leg = jnp.maximum(values.sum(), _LEAST_LEG)
+            term = self.stochastic_duration(expiry, legs.terms, values / leg)
+            return bond_option_price(self.log_bond_moment, expiry, term, leg, strike, jnp.asarray(True))
+
+        return jax.vmap(receiver)(legs.expiry, legs.values, legs.strike)
+
     def stochastic_duration(self, expiry: Array, terms: Array, weights: Array) -> Array:
         """The term after `expiry` of the zero-coupon bond that is as volatile today as a coupon bond.
 
-        The coupon bond pays at `expiry` + `terms`; `weights` are the payments' shares of its value.
+        Args:
+            expiry: the date from which terms are counted, in years.
+            terms: the years after `expiry` at which the coupon bond pays.
+            weights: each payment's share of the bond's value.
         """
         speed = jnp.sqrt(self.kappa**2 + 2 * self.sigma**2)
         _, at_expiry = self.factor_bond(expiry)
@@ -125,3 +175,37 @@ class CIR(AbstractRates):
         constant, slope = (safe_divide(premium, self.sigma) for premium in (self.lambda0, self.lambda1))
         premium = Premium(self.process(measure), constant, slope, length)
         return make_stepper(premium, self.x0, scheme, measure)
+
+    def state_space(self) -> StateSpace:
+        process = self.process("real-world")
+
+        def transition(length: Array) -> Transition:
+            span, memory = decay(process.kappa, length), jnp.exp(-process.kappa * length)
+            spread, drift = process.sigma**2 * span, process.level * span
+            return Transition(drift, memory, jnp.diag(spread * drift / 2), spread * memory)
+
+        def stationary() -> tuple[Array, Array]:
+            mean = process.level / process.kappa
+            return mean, jnp.diag(mean * process.sigma**2 / (2 * process.kappa))
+
+        roles = tuple((name,) for name in _HISTORY_BOUNDS)
+        return StateSpace(self.factor_bond, transition, stationary, _HISTORY_BOUNDS, roles, self.lambda0)
+
+    def volatility_parameters(self) -> list[tuple[str, ...]]:
+        return [("sigma",)]
+
+    def series_loadings(self, name: str, period: Period) -> dict[str, list[Loading]]:
+        factors = zip(self.driver_labels(name), self.kappa, self.theta, self.sigma, self.x0, strict=True)
+        return {"short_rate": [period.square_root(*factor) for factor in factors]}
+
+
+def _quickly_by_duration(legs: FixedLegs, quoted: Array) -> Callable[[CIR], Array]:
+    worth = jnp.maximum(legs.values.sum(axis=1), _LEAST_LEG)
+    rule = ShortRule(worth, legs.strike, jnp.asarray(True), quoted, np.arange(len(worth)))
+
+    def receivers(rates: CIR) -> Array:
+        durations = jax.vmap(rates.stochastic_duration, (0, None, 0))
+        term = durations(legs.expiry, legs.terms, legs.values / worth[:, None])
+        return rule.prices(rates.log_bond_moment, legs.expiry, term)
+
+    return receivers

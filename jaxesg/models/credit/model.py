@@ -16,15 +16,17 @@ from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import ParameterError, require_choice
+from jaxesg.models.affine import RatesObserver
 from jaxesg.models.base import (
     AbstractModel,
     AbstractModelStepper,
     FurtherSeries,
-    RatesObserver,
 )
 from jaxesg.models.cir import CIR
 from jaxesg.models.credit.rating_class import RatingClass
 from jaxesg.models.credit.stepper import ClassState, CreditState, CreditStepper, spread_steppers
+from jaxesg.models.loadings import Loading, Period
+from jaxesg.models.square_root.steps import moves_smoothly
 from jaxesg.numerics.checks import Numbers, concrete, count, is_traced, parameter
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.simulation.stepper import Measure
@@ -144,6 +146,20 @@ class Credit(AbstractModel):
             risky = bonds * jnp.exp(so_far - rating.integrated_spread(time + terms))
             series |= _series(name, spread, rating.survival(time), jnp.exp(-so_far), 1 / discount, risky)
         return series
+
+    def volatility_parameters(self) -> list[tuple[str, ...]]:
+        return [(f"{name}.sigma",) for name in self.classes]
+
+    def has_smooth_paths(self, scheme: str | None) -> bool:
+        return all(moves_smoothly(own.spread_process(), scheme) for own in self.classes.values())
+
+    def series_loadings(self, name: str, period: Period) -> dict[str, list[Loading]]:
+        return {
+            f"credit_{key}_spread": [
+                period.square_root(f"{name}.{key}", own.kappa, own.theta, own.sigma, own.x0)
+            ]
+            for key, own in self.classes.items()
+        }
 
 
 @final

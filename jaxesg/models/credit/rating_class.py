@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxesg.errors import ParameterError
+from jaxesg.models.base import ByTerm, Vector
 from jaxesg.models.dividends import integrated_yield
 from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
 from jaxesg.models.term_structure import checked_by_term
@@ -52,8 +53,8 @@ class RatingClass(eqx.Module):
         sigma: Numbers,
         x0: Numbers,
         recovery: Numbers,
-        spreads: Numbers | None = None,
-        terms: Numbers | None = None,
+        spreads: ByTerm | None = None,
+        terms: Vector | None = None,
         lambda0: Numbers = 0.0,
         lambda1: Numbers = 0.0,
         default_premium: Numbers = 0.0,
@@ -114,6 +115,15 @@ class RatingClass(eqx.Module):
     def survival(self, time: Array) -> Array:
         """The risk-neutral probability that an issuer has not defaulted by `time`."""
         return jnp.exp(-self.shift_integral(time) / self.loss - self._own_exponent(time, 1 / self.loss))
+
+    @staticmethod
+    def series_count(terms: int) -> int:
+        """How many series it gives a scenario: spread, survival, retained value, return and bonds.
+
+        Args:
+            terms: the number of bonds.
+        """
+        return 4 + terms
 
 
 @jax.jit

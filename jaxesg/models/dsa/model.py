@@ -37,9 +37,9 @@ class DSA(AbstractEconomy):
     The stock pays no dividend. The premium x is the series `risk_premium` of `Market.factors`.
     """
 
-    name = "dsa"
+    name: ClassVar[str] = "dsa"
     # The default comes first.
-    schemes: ClassVar[tuple[str, ...]] = ("exact", *SCHEMES)
+    schemes = ("exact", *SCHEMES)
 
     spot: Array
     sigma_s: Array
@@ -100,6 +100,9 @@ class DSA(AbstractEconomy):
         for name in values:
             require_choice("parameter", name, self.parameters())
         return DSA(**{**self.parameters(), **values})
+
+    def volatility_parameters(self) -> list[tuple[str, ...]]:
+        return [("sigma_s", "sigma_x", "sigma_r")]
 
     def sde(self, measure: Measure = "real-world") -> LinearGaussian:
         """The equation of ln S, x, r and the integral of r."""

@@ -18,6 +18,7 @@ it is dD / D = -r dt - theta dW_r. Otherwise it loads on the other drivers too.
 """
 
 from collections.abc import Mapping
+from itertools import combinations
 from types import MappingProxyType
 from typing import Any, ClassVar, Self, final, get_args
 
@@ -28,6 +29,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxesg.errors import ParameterError, require_choice
+from jaxesg.models.correlation import changed_entries
 from jaxesg.models.five_factor.curve import CIRCurve
 from jaxesg.models.five_factor.stepper import (
     CONVENIENCE,
@@ -61,9 +63,9 @@ class FiveFactor(AbstractEconomy):
     volatility theta, so it is 1 / D. `equity_volatility` and the stock's correlations are then unused.
     """
 
-    name = "five-factor"
+    name: ClassVar[str] = "five-factor"
     # The default comes first.
-    schemes: ClassVar[tuple[str, ...]] = ("weak2", "euler", "milstein")
+    schemes = ("weak2", "euler", "milstein")
     # The paper's section 4.1.
     paper_parameters: ClassVar[Mapping[str, Any]] = MappingProxyType(
         {
@@ -195,6 +197,14 @@ class FiveFactor(AbstractEconomy):
         """The correlation matrix in force."""
         rows = _rows_in_force(self)
         return self.correlation[rows][:, rows]
+
+    def free_correlations(self) -> dict[tuple[str, str], tuple[int, int]]:
+        drivers = enumerate(("rates", "equity", "default", "convenience"))
+        return {(one, other): (row, column) for (row, one), (column, other) in combinations(drivers, 2)}
+
+    def with_correlation_changes(self, changes: Array) -> Self:
+        matrix = changed_entries(self.correlation, self.free_correlations().values(), changes)
+        return eqx.tree_at(lambda model: model.correlation, self, matrix)
 
     def own_premia(self) -> dict[str, int]:
         """The given keys that replace a regularity condition, each with its row of the correlation."""

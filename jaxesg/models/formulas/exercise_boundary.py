@@ -6,22 +6,25 @@ with more it is a lower bound whose error is of second order in the boundary's c
 """
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.models.base import AbstractRates
 from jaxesg.numerics.quadrature import FourierExpansion
 from jaxesg.numerics.roots import increasing_root
 from jaxesg.numerics.special import safe_divide
+
+if TYPE_CHECKING:
+    from jaxesg.models.affine import AbstractAffineRates
 
 # How far from the mean the boundary is looked for, in the logarithm of the bond's price.
 _REACH = 5.0
 
 
 def coupon_bond_call(
-    rates: AbstractRates, expiry: Array, terms: Array, values: Array, strike: Array
+    rates: "AbstractAffineRates", expiry: Array, terms: Array, values: Array, strike: Array
 ) -> Array:
     """A call on payments at `expiry` + `terms`. `values` and `strike` are their values today."""
     log_transform = partial(rates.log_factor_transform, expiry)

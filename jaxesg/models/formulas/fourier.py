@@ -28,3 +28,15 @@ def option_price(expansion: FourierExpansion, forward: Array, strike: Array, cal
     # That is E[min(S, K)]. Rounding must not take it past its bound, and a price below zero.
     bound = jnp.minimum(forward, strike)
     return jnp.where(call, forward, strike) - jnp.where(capped > bound, bound, capped)
+
+
+def bond_option_price(
+    log_moment: Callable[..., Array],
+    expiry: Array,
+    term: Array,
+    bonds: Array,
+    strike: Array,
+    call: Array,
+) -> Array:
+    """An option on bonds with `term` left at `expiry`. `bonds` and `strike` are values today."""
+    return option_price(expand(lambda power: log_moment(power, expiry, term)), bonds, strike, call)

@@ -6,6 +6,9 @@ are first turned so that the sum takes the direction in which the leg moves. The
 nearly flat, even where one factor vanishes or the correlation is perfect, and a short rule suffices.
 """
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +16,13 @@ from jax import Array
 from jax.scipy.special import erfc
 
 from jaxesg.models.base import pair_loadings
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.models.descriptions import FixedLegs
 from jaxesg.numerics.special import decay, safe_divide
 
+if TYPE_CHECKING:
+    from jaxesg.models.gaussian_rates import AbstractGaussianRates
+
+_ORDER = 10
 # In standard deviations. No probability is left beyond it.
 _REACH = 9.0
 _MOST_NEWTON_STEPS = 40
@@ -24,13 +31,19 @@ _BOUNDARY_TOLERANCE = 1e-5
 _LEAST_SLOPE = 1e-12
 
 
+def gaussian_receivers(rates: "AbstractGaussianRates", legs: FixedLegs, order: int = _ORDER) -> Array:
+    """The price of a call on each leg."""
+    each = jax.vmap(partial(gaussian_leg_call, order=order), (None, 0, None, 0, 0))
+    return each(rates, legs.expiry, legs.terms, legs.values, legs.strike)
+
+
 def gaussian_leg_call(
-    rates: AbstractGaussianRates,
+    rates: "AbstractGaussianRates",
     expiry: Array,
     terms: Array,
     values: Array,
     strike: Array,
-    order: int = 10,
+    order: int = _ORDER,
 ) -> Array:
     """A call on payments at `expiry` + `terms`. `values` and `strike` are their values today.
 
@@ -48,7 +61,7 @@ def gaussian_leg_call(
     return jax.vmap(_jamshidian, (0, None))(shares * flows[None, :], along).sum()
 
 
-def _bond_deviations(rates: AbstractGaussianRates, expiry: Array, terms: Array) -> Array:
+def _bond_deviations(rates: "AbstractGaussianRates", expiry: Array, terms: Array) -> Array:
     """How far the logarithm of each bond's price at expiry falls with each independent normal."""
     speeds, volatilities, _ = rates.factors()
     spreads = jnp.sqrt(decay(2 * speeds, expiry))

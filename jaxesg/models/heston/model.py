@@ -7,25 +7,40 @@ With L_v = lambda_v[0] + lambda_v[1] v, and L_s likewise, the real-world drift o
 and that of dS / S by rho L_v / sigma + L_s.
 """
 
-from typing import final
+from functools import partial
+from typing import ClassVar, final
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.models.base import AbstractIndex, AbstractModelStepper, pair_loadings
+from jaxesg.models.base import AbstractIndex, AbstractModelStepper, ByTerm, Pair, Vector, pair_loadings
+from jaxesg.models.descriptions import IndexEstimator, IndexFormulas, Range
 from jaxesg.models.dividends import checked_dividends
+from jaxesg.models.heston.history import estimate_premia
 from jaxesg.models.heston.steppers import HestonState, Premium, make_stepper
+from jaxesg.models.loadings import Loading, Period
+from jaxesg.models.square_root.model import AbstractSquareRootModel
 from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.simulation.stepper import Measure
 
 
 @final
-class Heston(AbstractIndex):
+class Heston(AbstractSquareRootModel, AbstractIndex):
     """An index with stochastic variance. `v0` and `theta` are variances: 0.04 is 20% volatility."""
 
     name = "heston"
-    schemes = ("qe", "exact", "euler", "milstein", "weak2")
+    ranges = (
+        Range("v0", 1e-4, 1.0, (0.01, 0.1)),
+        Range("kappa", 1e-2, 50.0, (0.3, 6.0)),
+        Range("theta", 1e-4, 1.0, (0.01, 0.1)),
+        Range("sigma", 1e-3, 10.0, (0.2, 1.2)),
+        Range("rho", -0.999, 0.999, (-0.9, 0.0)),
+    )
+    premia = ("lambda_v", "lambda_s")
+    # The variance is multiplied as a whole, which keeps its distance from the Feller limit.
+    volatility_powers: ClassVar = {"v0": 2, "theta": 2, "sigma": 1, "lambda_v": (2, 0)}
 
     spot: Array
     dividend_yield: Array
@@ -47,10 +62,10 @@ class Heston(AbstractIndex):
         theta: Numbers,
         sigma: Numbers,
         rho: Numbers,
-        dividend_yield: Numbers = 0.0,
-        dividend_terms: Numbers | None = None,
-        lambda_v: Numbers = (0.0, 0.0),
-        lambda_s: Numbers = (0.0, 0.0),
+        dividend_yield: ByTerm = 0.0,
+        dividend_terms: Vector | None = None,
+        lambda_v: Pair = (0.0, 0.0),
+        lambda_s: Pair = (0.0, 0.0),
     ) -> None:
         self.spot = parameter("spot", spot, above=0.0)
         self.dividend_yield, self.dividend_terms = checked_dividends(dividend_yield, dividend_terms)
@@ -71,7 +86,6 @@ class Heston(AbstractIndex):
         return pair_loadings(self.rho)
 
     def process(self, measure: Measure = "risk-neutral") -> SquareRoot:
-        """The variance under a measure."""
         process = SquareRoot(self.kappa * self.theta, self.kappa, self.sigma)
         return process if measure == "risk-neutral" else process.with_risk_premium(*self.lambda_v)
 
@@ -82,6 +96,12 @@ class Heston(AbstractIndex):
         return state.excess
 
     def log_excess_moment(self, power: Array, expiry: Array) -> Array:
+        """ln E[excess_return(expiry)^power] under the risk-neutral measure.
+
+        Args:
+            power: one real or complex number.
+            expiry: a date, in years.
+        """
         speed = self.kappa - self.rho * self.sigma * power
         tilted = SquareRoot(self.kappa * self.theta, speed, self.sigma)
         slope = self.sigma - 2 * self.kappa * self.rho - self.sigma * (1 - self.rho**2) * power
@@ -96,3 +116,25 @@ class Heston(AbstractIndex):
         if measure == "real-world":
             premium = Premium(process, self.rho, self.lambda_v, self.lambda_s, length)
         return make_stepper(process, self.rho, premium, scheme, length)
+
+    def formulas(self) -> IndexFormulas:
+        def from_variance(variance: Array, power: Array, expiry: Array) -> Array:
+            return eqx.tree_at(lambda model: model.v0, self, variance).log_excess_moment(power, expiry)
+
+        return IndexFormulas(self.log_excess_moment, from_variance)
+
+    def estimator(self) -> IndexEstimator:
+        return IndexEstimator(partial(estimate_premia, self.parameters()), needs_variances=True)
+
+    def volatility_parameters(self) -> list[tuple[str, ...]]:
+        return [("theta",)]
+
+    def option_bias(self, steps_per_year: int, expiry: float) -> float:
+        # No step gives the exact smile. This is about the error of QE.
+        return 0.01 / steps_per_year / expiry
+
+    def series_loadings(self, name: str, period: Period) -> dict[str, list[Loading]]:
+        mean, sd = period.root_moments(self.kappa, self.theta, self.sigma, self.v0)
+        # The log return also loses half of the variance to come.
+        drag, variance = -period.integrated(self.kappa, self.sigma) / 2, f"{name}.variance"
+        return {name: [Loading(name, mean, sd, variance), Loading(variance, drag * mean, drag * sd)]}

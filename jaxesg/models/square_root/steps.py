@@ -149,9 +149,11 @@ class QuadraticExponential(AbstractTransition):
         return Move(value, rate * value, room / (room + rate * mean))
 
 
-def moves_smoothly(process: SquareRoot) -> Array:
-    """Whether exact steps are continuous in the state: the law has over one degree of freedom."""
-    return (4 * process.level > process.sigma**2) | (process.sigma == 0)
+def moves_smoothly(process: SquareRoot, scheme: str | None) -> bool:
+    """Whether steps are continuous in the state. Exact ones need over one degree of freedom."""
+    return scheme != "exact" or bool(
+        jnp.all((4 * process.level > process.sigma**2) | (process.sigma == 0))
+    )
 
 
 @final
