@@ -2,24 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax.tree_util import Partial
 
-from jaxesg.capital.horizon import Horizon, Integers
+from jaxesg.capital.horizon import Horizon, Integers, in_states
 from jaxesg.capital.requirement import Capital
-from jaxesg.capital.revaluation import state_at
 from jaxesg.capital.sources import Sources
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate, weighted_mean
-from jaxesg.simulation.chunks import Progress, in_batches
-from jaxesg.simulation.engine import Plan
+from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.stepper import State
 
 Figure = TypeVar("Figure")
 
@@ -173,9 +171,8 @@ def _scenarios(
 
 def _describe(horizon: Horizon, states: Floats) -> Scenario[Floats]:
     """The scenarios with these rows of states."""
-    today, later = in_batches(
-        partial(_markets, horizon.economy, horizon.inner_plan), states, _MOST_NEAR + 1
-    )
+    plan = horizon.inner_plan
+    today, later = in_states(Partial(_markets, horizon.economy, plan.start), plan, states)
     exponents = -1 / np.array(_TERMS)
     changes = later.bonds**exponents - today.bonds**exponents
     named = zip(horizon.factor_names, horizon.factors(states).T, strict=True)
@@ -189,10 +186,9 @@ def _describe(horizon: Horizon, states: Floats) -> Scenario[Floats]:
     )
 
 
-@jax.jit
-def _markets(economy: AbstractEconomy, plan: Plan, states: Array) -> tuple[Market, Market]:
+def _markets(economy: AbstractEconomy, start: State, state: State) -> tuple[Market, Market]:
     today, later = (economy.observer(jnp.asarray(time), jnp.array(_TERMS, float)) for time in (0.0, 1.0))
-    return jax.vmap(lambda row: (today(plan.start), later(state_at(plan, row))))(states)
+    return today(start), later(state)
 
 
 def _warnings(unexplained: Estimate[float], capital: Capital) -> tuple[str, ...]:

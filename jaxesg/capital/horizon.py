@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 from numpy.typing import NDArray
 
 from jaxesg.capital.revaluation import (
@@ -38,7 +39,7 @@ Summary = TypeVar("Summary")
 # The sample that sets the quantile is numbered from 0. Any other starts at a multiple of this, up to 31.
 SAMPLE_SPACING = 2**27
 _TILES_PER_CHUNK = 16
-STATES_PER_BATCH = 1024
+_STATES_PER_BATCH = 1024
 
 _outer_chunk = Kernel(outer_year, split=("scenarios",))
 _inner_chunk = Kernel(inner_tiles, split=("states", "scenarios", "draws"), axis=-1)
@@ -72,6 +73,16 @@ def simulate_outer(plan: Plan, count: int, first: int, chunk: int) -> Outer:
     states = np.concatenate(list(map_chunks(compute, count, chunk)))
     require_finite("the outer scenarios", states)
     return Outer(first + np.arange(count), states)
+
+
+def in_states(function: Partial, plan: Plan, states: Floats) -> Any:
+    """A function of one state, for each row of `states`, as NumPy arrays with the rows first."""
+    return in_batches(partial(_in_states, function, plan), states, _STATES_PER_BATCH)
+
+
+@jax.jit
+def _in_states(function: Partial, plan: Plan, states: Array) -> Any:
+    return jax.vmap(lambda row: function(state_at(plan, row)))(states)
 
 
 class Revaluation(NamedTuple):
@@ -132,8 +143,7 @@ class Horizon:
         """Rows of risk factors from rows of states: the same array, if they are its entries."""
         if self._factors_are_the_state:
             return states
-        on_batch = partial(_risk_factors, self.economy, self.inner_plan)
-        factors: Floats = in_batches(on_batch, states, STATES_PER_BATCH)
+        factors: Floats = in_states(Partial(_risk_factors, self.economy), self.inner_plan, states)
         require_finite("the risk factors", factors)
         return factors
 
@@ -198,9 +208,8 @@ def _risk_factor_names(economy: AbstractEconomy, state: State) -> tuple[tuple[st
     return tuple(factors), list(map(id, factors.values())) == list(map(id, entries))
 
 
-@jax.jit
-def _risk_factors(economy: AbstractEconomy, plan: Plan, states: Array) -> Array:
-    return jax.vmap(lambda row: jnp.array([*economy.risk_factors(state_at(plan, row)).values()]))(states)
+def _risk_factors(economy: AbstractEconomy, state: State) -> Array:
+    return jnp.array([*economy.risk_factors(state).values()])
 
 
 def _by_scenario(owners: Integers, values: Floats) -> tuple[Integers, Floats]:

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.devices import Hardware, worker_count
-from jaxesg.simulation.kernels import Kernel
 
 if TYPE_CHECKING:
     from jaxesg.simulation.settings import Settings
@@ -23,8 +22,6 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 # Called with the work done so far and the total.
 Progress: TypeAlias = Callable[[int, int], None]
-
-chunk_kernel = Kernel
 
 _VALUES_PER_CHUNK = 4_000_000
 

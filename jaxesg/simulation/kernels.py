@@ -14,6 +14,7 @@ from jaxesg.numerics.checks import is_traced
 from jaxesg.simulation.devices import Device, local_devices
 
 Result = TypeVar("Result")
+Devices = tuple[Device, ...]
 Kind = Literal["chunk", "small"]
 
 # Options for XLA's CPU compiler, by kind of kernel. XLA refuses an option that it does not know, which
@@ -83,13 +84,13 @@ class Kernel(Generic[Result]):
         return jax.tree.map(joined, jax.device_get(_run(self, devices, even)))
 
 
-def _run(kernel: Kernel[Result], devices: tuple[Device, ...], arguments: tuple[Any, ...]) -> Result:
-    """Call the kernel. Only after a failure are the options tried one by one, so that costs nothing."""
+def _run(kernel: Kernel[Result], devices: Devices, arguments: tuple[Any, ...]) -> Result:
+    """Call the kernel. If that fails, drop any option that XLA refuses and call it again."""
     retired = frozenset(_retired)
     try:
         result: Result = compiled(kernel, devices, retired)(*arguments)
     except jax.errors.JaxRuntimeError:
-        options = compiler_options(kernel, devices, retired)
+        options = _options(kernel, devices, retired)
         if not (refused := [name for name in options if not _accepts(devices[0], name, options[name])]):
             raise
         _retired.update(refused)
@@ -106,23 +107,18 @@ def _accepts(device: Device, option: str, value: Any) -> bool:
     return True
 
 
-def compiler_options(
-    kernel: Kernel[Any], devices: tuple[Device, ...], retired: frozenset[str] = frozenset()
-) -> dict[str, Any]:
-    """The options for a kernel on those devices, less the `retired` ones."""
+def _options(kernel: Kernel[Any], devices: Devices, retired: frozenset[str]) -> dict[str, Any]:
     options = CPU_OPTIONS[kernel.kind] if devices and devices[0].platform == "cpu" else {}
     return {name: value for name, value in options.items() if name not in retired}
 
 
 @cache
-def compiled(
-    kernel: Kernel[Any], devices: tuple[Device, ...], retired: frozenset[str] = frozenset()
-) -> Any:
-    """The kernel under `jax.jit`, for one device or several.
+def compiled(kernel: Kernel[Any], devices: Devices, retired: frozenset[str]) -> Any:
+    """The kernel under `jax.jit`, for one device or several, without the `retired` options.
 
     With no devices it is part of another `jit`, and so has no options: JAX allows only the outermost.
     """
-    settings: dict[str, Any] = {"compiler_options": compiler_options(kernel, devices, retired) or None}
+    settings: dict[str, Any] = {"compiler_options": _options(kernel, devices, retired) or None}
     if len(devices) > 1:
         return jax.jit(_sharded(kernel, devices), **settings)
     if devices and devices[0].platform == "cpu" != jax.default_backend():
@@ -136,7 +132,7 @@ def _positions(kernel: Kernel[Any]) -> tuple[int, ...]:
     return tuple(map(list(inspect.signature(kernel.function).parameters).index, kernel.split))
 
 
-def _sharded(kernel: Kernel[Any], devices: tuple[Device, ...]) -> Callable[..., Any]:
+def _sharded(kernel: Kernel[Any], devices: Devices) -> Callable[..., Any]:
     """The function on equal shares of its draws. Each result has a new first axis, over the devices."""
 
     def one_share(*arguments: Any) -> Any:

@@ -11,11 +11,10 @@ from scipy.optimize import minimize
 from scipy.stats import norm
 
 from jaxesg.capital.replicating import reweighting, selection
-from jaxesg.capital.replicating.lasso import lasso_path
 from jaxesg.capital.replicating.matching import CalibrationSet, Matching, Sums
 from jaxesg.capital.replicating.pool import Asset
-from jaxesg.capital.replicating.portfolio import portfolios
-from jaxesg.capital.replicating.quality import long_short
+from jaxesg.capital.replicating.portfolio import long_short, portfolios
+from jaxesg.capital.replicating.selection import lasso_path
 
 ROWS, COLUMNS = 60, 8
 seeds = given(st.integers(0, 10**6))

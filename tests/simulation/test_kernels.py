@@ -64,7 +64,7 @@ def test_another_failure_is_passed_on_and_costs_no_option(options_given):
 @pytest.mark.parametrize("count", [1, 2])
 def test_only_the_cpu_gets_options(count, options_given):
     kernel = Kernel(lambda draws: draws, split=("draws",))
-    kernels.compiled.__wrapped__(kernel, (SimpleNamespace(platform="gpu"),) * count)
+    kernels.compiled.__wrapped__(kernel, (SimpleNamespace(platform="gpu"),) * count, frozenset())
     assert options_given == [None]
 
 

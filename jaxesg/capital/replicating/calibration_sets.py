@@ -49,14 +49,10 @@ class Calibrator:
 
     def simulated(self, sensitivities: Sequence[str], paths: int) -> list[CalibrationSet]:
         """Risk-neutral paths from today: a base set, and one of its own for each sensitivity."""
-        simulators = {"base": self.base} | {
-            text: with_sensitivity(self.base, text) for text in sensitivities
-        }
+        changed = {text: with_sensitivity(self.base, text) for text in sensitivities}
         return [
-            self._observe(
-                name, simulator, simulator.risk_neutral_years(paths, _FIRST_SET + number * paths), 1
-            )
-            for number, (name, simulator) in enumerate(simulators.items())
+            self._observe(name, own, own.risk_neutral_years(paths, _FIRST_SET + number * paths), 1)
+            for number, (name, own) in enumerate(({"base": self.base} | changed).items())
         ]
 
     def reweighted(self, sensitivities: Sequence[str], paths: int, how: str) -> list[CalibrationSet]:

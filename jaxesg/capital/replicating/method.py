@@ -13,8 +13,7 @@ from jaxesg.capital.proxy_check import AbstractProxyMethod
 from jaxesg.capital.replicating.calibration_sets import REWEIGHTINGS, Calibrator
 from jaxesg.capital.replicating.matching import CalibrationSet, Matching, discounted
 from jaxesg.capital.replicating.pool import KINDS, Asset, candidates
-from jaxesg.capital.replicating.portfolio import SEARCHES, Portfolio, portfolios
-from jaxesg.capital.replicating.quality import CRITERIA
+from jaxesg.capital.replicating.portfolio import CRITERIA, SEARCHES, Portfolio, portfolios
 from jaxesg.capital.replicating.sensitivity_sets import parse, usual_sensitivities
 from jaxesg.capital.replicating.simulator import PoolSimulator
 from jaxesg.capital.replicating.values import asset_values, has_formula, portfolio_values
@@ -106,8 +105,9 @@ class Replicating(AbstractProxyMethod):
         spots = {name: float(spot) for name, spot in simulator.today.prices.items()}
         wanted = candidates(horizon.liability.years, simulator.bonds_today, spots, self.asset_pool)
         pool = [asset for asset in wanted if has_formula(asset, horizon.economy, 1)]
-        sets = self._sets(Calibrator(simulator, pool, self.matching == "cash-flows"))
-        matching, prices = Matching(sets), self._constraints(simulator, pool, sets)
+        calibrator = Calibrator(simulator, pool, self.matching == "cash-flows")
+        sets = self._sets(calibrator)
+        matching, prices = Matching(sets), self._constraints(calibrator, sets)
         self._require_observations(len(matching.kept), len(pool))
         found = portfolios(pool, matching, self.asset_selection, self.most_assets, prices)
         chosen = self._choose(found, len(prices) - ("sets" in self.price_constraints))
@@ -145,18 +145,14 @@ class Replicating(AbstractProxyMethod):
                 key, f"is too small at {given:,} for a pool of {assets:,} assets: take {2 * assets:,}"
             )
 
-    def _constraints(
-        self, simulator: PoolSimulator, pool: list[Asset], sets: list[CalibrationSet]
-    ) -> Floats:
+    def _constraints(self, calibrator: Calibrator, sets: list[CalibrationSet]) -> Floats:
         """A row for each constraint: the prices of the pool's assets, and last of the liability."""
         rows = []
         if "sets" in self.price_constraints:
             rows += [each.fitted.means.sum(axis=0) for each in sets]
         if "certainty-equivalent" in self.price_constraints:
-            rows += [
-                row[0]
-                for _, row in discounted(pool, simulator.forward_path(), simulator.bonds_today, False)
-            ]
+            path, today = calibrator.base.forward_path(), calibrator.base.bonds_today
+            rows += [row[0] for _, row in discounted(calibrator.pool, path, today, False)]
         return np.array(rows)
 
     def _choose(self, found: list[Portfolio], constraints: int) -> Portfolio:

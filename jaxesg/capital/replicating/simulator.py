@@ -10,14 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 
-from jaxesg.capital.horizon import STATES_PER_BATCH, Horizon, Integers, Outer, simulate_outer
+from jaxesg.capital.horizon import Horizon, Integers, Outer, in_states, simulate_outer
 from jaxesg.capital.replicating.pool import Paths, longest_term
 from jaxesg.capital.revaluation import outer_settings, row_entries, state_at
 from jaxesg.insurance.liability import AbstractLiability, checked_start
 from jaxesg.insurance.projection import project
 from jaxesg.numerics.checks import Floats, require_finite
-from jaxesg.simulation.chunks import in_batches, map_chunks
+from jaxesg.simulation.chunks import map_chunks
 from jaxesg.simulation.dynamics import AbstractObserver
 from jaxesg.simulation.engine import Plan, evolve_together, make_plan, on_every_path
 from jaxesg.simulation.kernels import Kernel
@@ -64,7 +65,8 @@ class PoolSimulator:
 
     def markets(self, year: int, states: Floats) -> Market:
         """The market in each row of states, as NumPy arrays with the rows first."""
-        return _markets(self._plan, year, states)[1]
+        market: Market = _markets(self._plan, year, states)[1]
+        return market
 
     def risk_neutral_years(self, count: int, first: int) -> Outer:
         """Year-one states under the risk-neutral measure, numbered from `first`."""
@@ -83,10 +85,8 @@ class PoolSimulator:
         room = max(self.horizon.tile_paths // 2, 1)
         width, depth = max(room // pairs, 1), math.ceil(pairs / math.ceil(pairs / room))
         draws = np.repeat(np.arange(depth), width)
-        shared, today = (
-            (liability, self._plan, self._liability_today),
-            _pool_inputs(liability, self.today),
-        )
+        shared = liability, self._plan, self._liability_today
+        today = _pool_inputs(liability, self.today)
 
         def in_path_order(*parts: Floats) -> Floats:
             rest = parts[0].shape[:-2]
@@ -153,16 +153,8 @@ def _observers(economy: AbstractEconomy, times: Array, terms: Array) -> Abstract
     return jax.vmap(economy.observer, (0, None))(times, terms)
 
 
-@jax.jit
-def _market_chunk(plan: Plan, year: Array, states: Array) -> tuple[Market, Market]:
-    return jax.vmap(lambda row: plan.market(year, state_at(plan, row)))(states)
-
-
-def _markets(plan: Plan, year: int, states: Floats) -> tuple[Market, Market]:
-    both: tuple[Market, Market] = in_batches(
-        partial(_market_chunk, plan, year), states, STATES_PER_BATCH
-    )
-    return both
+def _markets(plan: Plan, year: int, states: Floats) -> Any:
+    return in_states(Partial(Plan.market, plan, year), plan, states)
 
 
 def _antithetic_paths(

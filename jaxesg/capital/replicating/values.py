@@ -123,8 +123,7 @@ class _Pricer:
         """Each payment's loadings on the factors at expiry, and the half-space of exercise.
 
         As in `models.formulas.exercise_boundary`, normal . factors < bound is tangent to the true
-        region where exercise is likeliest.
-        That is judged from today, so that all states share it.
+        region where exercise is likeliest. That is judged from today, so all states share it.
         """
         size = len(self.of_rates)
         corners = np.tile(self.simulator.start, (size + 1, 1))

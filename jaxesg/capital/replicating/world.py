@@ -1,5 +1,0 @@
-"""Moved to `simulator`."""
-
-from jaxesg.capital.replicating.simulator import PoolSimulator
-
-World = PoolSimulator
