@@ -10,7 +10,7 @@ from jaxesg.errors import FileError
 from jaxesg.io.cells import STATE_UNIT, Unit, is_missing
 from jaxesg.io.history import DATE_COLUMN, date_cells, tenor_columns, tenor_headings
 from jaxesg.io.layout import AS_FOUND, Layout
-from jaxesg.io.read_table import NoHeaderError, read_table
+from jaxesg.io.read_table import NoHeaderError, read_grid, read_table
 from jaxesg.io.table import Cell, Table
 from jaxesg.numerics.checks import Floats, concrete
 
@@ -38,11 +38,10 @@ def read_curve(
     columns = {"maturity": ("tenor", "term"), "rate": _RATE_HEADINGS[kind]}
     try:
         table = read_table(path, columns, layout, optional=DATE_COLUMN)
-    except NoHeaderError as error:
-        try:
-            table = read_table(path, DATE_COLUMN | columns, layout, grid=tenor_columns, only_grid=True)
-        except NoHeaderError:
-            raise error from None
+    except NoHeaderError:
+        if (by_day := read_grid(path, tenor_columns, layout, DATE_COLUMN | columns)) is None:
+            raise
+        table = by_day
         terms, quotes = _from_row(table)
     else:
         terms, quotes = table.named(columns).values()

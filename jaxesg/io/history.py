@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxesg.io.cells import STATE_UNIT, Unit, is_missing, is_period, split_period, split_unit
+from jaxesg.io.cells import STATE_UNIT, Unit, is_period, split_period, split_unit
 from jaxesg.io.dates import is_date
 from jaxesg.io.layout import AS_FOUND, Layout
-from jaxesg.io.read_table import NoHeaderError, read_table
-from jaxesg.io.table import Cell, Table, match_headings
+from jaxesg.io.read_table import read_grid, read_table
+from jaxesg.io.table import Cell, Table, first_repeat, match_headings
 from jaxesg.numerics.checks import Floats
 
 DATE_COLUMN = {"date": ("time_period", "observation_date", "datum", "day")}
@@ -51,17 +51,15 @@ def read_history(
 
 
 def _curves(path: Path, unit: Unit | None, layout: Layout) -> History:
-    try:
-        table = read_table(path, _LONG, layout, grid=tenor_columns, only_grid=True)
-    except NoHeaderError:
+    table = read_grid(path, tenor_columns, layout, _LONG)
+    if table is None:
         # `grid` finds nothing here either, but makes the refusal name both layouts.
         return _long_curves(read_table(path, _LONG, layout, grid=tenor_columns), unit)
-    headings = [table.header.cells[n] for n in table.used]
-    years = table.years(tenor_headings(table))
-    order = np.argsort(years, kind="stable")
-    for n in np.flatnonzero(np.diff(years[order]) == 0):
-        twins = f"'{headings[order[n]]}' and '{headings[order[n + 1]]}'"
-        raise table.error(table.header, f"{twins} are the same maturity")
+    headings, years = table.headings, table.years(tenor_headings(table))
+    if twins := first_repeat(years):
+        both = " and ".join(f"'{headings[n]}'" for n in twins)
+        raise table.error(table.header, f"{both} are the same maturity")
+    order = np.argsort(years)
     cells = [cell for n in order for cell in table.column(table.used[n])]
     values = _values(table, cells, unit, 0.15, tiny=0.0005).reshape(len(order), -1).T
     return _by_date(table, tuple(headings[n] for n in order), values, years[order])
@@ -95,8 +93,7 @@ def tenor_columns(header: list[str], below: list[str]) -> list[int]:
 def tenor_headings(table: Table) -> list[Cell]:
     """The tenors that `tenor_columns` found, once each is known to have a cell in every row."""
     table.require_full_rows("leave an empty cell for each missing rate")
-    headings = (table.header.cells[n] for n in table.used)
-    return [Cell(split_unit(text)[0], table.header.line, text) for text in headings]
+    return [Cell(split_unit(text)[0], table.header.line, text) for text in table.headings]
 
 
 def date_cells(table: Table) -> list[Cell]:
@@ -112,11 +109,9 @@ def date_cells(table: Table) -> list[Cell]:
 def _values(
     table: Table, cells: Sequence[Cell], unit: Unit | None, plausible: float, tiny: float = 0.0
 ) -> Floats:
-    given = [n for n, cell in enumerate(cells) if not is_missing(cell.text)]
-    if not given:
+    values = table.with_gaps(cells, lambda given: table.rates(given, unit, plausible, STATE_UNIT, tiny))
+    if np.isnan(values).all():
         raise table.error(cells[0], "the column has no values")
-    values = np.full(len(cells), np.nan)
-    values[given] = table.rates([cells[n] for n in given], unit, plausible, STATE_UNIT, tiny)
     return values
 
 
@@ -129,7 +124,6 @@ def _by_date(table: Table, labels: tuple[str, ...], values: Floats, years: Float
 
 
 def _refuse_repeats(table: Table, dates: Sequence[Cell], keys: np.ndarray) -> None:
-    order = np.argsort(keys, kind="stable")
-    for n in np.flatnonzero(keys[order][1:] == keys[order][:-1]):
-        earlier, later = dates[order[n]], dates[order[n + 1]]
+    if twins := first_repeat(keys.tolist()):
+        earlier, later = (dates[n] for n in twins)
         raise table.error(later, f"{later.text} is given twice, first on line {earlier.line}")

@@ -23,7 +23,7 @@ from jaxesg.io.cells import (
 )
 from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.read_table import read_table
-from jaxesg.io.table import Cell, Table, has_columns
+from jaxesg.io.table import Cell, Table, first_repeat, has_columns
 from jaxesg.models.formulas.volatility import VolType
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.pricing.swaptions import Swaptions
@@ -70,8 +70,8 @@ class Selection:
     tenors: Sequence[float] | None = None
     min_final_year: float = 0.0
 
-    def objections(self, path: Path, expiries: Floats, tenors: Floats) -> list[str]:
-        """The first reason against each of the table's quotes, which is empty for those to use."""
+    def reasons_to_drop(self, path: Path, expiries: Floats, tenors: Floats) -> list[str]:
+        """For each quote, why it is left out. The reason is empty for a quote that is used."""
         against = {}
         for name, quoted in (("expiries", expiries), ("tenors", tenors)):
             if (wanted := getattr(self, name)) is not None:
@@ -111,13 +111,11 @@ def read_swaptions(
         raise FileError(path, "there are no quotes under the header")
     expiries = table.times([quote[0] for quote in quotes])
     tenors = table.years([quote[1] for quote in quotes])
-    seen = set()
-    for quote, key in zip(quotes, zip(expiries, tenors, strict=True), strict=True):
-        if key in seen:
-            raise table.error(quote[2], f"{quote[0].text} x {quote[1].text} is quoted twice")
-        seen.add(key)
+    if twins := first_repeat(zip(expiries, tenors, strict=True)):
+        expiry, tenor, cell = quotes[twins[1]]
+        raise table.error(cell, f"{expiry.text} x {tenor.text} is quoted twice")
 
-    reasons = selection.objections(path, expiries, tenors)
+    reasons = selection.reasons_to_drop(path, expiries, tenors)
     chosen = [n for n, reason in enumerate(reasons) if not reason]
     rows = zip(quotes, expiries.tolist(), tenors.tolist(), reasons, strict=True)
     dropped = [DroppedSwaption(q[2].line, expiry, tenor, why) for q, expiry, tenor, why in rows if why]
@@ -209,11 +207,9 @@ def read_option_chain(path: Path, layout: Layout = AS_FOUND) -> dict[str, Any]:
     for cell in cells["type"]:
         if cell.text.lower() not in _IS_CALL:
             raise table.error(cell, f"{shown(cell.text)} is neither call nor put")
-    given = [n for n, cell in enumerate(cells["price"]) if not is_missing(cell.text)]
-    if not given:
+    prices = table.with_gaps(cells["price"], table.numbers)
+    if np.isnan(prices).all():
         raise FileError(table.place, "there are no prices under the header")
-    prices = np.full(len(table.rows), np.nan)
-    prices[given] = table.numbers([cells["price"][n] for n in given])
     with table.blaming(cells):
         return {
             "call": np.array([_IS_CALL[cell.text.lower()] for cell in cells["type"]]),

@@ -1,21 +1,22 @@
-"""The one reader of users' tables: it finds the header and the rows in a text file or a workbook."""
+"""The one reader of users' tables: it finds the encoding, the separator, the header and the rows.
+
+`read_table` knows the header by its named columns, and `read_grid` by a test of the caller's. Both give
+a `Table`, which turns cells into numbers. `preview` does the same for the top of a large file.
+"""
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from jaxesg.errors import FileError, suggestion
-from jaxesg.io.cells import (
-    is_number,
-    shown,
-    tidy,
-)
+from jaxesg.io.cells import is_number, shown, tidy
 from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.table import Columns, Row, Table, has_columns, match_headings
 from jaxesg.io.text import decode, read_bytes
@@ -25,9 +26,33 @@ MOST_LINES = 2_000_000
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_SEARCH = 50
 
+# Given the cells of a row and of the next: the positions to read if the row is a header, or else none.
+HeaderTest: TypeAlias = Callable[[list[str], list[str]], Sequence[int]]
+
 
 class NoHeaderError(FileError):
     """No row of a file has the headings that were looked for."""
+
+
+class _Reading(NamedTuple):
+    """One way to divide a sheet into cells."""
+
+    place: str
+    delimiter: str
+    rows: Callable[[], Iterable[Row]]
+
+    def top(self, commented: bool) -> list[Row]:
+        """The rows that could be the header."""
+        return list(islice((r for r in self.rows() if commented or not r.is_comment), _HEADER_SEARCH))
+
+    def table(self, test: HeaderTest, commented: bool, layout: Layout) -> Table | None:
+        """The table under the first row that passes the test."""
+        top = self.top(commented)
+        for n, row in enumerate(top):
+            if used := test(row.cells, top[n + 1].cells if n + 1 < len(top) else []):
+                body = [below for below in self.rows() if below.line > row.line]
+                return Table(self.place, row, body, used, self.delimiter, layout)
+        return None
 
 
 def read_table(
@@ -36,63 +61,69 @@ def read_table(
     layout: Layout = AS_FOUND,
     *,
     optional: Columns | None = None,
-    grid: Callable[[list[str], list[str]], Sequence[int]] | None = None,
-    only_grid: bool = False,
+    grid: HeaderTest | None = None,
 ) -> Table:
-    """The table under the first row that has all `columns`, or that `grid` takes for a header.
-
-    `grid` gets the cells of a row and of the next, and returns the positions to read, if any.
-    """
+    """The table under the first row that has all `columns`, or that `grid` takes for a header."""
     known = {**columns, **(optional or {})}
-    for name in sorted(layout.columns.keys() - known.keys()):
-        raise FileError(path, f"columns.{name} is not read from this table: {suggestion(name, known)}")
+    _require_known(path, known, layout)
     # An optional column that the user has named must be there.
     needed = {name: known[name] for name in known if name in columns or name in layout.columns}
-    candidates: list[tuple[str, Row]] = []
 
-    def search(reading: _Reading, commented: bool) -> Table | None:
-        rows = (row for row in reading.rows() if commented or not row.is_comment)
-        top = list(islice(rows, _HEADER_SEARCH))
-        for n, row in enumerate(top):
-            used: Sequence[int] = ()
-            if not only_grid and has_columns(row.cells, needed, layout):
-                used = sorted(
-                    n for each in match_headings(row.cells, known, layout).values() for n in each
-                )
-            elif grid:
-                used = grid(row.cells, top[n + 1].cells if n + 1 < len(top) else [])
-            if used:
-                body = [below for below in reading.rows() if below.line > row.line]
-                return Table(reading.place, row, body, used, reading.delimiter, layout)
-        candidates.extend((reading.place, row) for row in top)
-        return None
+    def positions(cells: list[str], below: list[str]) -> Sequence[int]:
+        if has_columns(cells, needed, layout):
+            return sorted(n for each in match_headings(cells, known, layout).values() for n in each)
+        return grid(cells, below) if grid else ()
 
-    sheets = _readings(path, layout.sheet)
+    sheets = _readings(path, read_bytes(path), layout.sheet)
+    if table := _find(path, sheets, positions, layout):
+        return _checked(table)
+    raise _missing_header(path, sheets, needed, layout, grid is not None)
+
+
+def read_grid(
+    path: Path, test: HeaderTest, layout: Layout, columns: Columns | None = None
+) -> Table | None:
+    """The table under the first row that passes the test, if any. The layout may name only `columns`."""
+    _require_known(path, columns or {}, layout)
+    table = _find(path, _readings(path, read_bytes(path), layout.sheet), test, layout)
+    return table and _checked(table)
+
+
+def preview(path: Path, top: bytes, test: HeaderTest, layout: Layout) -> Table | None:
+    """The header and first rows in `top`, the first lines of a text file. The rows are not checked."""
+    whole_characters = top.rstrip(bytes(range(128, 256)))
+    for reading in _readings(path, whole_characters, None)[""]:
+        with suppress(FileError):  # under the wrong delimiter, a long row is one cell over csv's limit
+            if table := reading.table(test, True, layout):
+                return table
+    return None
+
+
+def _require_known(path: Path, known: Columns, layout: Layout) -> None:
+    for name in sorted(layout.columns.keys() - known.keys()):
+        raise FileError(path, f"columns.{name} is not read from this table: {suggestion(name, known)}")
+
+
+def _find(
+    path: Path, sheets: Mapping[str, list[_Reading]], test: HeaderTest, layout: Layout
+) -> Table | None:
     # A header may be written as a comment, but any other header outranks it.
     for commented in (False, True):
         found = {}
         for sheet, readings in sheets.items():
-            if table := next(filter(None, (search(each, commented) for each in readings)), None):
+            tables = (reading.table(test, commented, layout) for reading in readings)
+            if table := next(filter(None, tables), None):
                 found[sheet] = table
         if len(found) > 1:
             names = " and ".join(map(repr, found))
             raise FileError(path, f"the sheets {names} each have such a table: set sheet to one of them")
         if found:
-            return _checked(found.popitem()[1])
-    raise _missing_header(path, candidates, needed, layout, grid is not None)
+            return found.popitem()[1]
+    return None
 
 
-class _Reading(NamedTuple):
-    """One way to divide a file into cells."""
-
-    place: str
-    delimiter: str
-    rows: Callable[[], Iterable[Row]]
-
-
-def _readings(path: Path, sheet: str | None) -> dict[str, list[_Reading]]:
+def _readings(path: Path, raw: bytes, sheet: str | None) -> dict[str, list[_Reading]]:
     """The readings to try for each sheet. A text file is one sheet, with one for each delimiter."""
-    raw = read_bytes(path)
     if is_workbook(raw):
         book = Workbook(path, raw)
         return {
@@ -161,8 +192,12 @@ def _checked(table: Table) -> Table:
 
 
 def _missing_header(
-    path: Path, candidates: Sequence[tuple[str, Row]], columns: Columns, layout: Layout, or_grid: bool
+    path: Path, sheets: Mapping[str, list[_Reading]], columns: Columns, layout: Layout, or_grid: bool
 ) -> NoHeaderError:
+    readings = [reading for sheet in sheets.values() for reading in sheet]
+    candidates = [
+        (r.place, row) for commented in (False, True) for r in readings for row in r.top(commented)
+    ]
     if not candidates:
         return NoHeaderError(path, "the file is empty")
 

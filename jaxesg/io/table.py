@@ -1,7 +1,7 @@
 """A table's cells as numbers, rates and dates. Every error names the file, the line and the column."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +17,7 @@ from jaxesg.io.cells import (
     StoredNumber,
     Unit,
     heading_key,
+    is_missing,
     parse_number,
     shown,
     split_heading_period,
@@ -72,6 +73,11 @@ class Table:
         column = f", column {shown(place.heading)}" if isinstance(place, Cell) and place.heading else ""
         return FileError(f"{self.place}, line {place.line}{column}", problem)
 
+    @property
+    def headings(self) -> list[str]:
+        """The headings of the columns that are read."""
+        return [self.header.cells[n] for n in self.used]
+
     def column(self, position: int) -> list[Cell]:
         """The cells under the heading at a position."""
         heading = self.header.cells[position]
@@ -97,6 +103,14 @@ class Table:
             if positions:
                 found[name] = self.column(positions[0])
         return found
+
+    def with_gaps(self, cells: Sequence[Cell], convert: Callable[[list[Cell]], Floats]) -> Floats:
+        """The converted cells, with NaN for each that is missing."""
+        given = [n for n, cell in enumerate(cells) if not is_missing(cell.text)]
+        values = np.full(len(cells), np.nan)
+        if given:
+            values[given] = convert([cells[n] for n in given])
+        return values
 
     def numbers(self, cells: Sequence[Cell]) -> Floats:
         """Plain numbers, under a heading with no unit."""
@@ -214,15 +228,17 @@ class Table:
             raise self.error(cell, f"{shown(cell.text)} is not a number")
         if point is not None and point == comma:
             return point
-        if self._mark is None and point is not None and comma is not None:
+        if self.decimal_mark is None and point is not None and comma is not None:
             raise self.error(cell, f"'{text}' could be {point:.12g} or {comma:.12g}: {_SET_MARK}")
-        value = {".": point, ",": comma, None: comma if point is None else point}[self._mark]
+        value = {".": point, ",": comma, None: comma if point is None else point}[self.decimal_mark]
         if value is None:
-            raise self.error(cell, f"'{text}' does not use the file's decimal mark '{self._mark}'")
+            raise self.error(
+                cell, f"'{text}' does not use the file's decimal mark '{self.decimal_mark}'"
+            )
         return value
 
     @cached_property
-    def _mark(self) -> DecimalMark | None:
+    def decimal_mark(self) -> DecimalMark | None:
         """The decimal mark: as set, or as the first number that can be read in only one way shows."""
         if self.layout.decimal is not None:
             return self.layout.decimal
@@ -248,6 +264,12 @@ def _each(cells: Sequence[Cell], convert: Callable[[Cell], float]) -> Floats:
             known[key] = convert(cell)
         values.append(known[key])
     return np.array(values)
+
+
+def first_repeat(keys: Iterable[Hashable]) -> tuple[int, int] | None:
+    """The earlier and the later position of the first key that comes twice, if any."""
+    seen: dict[Hashable, int] = {}
+    return next(((seen[key], n) for n, key in enumerate(keys) if seen.setdefault(key, n) != n), None)
 
 
 def _divisor(unit: str | None) -> float:

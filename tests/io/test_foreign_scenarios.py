@@ -1,5 +1,6 @@
 """Reading sets that another generator wrote."""
 
+import csv
 from datetime import date
 
 import numpy as np
@@ -100,8 +101,23 @@ def test_a_faulty_table_is_refused(read, text, message):
         read(text, valuation_date=date(2024, 12, 31))
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
+def test_a_streamed_file_may_have_a_title_and_a_decimal_comma(read, monkeypatch, separator):
+    monkeypatch.setattr(sources, "LARGEST_READ_BY_CELL", 0)
+    text = LONG.replace(",", separator).replace(".", "." if separator == "," else ",")
+    assert read("Sc\u00e9narios\n\n" + text).total_returns["Stocks"].tolist() == RETURNS
+
+
+def test_a_streamed_row_may_be_longer_than_a_cell_can_be(read, monkeypatch):
+    monkeypatch.setattr(sources, "LARGEST_READ_BY_CELL", 0)
+    header = "SIMULATION,ECONOMY,CLASS,MEASURE,TERM," + ",".join(str(n / 100) for n in range(6001))
+    row = "1,EUR,VALN,DEF,0,1" + ",0.50000000000000000000000" * 6000
+    assert len(row) > csv.field_size_limit()
+    assert read(f"{header}\n{row}\n").deflator.tolist() == [[1] + [0.5] * 6000]
+
+
 def test_a_fault_in_a_streamed_file_has_its_place(read, monkeypatch):
-    monkeypatch.setattr(sources, "LARGEST_UNTIDY", 0)
+    monkeypatch.setattr(sources, "LARGEST_READ_BY_CELL", 0)
     with pytest.raises(InputError, match=r"set\.csv.*column 3.*Row #5.*'x'"):
         read(LONG.replace("0.97", "x"))
 

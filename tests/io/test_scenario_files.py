@@ -159,7 +159,7 @@ def test_any_label_and_number_survive_csv(tmp_path_factory, label, number, separ
 
 
 def test_large_files_stream_in_whole_draws(tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "LARGEST_UNTIDY", 0)
+    monkeypatch.setattr(sources, "LARGEST_READ_BY_CELL", 0)
     monkeypatch.setattr(sources, "_BLOCK_BYTES", 3000)
     monkeypatch.setattr(sources, "_BATCH_CELLS", 300)
     scenarios = made_up(paths=14, per_year=4)

@@ -14,6 +14,7 @@ from jaxesg.io.scenario_files.series_files import SeriesFile, read_series
 from jaxesg.io.scenario_files.sources import open_file, open_frame
 from jaxesg.io.scenario_files.style import PLAIN, FileStyle
 from jaxesg.io.scenario_files.table_reader import TableReader
+from jaxesg.simulation.chunks import draws_per_chunk
 from jaxesg.simulation.settings import Settings
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 ScenarioSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 
-_VALUES_PER_CHUNK = 4_000_000
 # Nothing says that another generator's scenarios come in pairs.
 _UNKNOWN = Settings(sampler="pseudo")
 
@@ -55,8 +55,8 @@ def read_chunks(
     reader = TableReader(table, PLAIN if table.about else style)
     made = replace(settings or _recorded(table.place, table.about), paths=reader.paths)
     made = on_dates(table.place, reader.times, made)
-    most = min(made.chunk, _VALUES_PER_CHUNK // reader.values_per_path)
-    blocks = reader.blocks(max(most // made.paths_per_draw, 1) * made.paths_per_draw)
+    draws = draws_per_chunk(made.chunk, made.paths_per_draw, reader.values_per_path)
+    blocks = reader.blocks(draws * made.paths_per_draw)
     return (assemble(table.place, block, made, reader.indices) for block in blocks)
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.io.cells import Unit, is_period
 from jaxesg.io.layout import Layout
-from jaxesg.io.read_table import NoHeaderError, read_table
+from jaxesg.io.read_table import read_grid
 from jaxesg.io.scenario_files.style import PLAIN, FileStyle, is_rate, starts_at_one
 from jaxesg.io.scenario_files.wide_labels import heading_times
-from jaxesg.io.table import Cell, Table
+from jaxesg.io.table import Cell, Table, first_repeat
 from jaxesg.numerics.checks import Floats
 
 Values: TypeAlias = Literal["levels", "returns", "log-returns"]
@@ -65,7 +65,7 @@ def read_starting_curve(
     rates = _rates(table, unit)
     for row in np.flatnonzero(np.abs(rates - rates[:1]).max(axis=1) > 1e-8)[:1]:
         raise table.error(table.rows[row], "today's curve must be the same in every scenario")
-    maturities = table.years([Cell(table.header.cells[n], table.header.line, "") for n in table.used])
+    maturities = table.years([Cell(text, table.header.line, "") for text in table.headings])
     return maturities, rates[0]
 
 
@@ -82,9 +82,8 @@ def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tu
         values = _rates(table, file.unit)
     else:
         values = np.column_stack([table.numbers(table.column(n)) for n in table.used])
-    headings = [table.header.cells[n] for n in table.used]
     if returns:
-        return _compounded(table, headings, values, file.values, style)
+        return _compounded(table, values, file.values, style)
     if starts_at_one(name):
         for row in np.flatnonzero((values <= 0).any(axis=1))[:1]:
             raise table.error(table.rows[row], f"levels of {name} must be above 0: are these returns?")
@@ -95,7 +94,7 @@ def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tu
         if name == "deflator" and abs(values[0, 0] - 1) > 1e-6:
             raise table.error(table.rows[0], "the deflator must start at time 0, at 1")
         values = values / values[0, 0]
-    return heading_times(table.place, headings, style), values
+    return heading_times(table.place, table.headings, style), values
 
 
 def _by_scenario(table: Table) -> Table:
@@ -104,21 +103,18 @@ def _by_scenario(table: Table) -> Table:
     numbers = [int(label[1]) for label in labels if label]
     if table.used[0] == 0 or len(numbers) < len(labels) or len(set(numbers)) == 1:
         return table
-    order = np.argsort(numbers, kind="stable")
-    for n in order[1:][np.diff(np.sort(numbers)) == 0][:1]:
-        raise table.error(table.rows[n], f"scenario {numbers[n]} comes twice")
-    return replace(table, rows=[table.rows[n] for n in order])
+    if twins := first_repeat(numbers):
+        raise table.error(table.rows[twins[1]], f"scenario {numbers[twins[1]]} comes twice")
+    return replace(table, rows=[table.rows[n] for n in np.argsort(numbers)])
 
 
-def _compounded(
-    table: Table, headings: list[str], returns: Floats, kind: Values, style: FileStyle
-) -> tuple[Floats, Floats]:
+def _compounded(table: Table, returns: Floats, kind: Values, style: FileStyle) -> tuple[Floats, Floats]:
     """Levels from 1. A first column of zeros stands for time 0, which otherwise has none."""
     if (returns[:, 0] == 0).all():
-        times, returns = heading_times(table.place, headings, style), returns[:, 1:]
+        times, returns = heading_times(table.place, table.headings, style), returns[:, 1:]
     else:
-        times = heading_times(table.place, headings, PLAIN)
-        if headings[0].strip("0.,") == "" or (returns[:, 0] >= 1).all():
+        times = heading_times(table.place, table.headings, PLAIN)
+        if table.headings[0].strip("0.,") == "" or (returns[:, 0] >= 1).all():
             raise table.error(
                 table.rows[0],
                 "the first column does not look like returns: are these levels, or in another unit?",
@@ -147,8 +143,6 @@ def _grid(path: Path, style: FileStyle, sheet: str | None) -> Table:
         whole = len(cells) > start + 1 and all(map(is_period, cells[start:]))
         return list(range(start, len(cells))) if whole else []
 
-    try:
-        layout = Layout(decimal=style.decimal, sheet=sheet)
-        return read_table(path, {"scenario": ()}, layout, grid=dated, only_grid=True)
-    except NoHeaderError:
-        raise FileError(path, "found no header row of dates, such as 0, 1, 2") from None
+    if table := read_grid(path, dated, Layout(decimal=style.decimal, sheet=sheet)):
+        return table
+    raise FileError(path, "found no header row of dates, such as 0, 1, 2")

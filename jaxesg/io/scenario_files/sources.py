@@ -1,11 +1,11 @@
 """The cells of a long or a wide table, from Parquet, CSV, xlsx or a frame, a batch of rows at a time."""
 
-import csv
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,18 +16,19 @@ import pyarrow.parquet as pq
 from jaxesg.errors import FileError
 from jaxesg.io.cells import is_missing, tidy
 from jaxesg.io.layout import Layout
-from jaxesg.io.read_table import NoHeaderError, read_table
+from jaxesg.io.read_table import preview, read_grid
 from jaxesg.io.scenario_files.parquet_file import FORMAT_VERSION
 from jaxesg.io.scenario_files.style import SEPARATORS, FileStyle, from_text
 from jaxesg.io.scenario_files.wide_labels import KEYS
+from jaxesg.io.table import Table
 from jaxesg.io.workbook import is_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# A text file up to this size that Arrow refuses goes to the slower reader that forgives more.
-LARGEST_UNTIDY = 30_000_000
-_TOP_BYTES = 1_000_000
+# A text file up to this size that Arrow refuses is read cell by cell, which forgives more.
+LARGEST_READ_BY_CELL = 30_000_000
+_TOP_BYTES, _FIRST_ROWS = 1_000_000, 100
 _BLOCK_BYTES = 4_000_000
 _BATCH_CELLS = 1_000_000
 _LONG_KEYS = ("scenario", "time")
@@ -107,19 +108,19 @@ def open_file(path: Path, style: FileStyle, sheet: str | None = None) -> Source:
             top = file.read(_TOP_BYTES)
         if top.startswith(b"PAR1"):
             return _parquet(path, style)
-        small = path.stat().st_size <= LARGEST_UNTIDY
-    plain = None if is_workbook(top) else _plain_csv(path, top, style)
-    if plain and small:
+        small = path.stat().st_size <= LARGEST_READ_BY_CELL
+    stream = _csv_stream(path, top, style)
+    if stream and small:
         with suppress(FileError):
-            table = pa.concat_tables(plain.batches(list(plain.header.types())))
-            if not any(table[str(n)].null_count for n in plain.header.types()):
-                return _in_memory(plain.place, plain.header, table)
+            table = pa.concat_tables(stream.batches(list(stream.header.types())))
+            if not any(table[str(n)].null_count for n in stream.header.types()):
+                return _in_memory(stream.place, stream.header, table)
     if small:
-        return _untidy(path, style, sheet)
-    if plain is None:
-        size = f"Above {LARGEST_UNTIDY // 10**6} MB it must be Parquet, or CSV in UTF-8"
+        return _by_cell(path, style, sheet)
+    if stream is None:
+        size = f"Above {LARGEST_READ_BY_CELL // 10**6} MB it must be Parquet, or CSV in UTF-8"
         raise FileError(path, f"{_NO_HEADER}. {size}")
-    return plain
+    return stream
 
 
 def open_frame(frame: "pd.DataFrame", style: FileStyle) -> Source:
@@ -161,39 +162,43 @@ def _parquet(path: Path, style: FileStyle) -> Source:
     return Source(str(path), header, batches, about)
 
 
-def _plain_csv(path: Path, top: bytes, style: FileStyle) -> Source | None:
+def _numeric_columns(style: FileStyle, cells: list[str], _below: list[str]) -> list[int]:
+    header = Header.find(cells, style)
+    return [n for n, kind in header.types().items() if kind != pa.string()] if header else []
+
+
+def _header_of(table: Table, style: FileStyle) -> Header:
+    found = Header.find(table.header.cells, style)
+    assert found is not None
+    return found.without_notes([row.cells for row in table.rows[:_FIRST_ROWS]])
+
+
+def _csv_stream(path: Path, top: bytes, style: FileStyle) -> Source | None:
     """A stream of the file, if it starts as a table that Arrow can read."""
-    lines = [line.decode("utf-8-sig", errors="replace") for line in top.splitlines()[:100]]
-    for skipped, line in enumerate(lines[:50]):
-        for separator in SEPARATORS:
-            with suppress(csv.Error):
-                found = Header.find(next(csv.reader([line], delimiter=separator), []), style)
-                if found and "\ufffd" not in line:
-                    rows = list(csv.reader(lines[skipped + 1 :], delimiter=separator))
-                    return _streamed(
-                        path, found.without_notes(rows), skipped + 1, separator, rows, style
-                    )
-    return None
-
-
-def _streamed(
-    path: Path, header: Header, skipped: int, separator: str, rows: list[list[str]], style: FileStyle
-) -> Source:
-    commas = any("," in row[n] for row in rows for n in header.values if n < len(row))
-    names = [str(n) for n in range(len(header.headings))]
+    if is_workbook(top) or b"\0" in top:  # zero bytes mean UTF-16 or UTF-32
+        return None
+    layout, test = Layout(decimal=style.decimal), partial(_numeric_columns, style)
+    table = preview(path, b"\n".join(top.splitlines()[:_FIRST_ROWS]), test, layout)
+    if table is None or table.delimiter not in SEPARATORS:
+        return None
+    header = _header_of(table, style)
+    # Arrow reads no separators of thousands, so to it 1,234 can only have a decimal comma.
+    commas = any("," in cell.text for n in header.values for cell in table.column(n))
+    mark = table.decimal_mark or ("," if commas else ".")
+    names = [str(n) for n in range(table.header.width)]
     # With one thread, Arrow's messages have the row's number.
     read = arrow_csv.ReadOptions(
-        column_names=names, skip_rows=skipped, block_size=_BLOCK_BYTES, use_threads=False
+        column_names=names, skip_rows=table.header.line, block_size=_BLOCK_BYTES, use_threads=False
     )
 
     def batches(columns: Sequence[int]) -> Iterator[pa.Table]:
         convert = arrow_csv.ConvertOptions(
             column_types={str(n): kind for n, kind in header.types().items()},
             include_columns=[str(n) for n in columns],
-            decimal_point=style.decimal or ("," if commas else "."),
+            decimal_point=mark,
             null_values=[""],
         )
-        parse = arrow_csv.ParseOptions(delimiter=separator)
+        parse = arrow_csv.ParseOptions(delimiter=table.delimiter)
         with _reading(path), arrow_csv.open_csv(path, read, parse, convert) as reader:
             yield reader.schema.empty_table()
             yield from (pa.table(batch) for batch in reader)
@@ -201,19 +206,11 @@ def _streamed(
     return Source(str(path), header, batches)
 
 
-def _untidy(path: Path, style: FileStyle, sheet: str | None) -> Source:
-    def numeric(cells: list[str], _: list[str]) -> list[int]:
-        header = Header.find(cells, style)
-        return [n for n, kind in header.types().items() if kind != pa.string()] if header else []
-
-    try:
-        layout = Layout(decimal=style.decimal, sheet=sheet)
-        table = read_table(path, {"scenario": ()}, layout, grid=numeric, only_grid=True)
-    except NoHeaderError:
-        raise FileError(path, _NO_HEADER) from None
-    found = Header.find(table.header.cells, style)
-    assert found is not None
-    header, columns = found.without_notes([row.cells for row in table.rows[:100]]), {}
+def _by_cell(path: Path, style: FileStyle, sheet: str | None) -> Source:
+    table = read_grid(path, partial(_numeric_columns, style), Layout(decimal=style.decimal, sheet=sheet))
+    if table is None:
+        raise FileError(path, _NO_HEADER)
+    header, columns = _header_of(table, style), {}
     for n, kind in header.types().items():
         cells = table.column(n)
         if n == header.keys.get("TERM"):
