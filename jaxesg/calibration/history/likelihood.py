@@ -1,50 +1,81 @@
 """Maximisation of a likelihood within bounds, and sandwich standard errors (White 1982)."""
 
 from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from jaxesg.numerics.checks import Floats
 
+# A function of the point that gives its value and its gradient.
+Smooth: TypeAlias = Callable[[Floats], tuple[float, Floats]]
+
 _ROUNDS = 8
-_STEPS_A_ROUND = 250
+_OPTIONS = {"maxiter": 250, "ftol": 1e-7}
 # A gain in log-likelihood that no test could tell from nothing.
 _NEGLIGIBLE = 0.01
 
 
+def bounded_search(
+    cost: Smooth,
+    origin: Floats,
+    axes: Floats,
+    bounds: tuple[Floats, Floats],
+    options: dict[str, float],
+    slack: Smooth | None = None,
+) -> tuple[Floats, float, bool]:
+    """One run of SciPy's SLSQP: the best point that it met, the cost there, and whether it converged.
+
+    Args:
+        axes: the directions of search as columns, each about a standard error long. A vector stands
+            for a diagonal matrix.
+        options: SLSQP's `maxiter` and `ftol`.
+        slack: must not fall below zero, to within twice `ftol`.
+    """
+    from scipy.optimize import Bounds, LinearConstraint, minimize  # slow to load
+
+    matrix = np.diag(axes) if axes.ndim == 1 else axes
+    best, least, flat = origin, np.inf, np.zeros(matrix.shape[1])
+
+    @lru_cache(1)
+    def at(*move: float) -> tuple[float, Floats, float, Floats]:
+        nonlocal best, least
+        point = np.clip(origin + matrix @ np.array(move), *bounds)
+        (value, gradient), (room, rise) = cost(point), slack(point) if slack else (0.0, 0 * point)
+        if not np.isfinite([value, room, *gradient, *rise]).all():
+            return abs(least) + 1e10, flat, -1e10, flat
+        if value < least and room > -2 * options["ftol"]:
+            best, least = point, value
+        return value, gradient @ matrix, room, rise @ matrix
+
+    low, high = (end - origin for end in bounds)
+    box = Bounds(low / axes, high / axes) if axes.ndim == 1 else None
+    limits: list[Any] = (
+        [{"type": "ineq", "fun": lambda x: at(*x)[2], "jac": lambda x: at(*x)[3]}] if slack else []
+    )
+    if box is None:
+        limits.append(LinearConstraint(*(each[low < high] for each in (matrix, low, high))))
+    found = minimize(
+        lambda x: at(*x)[:2], flat, (), "SLSQP", True, bounds=box, constraints=limits, options=options
+    )
+    return best, least, bool(found.success)
+
+
 def minimise(
-    cost: Callable[[Floats], tuple[float, Floats]],
-    scale: Callable[[Floats], Floats],
-    start: Floats,
-    lower: Floats,
-    upper: Floats,
+    cost: Smooth, scale: Callable[[Floats], Floats], start: Floats, lower: Floats, upper: Floats
 ) -> tuple[Floats, bool]:
     """The point with the least cost, and whether a fresh search from it gained nothing.
 
-    `cost` gives its gradient too. `scale` gives each coordinate's rough standard error at a point:
-    they differ by orders of magnitude, so each round of SciPy's quasi-Newton search is scaled anew.
+    `scale` gives each coordinate's rough standard error at a point. These differ by orders of
+    magnitude, so each round of the search is scaled anew.
     """
-    from scipy.optimize import Bounds, minimize  # slow to load
-
-    best, least = start, cost(start)[0]
-
-    def scaled(move: Floats, origin: Floats, unit: Floats) -> tuple[float, Floats]:
-        nonlocal best, least
-        point = np.clip(origin + unit * move, lower, upper)
-        value, gradient = cost(point)
-        if not np.isfinite([value, *gradient]).all():
-            return abs(least) + 1e10, np.zeros_like(move)
-        if value < least:
-            best, least = point, value
-        return value, unit * gradient
-
+    best, before = start, cost(start)[0]
     for _ in range(_ROUNDS):
-        before, unit = least, scale(best)
-        bounds = Bounds((lower - best) / unit, (upper - best) / unit)
-        options = {"maxiter": _STEPS_A_ROUND, "ftol": 1e-7}
-        minimize(scaled, 0 * best, (best, unit), "SLSQP", jac=True, bounds=bounds, options=options)
+        best, least, _converged = bounded_search(cost, best, scale(best), (lower, upper), _OPTIONS)
         if before - least < _NEGLIGIBLE:
             return best, True
+        before = least
     return best, False
 
 

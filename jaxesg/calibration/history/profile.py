@@ -6,19 +6,15 @@ least. That is one constrained search (Neale and Miller 1997), not a fit for eac
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import TypeAlias
+from functools import partial
 
 import numpy as np
 
+from jaxesg.calibration.history.likelihood import Smooth, bounded_search
 from jaxesg.numerics.checks import Floats
 
-# A function of the point that gives its value and its gradient.
-Smooth: TypeAlias = Callable[[Floats], tuple[float, Floats]]
-
-_MOST_STEPS = 200
-# In the search's units, where the cut-off is about 2. It places an end to a hundredth of an error.
-_TOLERANCE = 0.01
+# The cut-off is about 2 in the search's units, so `ftol` places an end to a hundredth of an error.
+_OPTIONS = {"maxiter": 200, "ftol": 0.01}
 
 
 @dataclass(frozen=True)
@@ -49,8 +45,6 @@ class Profile:
         return np.exp(ends) if positive else ends, bool(found.all())
 
     def _end(self, quantity: Smooth, score: float) -> tuple[float, bool]:
-        from scipy.optimize import LinearConstraint, minimize  # slow to load
-
         # In these axes the cost is round near its least, so the first step is already a good one.
         free = self.lower < self.upper
         curvature = self.information[np.ix_(free, free)] + np.eye(free.sum())
@@ -58,28 +52,15 @@ class Profile:
         least, (centre, slope) = self.cost(self.best)[0], quantity(self.best)
         axes *= abs(score) / 2
         unit = np.sign(score) * (np.linalg.norm(slope @ axes) + 1e-300) / 2
-        furthest = 0.0
 
-        @lru_cache(1)
-        def at(*move: float) -> tuple[float, Floats, float, Floats]:
-            nonlocal furthest
-            point = np.clip(self.best + axes @ np.array(move), self.lower, self.upper)
-            (cost, rise), (value, gain) = self.cost(point), quantity(point)
-            if not np.isfinite([cost, value, *rise, *gain]).all():
-                return 0.0, np.zeros(len(move)), -1e10, np.zeros(len(move))
-            gone, room = (value - centre) / unit, 2 - 4 * (cost - least) / score**2
-            if room > -2 * _TOLERANCE:
-                furthest = max(furthest, gone)
-            return -gone, -gain @ axes / unit, room, -4 * rise @ axes / score**2
+        def shortfall(point: Floats) -> tuple[float, Floats]:
+            value, gradient = quantity(point)
+            return (centre - value) / unit, -gradient / unit
 
-        within = {"type": "ineq", "fun": lambda move: at(*move)[2], "jac": lambda move: at(*move)[3]}
-        box = LinearConstraint(axes[free], *((b - self.best)[free] for b in (self.lower, self.upper)))
-        search = minimize(
-            lambda move: at(*move)[:2],
-            np.zeros(free.sum()),
-            method="SLSQP",
-            jac=True,
-            constraints=[within, box],
-            options={"maxiter": _MOST_STEPS, "ftol": _TOLERANCE},
-        )
-        return centre + unit * furthest, bool(search.success)
+        def below_cut_off(point: Floats) -> tuple[float, Floats]:
+            cost, gradient = self.cost(point)
+            return 2 - 4 * (cost - least) / score**2, -4 * gradient / score**2
+
+        bounds = self.lower, self.upper
+        _, best, converged = bounded_search(shortfall, self.best, axes, bounds, _OPTIONS, below_cut_off)
+        return centre - unit * min(best, 0.0), converged
