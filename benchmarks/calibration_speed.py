@@ -23,7 +23,7 @@ from dax_fit import START, TODAY, QuantLibFit, QuantLibHeston, load
 from harness import timed
 
 import jaxesg
-from jaxesg.app.stopwatch import stopwatch
+from jaxesg.app.compute.stopwatch import stopwatch
 from jaxesg.calibration.space import Space
 
 EXPIRIES, TENORS = [1, 2, 3, 5, 7, 10, 15, 20], [2, 3, 4, 5, 7, 10, 15, 20]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from harness import machine, markdown, peak_memory_gb, timed
 
-from jaxesg.app.stopwatch import stopwatch
+from jaxesg.app.compute.stopwatch import stopwatch
 
 
 class Lap(NamedTuple):

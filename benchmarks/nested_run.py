@@ -44,7 +44,7 @@ def main() -> None:
     )["nested"]
     nested = results["nested"]
     worst = np.argsort(nested.own_funds_in_one_year)[:SLICE]
-    factors, funds = nested._findings.outer.factors[worst], nested.own_funds_in_one_year[worst]
+    factors, funds = nested._findings.outer.states[worst], nested.own_funds_in_one_year[worst]
 
     def check(name: str, pairs: np.ndarray) -> None:
         se = np.sqrt(2 * pairs.var(axis=1).mean() / pairs.size)

@@ -6,7 +6,10 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place and the cause, and is fit to show as it stands."""
+    """Bad input: an argument, a run file or a table that cannot be used.
+
+    The message names the place and the cause, and can be shown to a user as it is.
+    """
 
 
 class FileError(InputError):
@@ -38,7 +41,10 @@ class JaxesgWarning(UserWarning):
 
 
 class ArbitrageWarning(JaxesgWarning):
-    """The real-world paths are right, but no deflator can price every asset on them."""
+    """The risk premia contradict each other.
+
+    The real-world paths are right, but no deflator can price every asset on them.
+    """
 
 
 def warn_of_arbitrage(cause: str) -> None:

@@ -15,18 +15,34 @@ class AbstractCurve(eqx.Module):
 
     @abstractmethod
     def log_discount(self, time: Array) -> Array:
-        """ln P(0, time)."""
+        """The logarithm of the discount factor, ln P(0, time).
+
+        Args:
+            time: years from today, as a JAX array.
+        """
 
     def discount(self, time: Numbers) -> Array:
-        """The price today of one unit paid at `time`."""
+        """The price today of one unit paid at `time`.
+
+        Args:
+            time: years from today; a number, or an array of any shape.
+        """
         return _discount(self, jnp.asarray(time, float))
 
     def forward(self, time: Numbers) -> Array:
-        """The instantaneous forward rate."""
+        """The instantaneous forward rate.
+
+        Args:
+            time: years from today; a number, or an array of any shape.
+        """
         return _forward(self, jnp.asarray(time, float))
 
     def spot(self, time: Numbers) -> Array:
-        """The annually compounded zero rate."""
+        """The annually compounded zero rate.
+
+        Args:
+            time: years from today; a number, or an array of any shape.
+        """
         return _spot(self, jnp.asarray(time, float))
 
 

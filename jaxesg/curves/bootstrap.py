@@ -29,6 +29,13 @@ class BootstrappedCurve(AbstractCurve):
     """A curve whose forward rate is constant between its dates, and after the last.
 
     Build it with `from_par_yields` or `from_zero_rates`. Both are differentiable in the quotes.
+
+    Attributes:
+        dates: in years, ascending from 0.
+        log_discounts: ln P(0, t) at each date.
+
+    Examples:
+        >>> curve = BootstrappedCurve.from_par_yields([1, 5, 10], [0.02, 0.025, 0.03])
     """
 
     dates: Array
@@ -38,11 +45,18 @@ class BootstrappedCurve(AbstractCurve):
     def from_par_yields(
         maturities: Numbers, rates: Numbers, *, frequency: int = 1
     ) -> "BootstrappedCurve":
-        """Reprice par bonds with `frequency` coupons a year. Shorter ones earn simple interest."""
+        """The curve that prices each bond at par.
+
+        Args:
+            maturities: in years, distinct and at most 150, in any order.
+            rates: the par yield at each maturity, as a decimal: 0.03 is 3%.
+            frequency: coupons a year, from 1 to 13. A bond shorter than one period earns simple
+                interest.
+        """
         ends, quotes = checked_quotes(maturities, rates)
         dates, earlier = _payment_dates(ends, frequency)
         order = np.argsort(ends)
-        discounts = _strip(jnp.interp(dates, ends[order], quotes[order]), dates, earlier)
+        discounts = _bootstrap(jnp.interp(dates, ends[order], quotes[order]), dates, earlier)
         if not is_traced(discounts):
             _require_positive(np.asarray(discounts)[None], dates)
         return _through(dates, jnp.log(discounts))
@@ -51,7 +65,13 @@ class BootstrappedCurve(AbstractCurve):
     def from_zero_rates(
         maturities: Numbers, rates: Numbers, *, compounding: Compounding = "annual"
     ) -> "BootstrappedCurve":
-        """Pass through zero-coupon rates."""
+        """The curve through zero-coupon rates.
+
+        Args:
+            maturities: in years, distinct and at most 150, in any order.
+            rates: the zero rate at each maturity, as a decimal: 0.03 is 3%.
+            compounding: of `rates`: `"annual"` or `"continuous"`.
+        """
         ends, quotes = checked_quotes(maturities, rates)
         order = np.argsort(ends)
         return _through(ends[order], -(continuous_rates(quotes, compounding) * ends)[order])
@@ -80,7 +100,7 @@ def zero_rates_from_par_yields(maturities: Numbers, yields: Matrix, *, frequency
     for row, day in zip(filled, quotes[:, order], strict=True):
         if (known := ~np.isnan(day)).any():
             row[:] = np.interp(dates, ends[order][known], day[known])
-    discounts = np.asarray(jax.vmap(_strip, (0, None, None))(filled, dates, earlier))
+    discounts = np.asarray(jax.vmap(_bootstrap, (0, None, None))(filled, dates, earlier))
     quoted = np.where(missing, 1.0, discounts[:, np.abs(dates[:, None] - ends).argmin(axis=0)])
     _require_positive(quoted, ends)
     return np.where(missing, np.nan, -np.log(quoted) / ends)
@@ -97,7 +117,7 @@ def _payment_dates(ends: Floats, frequency: int) -> tuple[Floats, np.ndarray]:
 
 
 @jax.jit
-def _strip(yields: Array, dates: Array, earlier: Array) -> Array:
+def _bootstrap(yields: Array, dates: Array, earlier: Array) -> Array:
     accruals = dates - jnp.pad(dates, (1, 0))[earlier]
 
     def step(annuities: Array, n: Array) -> tuple[Array, Array]:

@@ -10,7 +10,14 @@ from jaxesg.numerics.checks import Numbers, parameter
 
 @final
 class FlatCurve(AbstractCurve):
-    """P(0, t) = exp(-rate t): one continuously compounded rate for every term."""
+    """P(0, t) = exp(-rate t): one continuously compounded rate for every term.
+
+    Args:
+        rate: a decimal from -0.2 to 0.5: 0.02 is 2% a year.
+
+    Examples:
+        >>> price = FlatCurve(0.02).discount(10)
+    """
 
     rate: Array
 

@@ -18,20 +18,24 @@ from jaxesg.errors import require_choice
 Shock: TypeAlias = Literal["up", "down"]
 
 _YEARS = np.array([*range(1, 21), 90.0])
-_UP = (
-    np.array([70, 70, 64, 59, 55, 52, 49, 47, 44, 42, 39, 37, 35, 34, 33, 31, 30, 29, 27, 26, 20]) / 100
-)
-_DOWN = (
-    np.array([75, 65, 56, 50, 46, 42, 39, 36, 33, 31, 30, 29, 28, 28, 27, 28, 28, 28, 29, 29, 20]) / 100
-)
+# The relative shocks at those maturities, in percent.
+_UP = np.array([70, 70, 64, 59, 55, 52, 49, 47, 44, 42, 39, 37, 35, 34, 33, 31, 30, 29, 27, 26, 20])
+_DOWN = np.array([75, 65, 56, 50, 46, 42, 39, 36, 33, 31, 30, 29, 28, 28, 27, 28, 28, 28, 29, 29, 20])
 _LEAST_RISE = 0.01
 
 
 @final
 class ShockedCurve(AbstractCurve):
-    """`curve` after a shock. If it has a volatility adjustment, `basic` is the curve without it.
+    """A curve after an interest rate shock of the standard formula.
 
-    The size of the shock comes from the basic curve, so the adjustment itself is not shocked.
+    Attributes:
+        curve: the curve before the shock.
+        shock: `"up"` or `"down"`.
+        basic: if `curve` has a volatility adjustment, the same curve without it. The size of the shock
+            then comes from this one, so the adjustment itself is not shocked.
+
+    Examples:
+        >>> shocked = ShockedCurve(FlatCurve(0.02), "up")
     """
 
     curve: AbstractCurve
@@ -45,7 +49,7 @@ class ShockedCurve(AbstractCurve):
         rate = self.curve.spot(time)
         basic = rate if self.basic is None else self.basic.spot(time)
         if self.shock == "up":
-            change = jnp.maximum(jnp.interp(time, _YEARS, _UP) * basic, _LEAST_RISE)
+            change = jnp.maximum(jnp.interp(time, _YEARS, _UP / 100) * basic, _LEAST_RISE)
         else:
-            change = -jnp.interp(time, _YEARS, _DOWN) * jnp.maximum(basic, 0.0)
+            change = -jnp.interp(time, _YEARS, _DOWN / 100) * jnp.maximum(basic, 0.0)
         return -time * jnp.log1p(rate + change)

@@ -8,7 +8,6 @@ The u_j are the instruments' payment dates, and the weights w_j reprice the inst
 
 from typing import final
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,7 +22,7 @@ from jaxesg.curves.quotes import (
     coupon_schedules,
 )
 from jaxesg.errors import InputError
-from jaxesg.numerics.checks import Numbers, concrete, is_traced, parameter
+from jaxesg.numerics.checks import Floats, Numbers, concrete, is_traced, parameter
 from jaxesg.numerics.roots import increasing_root
 
 __all__ = ["LONGEST_MATURITY", "SmithWilson"]
@@ -32,21 +31,21 @@ _CONVERGENCE_TOLERANCE = 1e-4
 _ALPHA_GRID = np.linspace(0.05, 2.0, 196)
 
 
-class _Instruments(eqx.Module):
-    """Row i of `flows`, paid at `dates`, costs one unit today."""
-
-    dates: Array
-    flows: Array
-
-
 @final
 class SmithWilson(AbstractCurve):
     """A curve through market quotes whose forward rate tends to the ultimate forward rate.
 
-    Build it with `from_swaps` or `from_zero_rates`. Without `alpha` they follow EIOPA's rule: the
-    least alpha from 0.05 that brings the forward rate at `convergence_year` within one basis point
-    of the ultimate one. That year defaults to the last maturity plus 40, and at least 60.
-    Both are differentiable in the quotes, with alpha held fixed.
+    Build it with `from_swaps` or `from_zero_rates`. Both are differentiable in the quotes, with alpha
+    held fixed.
+
+    Attributes:
+        dates: the payment dates of the quoted instruments, in years.
+        weights: the weight of each date's Wilson function.
+        alpha: the speed at which the forward rate tends to the ultimate one.
+        ufr: the ultimate forward rate, annually compounded.
+
+    Examples:
+        >>> curve = SmithWilson.from_swaps([1, 5, 10, 20], [0.02, 0.022, 0.025, 0.026], ufr=0.033)
     """
 
     dates: Array
@@ -64,7 +63,19 @@ class SmithWilson(AbstractCurve):
         convergence_year: float | None = None,
         frequency: int = 1,
     ) -> "SmithWilson":
-        """Fit par swaps with `frequency` fixed payments a year. Shorter ones earn simple interest."""
+        """The curve that reprices par swaps.
+
+        Args:
+            maturities: in years, distinct and at most 150, in any order.
+            rates: the swap rate at each maturity, as a decimal: 0.03 is 3%.
+            ufr: the ultimate forward rate, annually compounded, from -0.05 to 0.2.
+            alpha: the speed of convergence, from 0.001 to 10. None follows EIOPA's rule: the least alpha
+                from 0.05 that brings the forward rate at `convergence_year` within one basis point of
+                the ultimate one.
+            convergence_year: for that rule. None takes the last maturity plus 40, and at least 60.
+            frequency: fixed payments a year, from 1 to 13. A swap shorter than one period earns simple
+                interest.
+        """
         ends, quotes = checked_quotes(maturities, rates)
         schedules, dates = coupon_schedules(ends, frequency)
         accruals, principal = np.zeros((2, len(ends), len(dates)))
@@ -72,8 +83,8 @@ class SmithWilson(AbstractCurve):
             columns = np.searchsorted(dates, schedule)
             accruals[row, columns] = np.diff(schedule, prepend=0.0)
             principal[row, columns[-1]] = 1.0
-        instruments = _Instruments(jnp.asarray(dates), quotes[:, None] * accruals + principal)
-        return _calibrate(instruments, ends.max(), ufr, alpha, convergence_year)
+        flows = quotes[:, None] * accruals + principal
+        return _calibrate(dates, flows, ends.max(), ufr, alpha, convergence_year)
 
     @staticmethod
     def from_zero_rates(
@@ -85,11 +96,21 @@ class SmithWilson(AbstractCurve):
         convergence_year: float | None = None,
         compounding: Compounding = "annual",
     ) -> "SmithWilson":
-        """Fit zero-coupon rates."""
+        """The curve through zero-coupon rates.
+
+        Args:
+            maturities: in years, distinct and at most 150, in any order.
+            rates: the zero rate at each maturity, as a decimal: 0.03 is 3%.
+            ufr: the ultimate forward rate, annually compounded, from -0.05 to 0.2.
+            alpha: the speed of convergence, from 0.001 to 10. None follows EIOPA's rule: the least alpha
+                from 0.05 that brings the forward rate at `convergence_year` within one basis point of
+                the ultimate one.
+            convergence_year: for that rule. None takes the last maturity plus 40, and at least 60.
+            compounding: of `rates`: `"annual"` or `"continuous"`.
+        """
         ends, quotes = checked_quotes(maturities, rates)
-        continuous = continuous_rates(quotes, compounding)
-        instruments = _Instruments(jnp.asarray(ends), jnp.diag(jnp.exp(continuous * ends)))
-        return _calibrate(instruments, ends.max(), ufr, alpha, convergence_year)
+        flows = jnp.diag(jnp.exp(continuous_rates(quotes, compounding) * ends))
+        return _calibrate(ends, flows, ends.max(), ufr, alpha, convergence_year)
 
     def log_discount(self, time: Array) -> Array:
         adjustment = _wilson(time, self.dates, self.alpha) @ self.weights
@@ -103,17 +124,19 @@ def _wilson(time: Array, dates: Array, alpha: Array) -> Array:
 
 
 def _calibrate(
-    instruments: _Instruments,
+    dates: Floats,
+    flows: Array,
     last_maturity: float,
     ufr: Numbers,
     alpha: Numbers | None,
     convergence_year: float | None,
 ) -> SmithWilson:
+    """The curve on which each row of `flows`, paid at `dates`, costs one unit today."""
     ultimate = parameter("ufr", ufr, low=-0.05, high=0.2)
     if alpha is None:
         year = max(last_maturity + 40, 60) if convergence_year is None else convergence_year
         speed, found = _search_alpha(
-            instruments, ultimate, concrete("convergence_year", year, above=last_maturity)
+            dates, flows, ultimate, concrete("convergence_year", year, above=last_maturity)
         )
         if not is_traced(found) and not found:
             raise InputError(
@@ -122,7 +145,7 @@ def _calibrate(
             )
     else:
         speed = parameter("alpha", alpha, low=0.001, high=10.0)
-    curve: SmithWilson = _fit(instruments, ultimate, speed)
+    curve: SmithWilson = _fit(dates, flows, ultimate, speed)
     if not is_traced(curve):
         times = np.arange(0.25, 2 * LONGEST_MATURITY, 0.25)
         invalid = ~(np.asarray(curve.discount(times)) > 0)
@@ -135,20 +158,19 @@ def _calibrate(
 
 
 @jax.jit
-def _fit(instruments: _Instruments, ufr: Array, alpha: Array) -> SmithWilson:
-    dates = instruments.dates
-    flows = instruments.flows * jnp.exp(-jnp.log1p(ufr) * dates)[None, :]
+def _fit(dates: Array, flows: Array, ufr: Array, alpha: Array) -> SmithWilson:
+    flows = flows * jnp.exp(-jnp.log1p(ufr) * dates)[None, :]
     kernel = flows @ _wilson(dates, dates, alpha) @ flows.T
     weights = flows.T @ jnp.linalg.solve(kernel, 1 - flows.sum(axis=1))
     return SmithWilson(dates, weights, alpha, ufr)
 
 
 @jax.jit
-def _search_alpha(instruments: _Instruments, ufr: Array, year: Array) -> tuple[Array, Array]:
-    instruments, ufr = jax.lax.stop_gradient((instruments, ufr))
+def _search_alpha(dates: Array, flows: Array, ufr: Array, year: Array) -> tuple[Array, Array]:
+    dates, flows, ufr = jax.lax.stop_gradient((dates, flows, ufr))
 
     def slack(alpha: Array) -> Array:
-        curve = _fit(instruments, ufr, alpha)
+        curve = _fit(dates, flows, ufr, alpha)
         gap = jnp.abs(curve.forward(year) - jnp.log1p(ufr))
         return jnp.where(curve.discount(year) > 0, _CONVERGENCE_TOLERANCE - gap, -1.0)
 

@@ -28,7 +28,21 @@ _STARTS = 12
 
 @final
 class Svensson(AbstractCurve):
-    """A smooth curve of six parameters. The betas are decimals, and the taus are years."""
+    """The Nelson-Siegel-Svensson curve, from published parameters or fitted to quotes.
+
+    The betas are decimals, though central banks often print them in percent.
+
+    Args:
+        beta0: the continuously compounded rate at the longest maturities.
+        beta1: the short rate less `beta0`.
+        beta2: the size of the first hump.
+        tau1: in years, above 0; it places the first hump, and sets how fast `beta1` fades.
+        beta3: the size of the second hump. 0 gives the curve of Nelson and Siegel.
+        tau2: in years, above 0; it places the second hump, and is needed with `beta3`.
+
+    Examples:
+        >>> curve = Svensson(beta0=0.03, beta1=-0.01, beta2=0.005, tau1=2.0)
+    """
 
     beta0: Array
     beta1: Array
@@ -72,13 +86,26 @@ class Svensson(AbstractCurve):
     def from_zero_rates(
         maturities: Numbers, rates: Numbers, *, compounding: Compounding = "annual"
     ) -> "Svensson":
-        """The least-squares fit to six or more zero rates."""
+        """The least-squares fit to six or more zero rates.
+
+        Args:
+            maturities: in years, distinct and at most 150, in any order.
+            rates: the zero rate at each maturity, as a decimal: 0.03 is 3%.
+            compounding: of `rates`: `"annual"` or `"continuous"`.
+        """
         ends, quotes = checked_quotes(maturities, rates)
         return _fit(ends, np.asarray(continuous_rates(quotes, compounding)))
 
     @staticmethod
     def from_par_yields(maturities: Numbers, rates: Numbers, *, frequency: int = 1) -> "Svensson":
-        """The fit to the zero rates that bootstrapping gives at the quoted maturities."""
+        """The fit to the zero rates that bootstrapping gives at six or more maturities.
+
+        Args:
+            maturities: in years, distinct and at most 150, in any order.
+            rates: the par yield at each maturity, as a decimal: 0.03 is 3%.
+            frequency: coupons a year, from 1 to 13. A bond shorter than one period earns simple
+                interest.
+        """
         ends, quotes = checked_quotes(maturities, rates)
         return _fit(ends, zero_rates_from_par_yields(ends, quotes[None], frequency=frequency)[0])
 
@@ -98,7 +125,9 @@ def _loadings(times: Floats, tau1: float, tau2: float) -> Floats:
 
 
 def _fit(times: Floats, rates: Floats) -> Svensson:
-    from scipy.optimize import least_squares  # slow to import, and seldom needed
+    # `numerics.least_squares` finds the same fit, but takes several times as long to compile as SciPy
+    # takes to finish, and nothing differentiates this fit.
+    from scipy.optimize import least_squares  # slow to import
 
     if times.size < 6:
         raise InputError(f"a Svensson curve has 6 parameters, so {times.size} quotes are too few")

@@ -13,8 +13,10 @@ class Layout:
     """How to read a table. The names are keys of the run file.
 
     Attributes:
+        decimal: the decimal mark. None takes it from the first number that has only one reading.
         sheet: of a workbook. None takes the one visible sheet that has the table.
         columns: for any of a reader's columns, the heading that it has in this file.
+        date_order: of dates such as 01/02/2024. None takes it from the first that has only one reading.
         valuation_date: the day from which dates are counted as times.
     """
 

@@ -208,7 +208,7 @@ class Table:
 
     @contextmanager
     def blaming(self, columns: Mapping[str, Sequence[Cell]]) -> Iterator[None]:
-        """Report an argument that is refused as the cell that it came from."""
+        """Turn an error about an argument's entry into one about the cell that it came from."""
         try:
             yield
         except ParameterError as error:

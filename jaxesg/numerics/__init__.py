@@ -1,1 +1,1 @@
-"""Quadrature, root finding and stable special functions."""
+"""Checks of arguments, quadrature, root finding, least squares and stable special functions."""

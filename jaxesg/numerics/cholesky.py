@@ -15,10 +15,10 @@ def _column(remaining: Array, pivot: int | Array, scale: Array) -> Array:
     return safe_divide(remaining[:, pivot], deviation)
 
 
-def lower_root(covariance: Array) -> Array:
+def semidefinite_cholesky(covariance: Array) -> Array:
     """Cholesky's lower triangle. A variable that earlier ones determine gets a column of zeros.
 
-    Near a singular matrix its covariances can be far off. Where order does not matter, use `thin_root`.
+    Near a singular matrix it can be inaccurate. Where order does not matter, use `pivoted_cholesky`.
     """
     remaining, scale, columns = covariance, jnp.diag(covariance), []
     for pivot in range(len(covariance)):
@@ -29,11 +29,17 @@ def lower_root(covariance: Array) -> Array:
     return jnp.tril(jnp.stack(columns, axis=1))
 
 
-def thin_root(covariance: Array, scale: Array, rank: int) -> Array:
-    """A root with `rank` columns, largest variance first. `scale` is what each is measured against."""
+def pivoted_cholesky(covariance: Array, scale: Array, rank: int) -> Array:
+    """A matrix L of `rank` columns such that L L' is the covariance.
+
+    Each column takes the variable with the most variance left, as a share of its entry in `scale`.
+    """
     remaining, columns = covariance, []
     for _ in range(rank):
         pivot = jnp.argmax(safe_divide(jnp.diag(remaining), scale))
         columns.append(_column(remaining, pivot, scale))
         remaining = remaining - jnp.outer(columns[-1], columns[-1])
     return jnp.stack(columns, axis=1) if columns else covariance[:, :0]
+
+
+lower_root, thin_root = semidefinite_cholesky, pivoted_cholesky

@@ -17,12 +17,12 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def _integral(
-    integrand: Callable[[Array], Array], times_speed: Array, speed: Array, time: Array
+    integrand: Callable[[Array], Array], closed_form: Array, speed: Array, time: Array
 ) -> Array:
-    """`times_speed` is the integral times `speed`, in closed form."""
+    """`closed_form` / `speed`, or the Gauss rule where that would lose digits."""
     slow = speed * time < 1
     by_rule = time / 2 * (_WEIGHTS @ jax.vmap(integrand)(time * (_NODES + 1) / 2))
-    return jnp.where(slow, by_rule, times_speed / jnp.where(slow, 1.0, speed))
+    return jnp.where(slow, by_rule, closed_form / jnp.where(slow, 1.0, speed))
 
 
 def integral_of_decay(a: Array, time: Array) -> Array:

@@ -63,7 +63,7 @@ def _solve(shape: Array) -> tuple[Array, Array]:
         step = miss * jax.lax.stop_gradient(own * jnp.exp(-log_density(a, log_x)))
         return jnp.where(tiny, log_x, log_x - step)
 
-    # The incomplete gamma function is dear: bisect coarsely, and differentiate only the last step.
+    # The incomplete gamma function is slow: bisect coarsely, and differentiate only the last step.
     fixed, lowest = jax.lax.stop_gradient((shape, jnp.maximum(near_zero, _TINY_LOG) - 1))
     highest = jnp.log(fixed + 10 * jnp.sqrt(fixed) + 50)
     logs = increasing_root(lambda y: excess(fixed, y)[0], lowest, highest, halvings=11)

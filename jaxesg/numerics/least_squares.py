@@ -36,6 +36,8 @@ class Solution(NamedTuple):
 
 
 class _Iterate(NamedTuple):
+    """`learnt` is the estimate of the curvature that Gauss-Newton leaves out; `trial` is tried next."""
+
     solution: Solution
     jacobian: Array
     learnt: Array
@@ -59,7 +61,7 @@ def least_squares(
     It has converged when no free coordinate promises to lower the sum by the share `tolerance`, and
     the last step gained less than a hundredth of that.
     """
-    # Traced once, though its shape is needed before the loop.
+    # Under jit it is traced once, for both `eval_shape` and the loop.
     model = jax.jit(residuals)
 
     def iterate(last: _Iterate) -> _Iterate:
@@ -115,7 +117,10 @@ def _free(point: Array, gradient: Array, lower: Array, upper: Array) -> Array:
 
 
 def _secant_update(learnt: Array, move: Array, change: Array, unexplained: Array) -> Array:
-    """The extra curvature that gives the part of a `change` of gradient due to the Jacobian's own."""
+    """The next estimate of the curvature that Gauss-Newton leaves out.
+
+    `move` changed the gradient by `change`, of which `unexplained` came from the Jacobian's change.
+    """
     seen = move @ change
     shrunk = learnt * jnp.minimum(jnp.abs(safe_divide(move @ unexplained, move @ learnt @ move)), 1.0)
     missing, direction = unexplained - shrunk @ move, safe_divide(change, seen)

@@ -17,7 +17,7 @@ def increasing_root(
 ) -> Array:
     """Where an elementwise increasing function crosses zero, or the nearer end if it does not.
 
-    A fixed count of halvings cannot fail, batches without divergence and compiles to a tiny graph.
+    It bisects a fixed number of times, which always works, suits `vmap` and compiles quickly.
     """
     bracket = jnp.broadcast_arrays(jnp.asarray(lower, float), jnp.asarray(upper, float))
     left, right = jax.lax.stop_gradient(bracket)

@@ -22,7 +22,7 @@ def horner(x: Array, coefficients: list[float]) -> Array:
 @jax.custom_jvp
 def safe_sqrt(x: Array) -> Array:
     """sqrt(max(x, 0)), with derivative 0 where x <= 0."""
-    # Good to the last bit but one, and twice as fast as the processor's own root.
+    # x times 1 / sqrt(x) is twice as fast as the square root, and only its last bit can differ.
     positive = jnp.maximum(x, 0.0)
     return positive * jax.lax.rsqrt(positive + float(np.finfo(positive.dtype).tiny))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.chunks import observations
+from jaxesg.simulation.scenarios import is_rate
 
 _CONSTANT = 1e-12
 
@@ -30,8 +31,7 @@ class RealisedCorrelation:
 
 def first_changes(series: Mapping[str, Floats]) -> dict[str, Floats]:
     """By path: the change in each rate and spread, and the log return of each index over any cash."""
-    names = [name for name in series if re.fullmatch(r"(real_)?short_rate|credit_.+_spread", name)]
-    changes = {name: series[name][:, 1] - series[name][:, 0] for name in names}
+    changes = {name: x[:, 1] - x[:, 0] for name, x in series.items() if is_rate(name)}
     cash = series["cash"][:, :2] if "cash" in series else 1.0
     for name, values in series.items():
         if re.fullmatch(r"(?!credit_).+_tr|inflation_index", name):

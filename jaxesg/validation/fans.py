@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.scenarios import is_rate
 
 PERCENTILES = (0.5, 5.0, 25.0, 50.0, 75.0, 95.0, 99.5)
 SAMPLED_PATHS = 10_000
 _MOST_PERIODS = 120
-_RATES = re.compile(r"(real_)?short_rate|credit_.+_spread")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class FanSample:
                 key = f"yield_{long_term:g}", "rate"
                 kept = -np.log(values[:room, self._dates]) / long_term
             elif not re.search(r"zcb_[\d.]+$|^cash$|^credit_.+_(retained|survival)$", name):
-                key = name, "rate" if _RATES.fullmatch(name) else "level"
+                key = name, "rate" if is_rate(name) else "level"
                 kept = values[:room, self._dates]
             else:
                 continue

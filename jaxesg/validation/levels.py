@@ -28,7 +28,7 @@ class Level:
     Attributes:
         gaps: the quantity less its reference: the solution, or else the path with half the step.
         values: the quantity itself.
-        spread: the same path by path, where the others take an antithetic pair as one observation.
+        spread: the quantity with each path as an observation. In the others, a pair of paths is one.
         seconds: the computing time of one path, on one core.
     """
 

@@ -1,4 +1,4 @@
-"""What a scheme's levels say: its orders, or why none can be given."""
+"""A scheme's strong and weak orders and its bias, from its errors at each length of step."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -10,9 +10,9 @@ import numpy as np
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Floats, concrete
-from jaxesg.simulation.scenarios import ScenarioSet
+from jaxesg.simulation.scenarios import ScenarioSet, named_series
 from jaxesg.validation.correlations import first_changes
-from jaxesg.validation.samples import Series, bond_indices, named_series
+from jaxesg.validation.samples import Series, bond_indices
 from jaxesg.validation.tally import ROUNDING, Tally
 from jaxesg.validation.validate import (
     FEWEST_OBSERVATIONS,
@@ -20,12 +20,12 @@ from jaxesg.validation.validate import (
     require_enough_paths,
     some_of,
 )
-from jaxesg.validation.verdict import Source, Validation
+from jaxesg.validation.verdict import Source, Validation, require_significance
 
 _BOND = re.compile(r"(|real_|credit_.+_)zcb_([\d.]+)")
 _UNADJUSTED = "_unadjusted"
 _SAME_TIME = 1e-4  # a month may be written as 0.08333
-_MIRRORED = -0.9  # a correlation that chance does not reach
+_MIRRORED = -0.9  # neighbouring scenarios with a correlation below this are antithetic pairs
 
 
 def validate_stored(
@@ -38,11 +38,16 @@ def validate_stored(
     """Test that a set, or its chunks, reproduces today's prices of whatever it holds.
 
     Args:
+        scenarios: a set from any generator, as `read_scenarios` gives it, or its chunks in turn.
         curve: today's curve, or the set's own discount factors by maturity. None takes its bonds at
             time 0. Those two are never interpolated, since that error would be blamed on the set.
-        rounding: the relative error that the file's digits excuse.
+        significance: the share of correct sets that should fail, above 0 and at most 0.5.
+        rounding: the relative error that the file's few digits may cause, at most 0.01.
+
+    Examples:
+        >>> validate_stored(read_scenarios("scenarios.csv")).passed
     """
-    concrete("significance", significance, above=0.0, high=0.5)
+    require_significance(significance)
     concrete("rounding", rounding, above=0.0, high=0.01)
     chunks = iter([scenarios] if isinstance(scenarios, ScenarioSet) else scenarios)
     first = next(chunks)
@@ -95,7 +100,7 @@ def _in_pairs(columns: Mapping[str, Floats]) -> bool:
 
 def _columns(scenarios: ScenarioSet) -> dict[str, Floats]:
     """The series as they were simulated, with a deflator."""
-    columns = named_series(scenarios)
+    columns = {name: np.asarray(x, float) for name, x in named_series(scenarios).items()}
     for name in [name for name in columns if name.endswith(_UNADJUSTED)]:
         columns[name.removesuffix(_UNADJUSTED)] = columns.pop(name)
     for name, values in columns.items():

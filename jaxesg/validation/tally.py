@@ -15,25 +15,16 @@ from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.chunks import observations
 from jaxesg.validation.correlations import first_changes, realised_correlations
 from jaxesg.validation.fans import SAMPLED_PATHS, FanSample
-from jaxesg.validation.largest_score import BatchSums
 from jaxesg.validation.samples import Series, is_martingale, mean_yearly_return
-from jaxesg.validation.verdict import (
-    YEARLY_RETURNS,
-    Check,
-    Drift,
-    Source,
-    Validation,
-    lognormal_skew,
-    mean_at_score,
-    scores,
-)
+from jaxesg.validation.scores import MultiplierBootstrap, lognormal_skew, mean_at_score, scores
+from jaxesg.validation.verdict import YEARLY_RETURNS, Check, Drift, Source, Validation
 
 ROUNDING = 1e-9
 POWER = 0.9
 # An option that pays on hardly any path has no usable standard error: allow this many typical paths.
 _PATHS_OF_SLACK = 3.0
 _PATHS_FOR_LOGARITHMS = 500
-# The families that are no series of a set, and so are never rescaled.
+# These are computed from the series of a set, so rescaling the set does not make them exact.
 _DERIVED = (YEARLY_RETURNS, "bond indices")
 
 
@@ -59,7 +50,7 @@ class Tally:
         self._source, self._times, self._per_draw, self._priced = source, times, per_draw, priced
         self._subjects: list[Subject] = []
         self._known = np.zeros(0, bool)
-        self._sums: BatchSums | None = None
+        self._bootstrap: MultiplierBootstrap | None = None
         # Of the tested values, of the squared exercise values, and of ln(dQ/dP) by date.
         self._moments: list[Moments] = []
         self._logs: Moments | None = None
@@ -74,7 +65,13 @@ class Tally:
     def add(
         self, columns: Mapping[str, Floats], series: Sequence[Series], exercise: Sequence[Floats] = ()
     ) -> None:
-        """Take the next paths: as in a scenario file, as martingales, and as the options' values."""
+        """Take the next paths.
+
+        Args:
+            columns: their series, named as in a scenario file.
+            series: the martingales to test.
+            exercise: for each batch of options, the deflated value of exercising each on each path.
+        """
         deflator = columns["deflator"]
         if len(deflator) < self._per_draw:
             return  # the last paths do not make a whole observation
@@ -89,16 +86,16 @@ class Tally:
         parts = [one.values for one in series]
         parts += [mean_yearly_return(one.values, self._times)[:, None] for one in pooled]
         tested = np.hstack([observations(x, self._per_draw) for x in (*parts, np.maximum(values, 0.0))])
-        if self._sums is None:
+        if self._bootstrap is None:
             self._subjects = [
                 Subject(one.family, one.name, time, 1.0) for one in series for time in self._times
             ]
             self._subjects += [Subject(YEARLY_RETURNS, one.name, 1.0, 1.0) for one in pooled]
             self._known = ~np.isnan(tested[0])
             self._subjects = list(compress([*self._subjects, *self._priced], self._known))
-            self._sums = BatchSums(tested[0, self._known])
+            self._bootstrap = MultiplierBootstrap(tested[0, self._known])
         tested = np.compress(self._known, tested, axis=1)
-        self._sums.add(tested)
+        self._bootstrap.add(tested)
         density = np.ones(deflator.shape)
         if self._source.measure == "real-world":
             density = np.maximum(deflator * columns.get("cash", 1.0), 1e-300)
@@ -123,16 +120,16 @@ class Tally:
             default_loss: the most that one default takes from a credit series.
             targets: for pairs of series, their correlation over an instant and over the first period.
         """
-        assert self._sums is not None and self._logs is not None
+        assert self._bootstrap is not None and self._logs is not None
         subjects, (moments, exercise_squares, log_density) = self._subjects, self._moments
         expected = np.array([subject.expected for subject in subjects])
         allowance = np.full(len(subjects), rounding)
-        # A path and its mirror image are one chance of a rare payoff.
+        # Of an antithetic pair at most one path has a rare payoff, so the pair counts once.
         chances = self.paths / 2 if self._source.sampler in ("antithetic", "sobol") else self.paths
         shares = _PATHS_OF_SLACK / chances + np.array([subject.bias for subject in self._priced])
         slack = shares * np.sqrt(exercise_squares.mean)
         allowance[len(subjects) - len(slack) :] += slack
-        # Likewise a pool in which hardly anyone has defaulted yet.
+        # A credit pool with hardly any defaults so far has no usable standard error either.
         at_risk = np.array([s.family == "credit" and s.time > 0 for s in subjects])
         least_se = at_risk * _PATHS_OF_SLACK * default_loss / self.paths
         least_squares = least_se**2 * moments.count * (moments.count - 1)
@@ -151,7 +148,7 @@ class Tally:
             )
         score = scores(moments, expected, allowance, skew)
         random = np.flatnonzero(tested & (moments.se > allowance / 100))
-        critical, p_value = self._sums.limit(random, significance, np.abs(score[tested]).max())
+        critical, p_value = self._bootstrap.limit(random, significance, np.abs(score[tested]).max())
         low, high = (
             mean_at_score(end, moments, expected, allowance, skew) for end in (-critical, critical)
         )

@@ -24,8 +24,7 @@ from jaxesg import (
 from jaxesg.io.market_data import Selection, read_swaptions
 from jaxesg.risk.estimate import Moments
 from jaxesg.simulation.adjustment import adjust_deflator
-from jaxesg.validation.largest_score import BatchSums
-from jaxesg.validation.verdict import critical_score, mean_at_score, scores
+from jaxesg.validation.scores import MultiplierBootstrap, critical_score, mean_at_score, scores
 
 SETTINGS = Settings(paths=10_000, terms=range(1, 11), seed=1)
 RETURNS = "yearly returns"
@@ -125,7 +124,7 @@ def test_correct_sets_fail_about_as_often_as_stated(economy):
 def test_the_limit_counts_copies_of_a_test_once_and_ignores_chunks():
     independent = np.random.default_rng(1).standard_normal((3000, 20))
     copied = np.repeat(independent, 30, axis=1)
-    whole, chunked = BatchSums(copied[0]), BatchSums(copied[0])
+    whole, chunked = MultiplierBootstrap(copied[0]), MultiplierBootstrap(copied[0])
     whole.add(copied)
     for chunk in np.array_split(copied, 7):
         chunked.add(chunk)

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from jaxesg.errors import FileError, InputError
-from jaxesg.io.scenario_files.series import StoredScenarios, assemble, on_dates, series_of
+from jaxesg.io.scenario_files.series import StoredScenarios, assemble, on_dates
 from jaxesg.io.scenario_files.series_files import SeriesFile, read_series
 from jaxesg.io.scenario_files.sources import open_file, open_frame
 from jaxesg.io.scenario_files.style import PLAIN, FileStyle
 from jaxesg.io.scenario_files.table_reader import TableReader
 from jaxesg.simulation.chunks import draws_per_chunk
+from jaxesg.simulation.scenarios import named_series
 from jaxesg.simulation.settings import Settings
 
 if TYPE_CHECKING:
@@ -34,12 +35,9 @@ def read_chunks(
     sheet: str | None = None,
     settings: Settings | None = None,
 ) -> Iterator[StoredScenarios]:
-    """The scenarios of a file or a frame in any layout, or of a folder with a file for each of `series`.
+    """`read_scenarios` in chunks of at most `settings.chunk` paths, none of which splits a draw.
 
-    `series` has the long table's names, such as `deflator` and `equity_tr`. `settings` say how the set
-    was made: its measure and sampler, and the most paths in a chunk. Without them, a Parquet file of
-    this package tells, and any other set counts as risk-neutral and independent. Each chunk's settings
-    have the source's own paths, dates and terms, and no chunk splits a draw.
+    Each chunk's settings have the source's own number of paths, dates and terms.
     """
     if isinstance(source, str | PathLike):
         path = Path(source)
@@ -68,12 +66,25 @@ def read_scenarios(
     sheet: str | None = None,
     settings: Settings | None = None,
 ) -> StoredScenarios:
-    """A whole scenario set from a file or a frame in any layout, or from a folder of `series` files.
+    """Read a scenario set, from this generator or another.
 
-    What the source lacks is absent: None, or without an entry. `settings` say how the set was made.
+    Args:
+        source: a Parquet, CSV or xlsx file or a pandas frame, in any layout; or with `series`, a folder.
+        style: the labels, units and marks that the source was written with.
+        series: the file of each series in the folder, by the long table's names, such as `deflator`
+            and `equity_tr`.
+        sheet: of a workbook. None takes the one visible sheet that has the table.
+        settings: how the set was made: its measure and sampler. Without them, a Parquet file of this
+            package tells, and any other set counts as risk-neutral, with independent paths.
+
+    Returns:
+        The set. A series that the source lacks is None, or has no entry.
+
+    Examples:
+        >>> scenarios = read_scenarios("scenarios.parquet")
     """
     chunks = list(read_chunks(source, style, series=series, sheet=sheet, settings=settings))
-    parts = [series_of(chunk) for chunk in chunks]
+    parts = [named_series(chunk) for chunk in chunks]
     whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return assemble(source, whole, chunks[0].settings, chunks[0].prices)
 

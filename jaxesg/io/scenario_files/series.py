@@ -1,11 +1,10 @@
-"""A scenario set as named series, each by scenario and date, and back."""
+"""A scenario set from named series, each by scenario and date."""
 
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxesg.errors import FileError, ParameterError
 from jaxesg.numerics.checks import Floats
@@ -23,32 +22,6 @@ class StoredScenarios(ScenarioSet):
     `deflator`, `cash` and `short_rate` may be None. Without bonds, `settings.terms` is empty. An index
     may be in only one of `prices` and `total_returns`. Every other series is among the `factors`.
     """
-
-    @property
-    def paths(self) -> int:
-        """The number of scenarios held."""
-        return len(self.bonds)
-
-    def columns(self, first_scenario: int = 1) -> dict[str, NDArray[np.generic]]:
-        """The columns of the long table, for the series that there are."""
-        times, terms = self.settings.times, self.settings.terms
-        series = {name: getattr(self, name) for name in _CORE}
-        series |= {f"zcb_{term:g}": self.bonds[..., n] for n, term in enumerate(terms)}
-        for name in self.prices | self.total_returns:
-            series |= {name: self.prices.get(name), f"{name}_tr": self.total_returns.get(name)}
-        return {
-            "scenario": np.repeat(np.arange(self.paths) + first_scenario, len(times)),
-            "time": np.tile(times, self.paths),
-        } | {name: np.ravel(x) for name, x in (series | self.factors).items() if x is not None}
-
-
-def series_of(scenarios: ScenarioSet) -> dict[str, Floats]:
-    """The series under the names of the long table's columns."""
-    return {
-        name: np.asarray(column, float).reshape(scenarios.paths, -1)
-        for name, column in scenarios.columns().items()
-        if name not in ("scenario", "time")
-    }
 
 
 def assemble(

@@ -13,10 +13,11 @@ from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.io.cells import Unit, is_period
 from jaxesg.io.layout import Layout
 from jaxesg.io.read_table import read_grid
-from jaxesg.io.scenario_files.style import PLAIN, FileStyle, is_rate, starts_at_one
+from jaxesg.io.scenario_files.style import PLAIN, FileStyle, starts_at_one
 from jaxesg.io.scenario_files.wide_labels import heading_times
 from jaxesg.io.table import Cell, Table, first_repeat
 from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.scenarios import is_rate
 
 Values: TypeAlias = Literal["levels", "returns", "log-returns"]
 
@@ -26,9 +27,10 @@ class SeriesFile:
     """The file of one series, and what its numbers are.
 
     Attributes:
+        file: its path within the set's folder. Rows are scenarios, and columns are dates.
         values: `levels`, or the `returns` or `log-returns` of the period that ends at each date.
-        unit: needed for returns, short rates and spreads.
-        sheet: of a workbook.
+        unit: `decimal`, `percent` or `bp`; needed for returns, short rates and spreads, and only there.
+        sheet: of a workbook. None takes the one visible sheet that has the table.
     """
 
     file: str | PathLike[str]

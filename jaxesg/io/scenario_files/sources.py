@@ -17,7 +17,7 @@ from jaxesg.errors import FileError
 from jaxesg.io.cells import is_missing, tidy
 from jaxesg.io.layout import Layout
 from jaxesg.io.read_table import preview, read_grid
-from jaxesg.io.scenario_files.parquet_file import FORMAT_VERSION
+from jaxesg.io.scenario_files.formats import PARQUET_FORMAT_VERSION
 from jaxesg.io.scenario_files.style import SEPARATORS, FileStyle, from_text
 from jaxesg.io.scenario_files.wide_labels import KEYS
 from jaxesg.io.table import Table
@@ -88,10 +88,10 @@ class Header:
 
 @dataclass(frozen=True)
 class Source:
-    """A table that can be gone through many times.
+    """A table that can be read many times over.
 
     Attributes:
-        batches: gives the columns at some positions, each under its position as a name.
+        batches: given positions, it yields those columns in batches of rows, named "0", "1" and so on.
         about: the metadata of a Parquet file that this package wrote.
     """
 
@@ -142,7 +142,7 @@ def _in_memory(place: str, header: Header, table: pa.Table) -> Source:
 def _parquet(path: Path, style: FileStyle) -> Source:
     schema = pq.read_schema(path)
     about = json.loads((schema.metadata or {}).get(b"jaxesg", "{}"))
-    if about.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+    if about.get("format_version", PARQUET_FORMAT_VERSION) != PARQUET_FORMAT_VERSION:
         raise FileError(
             path, f"has format version {about['format_version']}, which needs a newer jaxesg"
         )

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias, get_args
 
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.io.cells import DIVISORS, DecimalMark, Unit, tidy
+from jaxesg.simulation.scenarios import is_rate
 
 FileLayout: TypeAlias = Literal["parquet", "csv", "xlsx", "wide", "marked"]
 Dates: TypeAlias = Literal["year", "month", "time"]
@@ -20,13 +21,16 @@ _FORMULA = re.compile(r"'*[=+\-@]")
 
 @dataclass(frozen=True, kw_only=True)
 class FileStyle:
-    """The settings of every layout but Parquet, which has none. Read a file with those that wrote it.
+    """How a scenario file spells its labels and numbers. Read a file with the style that wrote it.
+
+    Parquet files ignore it.
 
     Attributes:
-        separator: None writes a comma, or a semicolon beside a decimal comma. Reading finds it.
-        decimal: None writes a point, and reads what the file shows.
-        digits: the places after the decimal mark. None keeps every number exactly.
-        rate_unit: of short rates and spreads.
+        separator: `,`, `;`, `|` or a tab. None writes a comma, or a semicolon beside a decimal comma.
+            Reading finds the separator by itself.
+        decimal: the decimal mark, `.` or `,`. None writes a point, and reads what the file shows.
+        digits: the places after the decimal mark, from 1 to 15. None keeps every number exactly.
+        rate_unit: of short rates and spreads: `decimal`, `percent` or `bp`.
         index_base: where cash, total returns and the inflation index start.
         labels: the file's own word for any heading, class or measure.
         economy: the wide table's ECONOMY. None writes MAIN, and reads the only one there is.
@@ -66,16 +70,29 @@ class FileStyle:
                 raise ParameterError(key, f"must be one line without spaces around it, but is {text!r}")
 
     def label(self, word: str) -> str:
-        """What a file says for a heading, a class or a measure."""
+        """What a file says for a heading, a class or a measure.
+
+        Args:
+            word: jaxesg's own word for it.
+        """
         return self.labels.get(word, word)
 
     def word(self, text: str, fits: Callable[[str], bool]) -> str:
-        """What a file's text stands for. Both tables may use one label, so `fits` tells whose word."""
+        """The inverse of `label`: jaxesg's own word for a file's text, or else the text itself.
+
+        Args:
+            text: a heading, a class or a measure in the file, in any letter case.
+            fits: whether a word belongs in this place. The long and the wide table may share a label.
+        """
         words = (word for word, label in self.labels.items() if label.casefold() == text.casefold())
         return next(filter(fits, words), text)
 
     def scale(self, series: str) -> float:
-        """What a series is multiplied by in a file."""
+        """What a series is multiplied by in a file.
+
+        Args:
+            series: its name in the long table.
+        """
         if starts_at_one(series):
             return 1.0 if series == "deflator" else self.index_base
         return DIVISORS[self.rate_unit] if is_rate(series) else 1.0
@@ -87,11 +104,6 @@ PLAIN = FileStyle()
 def starts_at_one(series: str) -> bool:
     """Whether a series is 1 at time 0."""
     return series in ("deflator", "cash", "inflation_index") or series.endswith("_tr")
-
-
-def is_rate(series: str) -> bool:
-    """Whether a series is a rate a year."""
-    return re.fullmatch("(real_)?short_rate|credit_.+_spread", series) is not None
 
 
 def as_text(label: str) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from jaxesg.errors import InputError, ParameterError, require_choice, suggestion
-from jaxesg.io.scenario_files.series import series_of
 from jaxesg.io.scenario_files.style import PLAIN, FileStyle
 from jaxesg.io.scenario_files.wide_labels import (
     HEADER_MARK,
@@ -21,7 +20,7 @@ from jaxesg.io.scenario_files.wide_labels import (
     row_key,
 )
 from jaxesg.numerics.checks import Floats
-from jaxesg.simulation.scenarios import ScenarioSet
+from jaxesg.simulation.scenarios import ScenarioSet, named_series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +70,13 @@ def marked_rows(scenarios: ScenarioSet, first: int, style: FileStyle) -> Rows:
 def scenario_frame(
     scenarios: ScenarioSet, layout: Literal["long", "wide"] = "long", style: FileStyle = PLAIN
 ) -> "pd.DataFrame":
-    """The long or the wide table as a pandas frame."""
+    """A scenario set as a pandas frame.
+
+    Args:
+        scenarios: the set.
+        layout: `long` has a row for each scenario and date, and `wide` for each scenario and series.
+        style: the labels, units and rounding, and the wide table's date headings.
+    """
     require_choice("layout", layout, ("long", "wide"))
     require_known_labels(scenarios, style)
     headings, keys, numbers = (long_rows if layout == "long" else wide_rows)(scenarios, 1, style)
@@ -91,7 +96,7 @@ def require_known_labels(scenarios: ScenarioSet, style: FileStyle) -> None:
 
 
 def _scaled(scenarios: ScenarioSet, style: FileStyle) -> dict[str, Floats]:
-    return {name: values * style.scale(name) for name, values in series_of(scenarios).items()}
+    return {name: x.astype(float) * style.scale(name) for name, x in named_series(scenarios).items()}
 
 
 def _rounded(numbers: Floats, style: FileStyle) -> Floats:

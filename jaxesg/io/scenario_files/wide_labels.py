@@ -14,7 +14,7 @@ from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.settings import Settings
 
 KEYS = ("SIMULATION", "ECONOMY", "CLASS", "MEASURE", "TERM")
-# The variant's first heading counts the columns before the dates, its own among them.
+# In the layout `marked`, the first heading gives the number of columns before the dates, itself too.
 HEADER_MARK, ROW_MARK = f"!{len(KEYS) + 1}", "*"
 RUNNING_YIELD, PRICE_INDEX = "RNY_PC", "PRICE_IDX"
 

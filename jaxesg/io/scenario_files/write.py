@@ -10,11 +10,9 @@ import numpy as np
 
 from jaxesg.errors import InputError, require_choice
 from jaxesg.io.atomic import AtomicFiles, writing
-from jaxesg.io.scenario_files.csv_file import CsvFile
-from jaxesg.io.scenario_files.parquet_file import ParquetFile
+from jaxesg.io.scenario_files.formats import CsvFile, ParquetFile, XlsxFile, require_fits_workbook
 from jaxesg.io.scenario_files.style import PLAIN, FileLayout, FileStyle
 from jaxesg.io.scenario_files.tables import long_rows, marked_rows, require_known_labels, wide_rows
-from jaxesg.io.scenario_files.xlsx_file import XlsxFile, require_small
 from jaxesg.simulation.scenarios import ScenarioSet
 
 ENDINGS: dict[FileLayout, str] = {
@@ -46,7 +44,7 @@ def require_writable(sample: ScenarioSet, paths: int, layouts: Iterable[str], st
         if layout != "parquet":
             rows = _CSV_TABLES.get(layout, long_rows)(sample, 1, style)
             if layout == "xlsx":
-                require_small(paths, len(sample.settings.times), len(rows.headings))
+                require_fits_workbook(paths, len(sample.settings.times), len(rows.headings))
 
 
 def write_scenarios(
@@ -57,10 +55,21 @@ def write_scenarios(
     run: Mapping[str, object] | None = None,
     together: AtomicFiles | None = None,
 ) -> int:
-    """Write a set, or its chunks, to a file for each layout. Returns the number of scenarios.
+    """Write a scenario set in one or more layouts. No file gets its name until all are whole.
 
-    No file gets its name until all are whole, those of `together` included. `run` goes into the Parquet
-    file's metadata.
+    Args:
+        scenarios: a set, or its chunks in turn, so that it need not fit in memory.
+        files: the path for each layout. `parquet`, `csv` and `xlsx` have a row for each scenario and
+            date. `wide` and `marked` are CSV with a row for each scenario and series.
+        style: the labels, units and marks of every layout but Parquet.
+        run: what made the set, for the Parquet file's metadata. It must convert to JSON.
+        together: other files being written. These take their names only when those do.
+
+    Returns:
+        The number of scenarios written.
+
+    Examples:
+        >>> write_scenarios(scenarios, {"csv": "scenarios.csv"})
     """
     for layout in files:
         require_choice("layouts", layout, ENDINGS)
