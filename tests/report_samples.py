@@ -1,7 +1,9 @@
-"""A small run that has nearly every section of the report, and a reader of the page."""
+"""A small run that has nearly every section of the report, and readers of what is rendered."""
 
-import json
+import io
 import shutil
+from contextlib import nullcontext, redirect_stdout
+from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from html.parser import HTMLParser
 from pathlib import Path
@@ -10,11 +12,17 @@ from xml.etree.ElementTree import TreeBuilder
 
 import numpy as np
 import pytest
-from support import invoke
 
-from jaxesg.app.bundled import example_file
+from jaxesg.app.commands import load
+from jaxesg.app.examples import example_file
+from jaxesg.app.pipeline import Pipeline, Stage
+from jaxesg.app.render.report import report_html
+from jaxesg.app.render.terminal import show
+from jaxesg.app.runfile.file import RunFile
+from jaxesg.validation.correlations import RealisedCorrelation
 
 HOSTILE = """</svg></td><img src=x onerror="alert(1)"><script>alert('&amp;')</script>{{7*7}}"""
+_RESULT_MODULES = ("jaxesg.app", "jaxesg.validation", "jaxesg.capital.explanation")
 _RUN = """
 curve.flat = 0.02
 rates.model = "deterministic"
@@ -35,9 +43,8 @@ stock_share = 0.05
 
 @cache
 def _small_run():
-    with TemporaryDirectory() as name, pytest.MonkeyPatch.context() as patch:
+    with TemporaryDirectory() as name:
         folder = Path(name)
-        patch.setenv("JAX_COMPILATION_CACHE_DIR", "")
         for table in ("model_points.csv", "mortality.csv"):
             shutil.copy(example_file("life-2014").with_name(table), folder)
         quotes = ["call,90,1,17", "call,100,1,9", "call,110,1,4.5", "put,100,1,7.1", "put,100,2,9.5"]
@@ -47,38 +54,71 @@ def _small_run():
         rows = (f"{day},{level}" for day, level in zip(days, levels, strict=True))
         (folder / "index.csv").write_text("\n".join(["date,close", *rows]))
         (folder / "run.toml").write_text(_RUN)
-        invoke("run", str(folder / "run.toml"), "-o", str(folder / "out"))
-        files = ("results.json", "manifest.json", "report.html")
-        return [(folder / "out" / file).read_text(encoding="utf-8") for file in files]
+        file = RunFile.read(folder / "run.toml", {})
+        pipeline = Pipeline("run", file, [], folder / "out", lambda _: nullcontext())
+        list(pipeline.stages(recorded=True))
+        return pipeline, pipeline.write_report().read_text(encoding="utf-8")
 
 
 def small_run():
-    """Its results and its manifest, which the caller may change, and the page that it wrote."""
-    results, record, page = _small_run()
-    return json.loads(results), json.loads(record), page
+    """Each stage's result in a new dict, the run's record, and the page that it wrote."""
+    pipeline, page = _small_run()
+    return {name: stage.result for name, stage in pipeline.finished.items()}, pipeline.record, page
+
+
+def html_of(results, record=None):
+    """The report of these results, by the name of their stage."""
+    descriptions = [Stage(load(name), result).description for name, result in results.items()]
+    return report_html(descriptions, record or small_run()[1])
+
+
+def printed(command, result, brief=False):
+    """What the terminal shows of a result, in 80 columns."""
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as output:
+        patch.setenv("COLUMNS", "80")
+        show(Stage(load(command), result).description, brief)
+    return output.getvalue()
+
+
+def edited(value, changes):
+    """A copy of nested dataclasses and dicts, with changes by dotted path."""
+    for path, new in changes.items():
+        name, _, rest = path.partition(".")
+        inner = value[name] if isinstance(value, dict) else getattr(value, name)
+        change = {name: edited(inner, {rest: new}) if rest else new}
+        value = value | change if isinstance(value, dict) else replace(value, **change)
+    return value
+
+
+def _renamed(value):
+    if isinstance(value, str):
+        return value.replace("shares", HOSTILE).replace("crash", HOSTILE)
+    if isinstance(value, dict):
+        return {_renamed(key): _renamed(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return [_renamed(item) for item in value]
+    if is_dataclass(value) and type(value).__module__.startswith(_RESULT_MODULES):
+        return replace(value, **{f.name: _renamed(getattr(value, f.name)) for f in fields(value)})
+    return value
 
 
 def hostile_run():
     """The same with markup for names and warnings, most of which a run file would refuse."""
-    quoted = json.dumps(HOSTILE)[1:-1]
-    results, record = (
-        json.loads(text.replace("shares", quoted).replace("crash", quoted)) for text in _small_run()[:2]
-    )
-    for notes in (results["scr"], results["estimate"], results["calibrate"][HOSTILE]):
-        notes["warnings"] = [HOSTILE]
-    results["validate"]["skipped"] = record["overrides"] = [HOSTILE, "long" * 60]
-    return results, record
+    results, record, _ = small_run()
+    long = [HOSTILE, "long" * 60]
+    notes = ("scr.warnings", "estimate.warnings", "calibrate.models.shares.fit.warnings")
+    results = edited(results, dict.fromkeys(notes, (HOSTILE,)) | {"validate.base.skipped": long})
+    return _renamed(results), record.model_copy(update={"overrides": long})
 
 
 def with_many_pairs(results, names):
     """The small run has one series that moves, and so no correlations."""
-    results["validate"]["correlations"] = [
-        {"first": first, "second": second, "driver": None, "realised_se": 0.01}
-        | {"target": m / 10 - n / 100, "realised": n / 100 - m / 10}
+    pairs = [
+        RealisedCorrelation(first, second, None, m / 10 - n / 100, n / 100 - m / 10, 0.01)
         for n, second in enumerate(names)
         for m, first in enumerate(names[:n])
     ]
-    return results
+    return edited(results, {"validate.base.correlations": pairs})
 
 
 class _Tree(HTMLParser):

@@ -1,1 +1,1 @@
-"""The run file, the pipeline, the command line and the bundled examples."""
+"""The run file, the commands, their renderings, and the bundled examples."""

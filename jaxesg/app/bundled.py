@@ -1,28 +1,3 @@
-"""The examples that come with the package."""
+"""Moved to `jaxesg.app.examples`."""
 
-from pathlib import Path
-
-from jaxesg.errors import FileError, InputError, suggestion
-from jaxesg.io.atomic import write_atomically
-
-DEFAULT_EXAMPLE = "life-2014"
-_FOLDER = Path(__file__).parent / "examples"
-
-
-def example_file(name: str) -> Path:
-    """The run file of an example."""
-    names = sorted(path.parent.name for path in _FOLDER.glob("*/run.toml"))
-    if name not in names:
-        raise InputError(f"there is no example '{name}': {suggestion(name, names)}")
-    return _FOLDER / name / "run.toml"
-
-
-def copy_example(name: str, folder: Path) -> list[Path]:
-    """Copy an example's files into a folder. Nothing is overwritten."""
-    copies = {folder / source.name: source for source in sorted(example_file(name).parent.iterdir())}
-    for target in copies:
-        if target.exists():
-            raise FileError(target, "exists already; choose another folder")
-    for target, source in copies.items():
-        write_atomically(target, source.read_bytes())
-    return list(copies)
+from jaxesg.app.examples import example_file as example_file

@@ -164,10 +164,14 @@ def python(code, **environment):
     )
 
 
-def test_help_does_not_load_jax():
-    code = "import sys; from jaxesg.app.cli import app; app(['--help'], standalone_mode=False)"
+@pytest.mark.parametrize(
+    ("arguments", "shown"),
+    [(["--help"], "calibrate"), (["--version"], jaxesg.__version__), (["init", "mine"], "run.toml")],
+)
+def test_a_command_that_computes_nothing_does_not_load_jax(arguments, shown):
+    code = f"import sys; from jaxesg.app.cli import app; app({arguments}, standalone_mode=False)"
     output = python(f"{code}; print('jax' in sys.modules)").stdout
-    assert "calibrate" in output and output.endswith("False\n")
+    assert shown in output and output.endswith("False\n")
 
 
 @pytest.mark.parametrize("imports", ["jaxesg, jax", "jax, jaxesg"])

@@ -8,17 +8,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
-from rich.console import Console
+from report_samples import printed
 from scipy.optimize import brentq
 from scipy.stats import multivariate_normal
 from support import as_json, invoke
 
 import jaxesg
-from jaxesg.app.history_display import show_estimate
-from jaxesg.app.history_stage import estimate
+from jaxesg.app.commands.estimate.estimation import estimate
+from jaxesg.app.render.json import to_json
 from jaxesg.app.runfile.file import RunFile
-from jaxesg.app.runfile.history import HistorySection
-from jaxesg.app.runfile.history_inputs import Histories
+from jaxesg.app.runfile.history import Histories, HistorySection
 from jaxesg.app.runfile.history_series import read_curves, years
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
@@ -47,8 +46,8 @@ def run_stage(folder, models, history, **options):
     run = jaxesg.Run(file)
     histories = Histories.read(file, run.economy, HistorySection.model_validate(history))
     changes, result = estimate(histories, run, **options)
-    json.dumps(result, allow_nan=False)
-    return changes, result, run.changed(changes).economy
+    plain = json.loads(json.dumps(to_json(result), allow_nan=False))
+    return changes, plain | {"printed": printed("estimate", result)}, run.changed(changes).economy
 
 
 @pytest.fixture(scope="module")
@@ -200,9 +199,7 @@ def test_a_run_file_gets_volatilities_premia_and_correlations(files):
     assert changes["correlation.drivers"] == ["rates.x", "rates.y", "equity"]
     gaps = np.abs(changes["correlation.matrix"] - samples.CORRELATION)[2, :2]
     assert (gaps < LARGEST_SCORE * np.array(result["correlation"]["matrix_se"])[2, :2]).all()
-    console = Console(width=100, record=True)
-    console.print(*show_estimate(result, brief=False))
-    assert "256 dates from 2000-01-31 to 2021-04-30" in console.export_text()
+    assert "256 dates from 2000-01-31 to 2021-04-30" in result["printed"]
 
 
 def quoted_run(folder, history):
@@ -291,12 +288,11 @@ def test_the_filter_follows_the_ecb_curve(market):
     history = {"yields": "ecb_spot.xlsx", "quoted_as": "continuous", "unit": "percent", "shift": -0.07}
     history |= {"maturities": samples.MATURITIES.tolist()}
     result = run_stage(market / "history", MODELS | {"rates": start}, {"rates": history})[1]
-    found, console = result["models"], Console(width=100, record=True)
+    found = result["models"]
     for name, estimates in found["rates"]["parameters"].items():
         lower, upper = np.transpose(found["rates"]["intervals"][name])
         assert np.all((lower <= estimates) & (estimates <= upper) & (lower < upper)), name
-    console.print(*show_estimate(result, brief=True))
-    assert f"{lower[-1]:.3g} to {upper[-1]:.3g}" in console.export_text()
+    assert f"{lower[-1]:.3g} to {upper[-1]:.3g}" in result["printed"]
     rows = found["rates"]["maturities"]
     assert found["rates"]["converged"]
     assert [row["maturity"] for row in rows] == history["maturities"]

@@ -52,7 +52,7 @@ SPOT = np.expm1(0.02)
 
 @pytest.fixture
 def run(elsewhere, monkeypatch):
-    monkeypatch.setattr("jaxesg.app.report.file.report_html", lambda *_: "")  # drawing is slow
+    monkeypatch.setattr("jaxesg.app.pipeline.report_html", lambda *_: "")  # drawing is slow
     Path("run.toml").write_text(RUN)
     return jaxesg.Run.from_file("run.toml")
 
@@ -90,7 +90,7 @@ def test_stressed_sets_share_the_noise_and_price_their_own_inputs(run):
 def test_a_set_that_missed_its_stress_would_fail(run, monkeypatch):
     missed = {"rates": jaxesg.validate(run.stresses["rates"], run.simulate())}
     monkeypatch.setattr(jaxesg.Run, "validate_stresses", lambda *_: missed)
-    assert "FAILED: " in invoke("validate", "run.toml", status=1).stdout
+    assert "Stressed sets: FAILED" in invoke("validate", "run.toml", status=1).stdout
 
 
 def test_the_certainty_equivalent_earns_the_forward_rate(run):

@@ -9,11 +9,12 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from rich.console import Console
+from report_samples import printed
 
 import jaxesg
-from jaxesg.app.convergence_display import show_convergence
-from jaxesg.app.convergence_study import economy_study, standard_study
+from jaxesg.app.commands.convergence.cases import Case
+from jaxesg.app.commands.convergence.studies import standard_study, study
+from jaxesg.app.render.json import to_json
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.stepper import AbstractStepper
@@ -33,12 +34,6 @@ def shocks(t, x, p):
 
 def gbm(mu, sigma):
     return jaxesg.SDE(growth, shocks, [1.0], {"mu": mu, "sigma": sigma})
-
-
-def printed(result):
-    console = Console(width=200, record=True)
-    console.print(*show_convergence(result, brief=False))
-    return console.export_text()
 
 
 class Shown(AbstractObserver):
@@ -85,24 +80,22 @@ def gbm_study(tmp_path_factory):
 
 
 def test_gbm_has_the_textbook_orders(gbm_study):
-    measured = {row["scheme"]: (row["strong"], row["weak"]) for row in gbm_study["orders"]}
+    measured = {row["scheme"]: (row["strong"], row["weak"]) for row in to_json(gbm_study)["orders"]}
     theory = {"euler": (0.5, 1), "milstein": (1, 1), "weak2": (1, 2)}
     assert measured == {scheme: pytest.approx(orders, abs=0.15) for scheme, orders in theory.items()}
 
 
 def test_the_study_is_plain_json_with_a_table_and_two_pictures(gbm_study):
-    result = json.loads(json.dumps(gbm_study, allow_nan=False))
-    assert "milstein" in printed(result) and "±" in printed(result)
+    result = json.loads(json.dumps(to_json(gbm_study), allow_nan=False))
+    table = printed("convergence", gbm_study)
+    assert "milstein" in table and "±" in table
     assert len(result["pictures"]) == 2
     for picture in result["pictures"]:
         assert Path(picture).read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_table_loads_neither_jax_nor_matplotlib():
-    code = (
-        "import sys, jaxesg.app.convergence_display, jaxesg.app.convergence_plots;"
-        "sys.exit('jax' in sys.modules or 'matplotlib' in sys.modules)"
-    )
+def test_matplotlib_is_loaded_only_to_draw():
+    code = "import sys, jaxesg.app.commands.convergence; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
@@ -145,9 +138,12 @@ def test_time_runs_on_through_the_shorter_steps():
 
 
 def test_a_bias_under_the_noise_gets_no_order(tmp_path):
-    hidden = economy_study(gbm(0.01, 0.2), tmp_path, schemes=["euler"], paths=1_000, levels=4)
-    (row,) = hidden["orders"]
-    assert row["weak"] is None and "noise hides" in row["weak_note"] and "bias <" in printed(hidden)
+    hidden = study(
+        {"gbm": Case(gbm(0.01, 0.2), {"schemes": ["euler"], "paths": 1_000, "levels": 4})}, tmp_path
+    )
+    (row,) = to_json(hidden)["orders"]
+    assert row["weak"] is None and "noise hides" in row["weak_note"]
+    assert "bias <" in printed("convergence", hidden)
     assert row["strong"] == pytest.approx(0.5, abs=0.15)
     clear = convergence(gbm(0.5, 0.2), ["euler"], paths=3_000, levels=4)["euler"]
     assert clear.weak.value == pytest.approx(1.0, abs=0.15)

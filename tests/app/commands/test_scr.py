@@ -6,7 +6,7 @@ import pytest
 from support import as_json, invoke, sets
 
 import jaxesg
-from jaxesg.app.capital_stage import compared_methods
+from jaxesg.app.commands.compare import compared_methods
 from jaxesg.app.runfile.capital import CapitalSection, MethodName
 from jaxesg.capital.choice import METHODS
 
@@ -32,13 +32,17 @@ def test_the_run_file_reaches_every_method_and_every_option():
 
 
 @pytest.mark.slow
-def test_compare_shows_the_methods_agree_or_warn():
+def test_the_methods_agree_and_a_bad_proxy_measures_its_own_error():
     result = as_json("compare", *SIMPLE, *sets("capital.inner=128"))
     rows = {row["method"]: row for row in result["methods"]}
     assert list(rows) == list(METHODS) and result["reference"] == "adaptive"
     for row in rows.values():
         allowed = 4 * np.hypot(row["scr_se"], rows["adaptive"]["scr_se"])
-        assert abs(row["error"]) < allowed or "fits badly" in row["warnings"][0], row
+        # A quadratic cannot reach this book's tail. It must say so, and by how much.
+        stiff = row["method"] == "delta-gamma"
+        assert ["fits badly" in warning for warning in row["warnings"]] == [True] * stiff, row
+        unexplained = abs(row["error"] - row["inner_bias"] * stiff)
+        assert unexplained < allowed < 0.25 * rows["adaptive"]["scr"], row
         assert row["inner_paths"] > 0 and row["seconds"] > 0
     assert rows["nested"]["inner_paths"] == 1_280_000
     table = invoke("compare", *SIMPLE, *sets('capital.compare=["lsmc", "curve-fit"]')).stdout
@@ -62,7 +66,7 @@ def test_compare_keeps_one_proxys_fitting_keys_from_the_others(keys, owner, warn
     fitting = {"fitting_points": 100_000, "fitting_inner": 2, "degree": 8}
     section = keys | fitting | {"outer": 2000}
     run = jaxesg.Run.example(changes={f"capital.{key}": value for key, value in section.items()})
-    for method, warnings in compared_methods(CapitalSection(**section), run):
+    for method, warnings in compared_methods(run.file):
         assert method == METHODS[method.name](outer=2000, **(fitting if method.name == owner else {}))
         assert bool(warnings) == (method.name in warned)
 

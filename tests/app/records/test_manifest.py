@@ -10,7 +10,7 @@ import jax
 import pytest
 from support import as_json, invoke, sets
 
-from jaxesg.app import stages
+from jaxesg.app.commands import COMMANDS
 
 pytestmark = pytest.mark.usefixtures("elsewhere", "inputs")
 
@@ -32,8 +32,8 @@ years = 2
 @pytest.fixture
 def inputs(elsewhere, monkeypatch):
     # Drawing and validating are slow. test_stresses.py repeats a validation.
-    monkeypatch.setattr("jaxesg.app.report.file.report_html", lambda *_: "")
-    monkeypatch.delitem(stages._SECTIONS, "validate")
+    monkeypatch.setattr("jaxesg.app.pipeline.report_html", lambda *_: "")
+    monkeypatch.delitem(COMMANDS, "validate")
     Path("in").mkdir()
     Path("in/run.toml").write_text(RUN)
     Path("in/zeros.csv").write_text("maturity,rate\n1,0.01\n10,0.02\n")
@@ -166,7 +166,7 @@ def test_a_run_that_stops_leaves_no_false_record(monkeypatch):
     before = manifest()
     invoke("run", "in/run.toml", "-o", "out", *sets("indices.equity.sigma=-1"), status=2)
     assert manifest() == before
-    monkeypatch.setattr("jaxesg.app.execution.Execution.as_json", lambda _: 1 / 0)
+    monkeypatch.setattr("jaxesg.app.pipeline.Pipeline.as_json", lambda _: 1 / 0)
     invoke("run", "in/run.toml", "-o", "out", *sets("seed=1"), status=3)
     assert "results.json" in described() and "scenarios.parquet" not in described()
 

@@ -1,17 +1,25 @@
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from report_samples import HOSTILE, hostile_run, parse, small_run, text, with_many_pairs
+from report_samples import HOSTILE, edited, hostile_run, html_of, parse, small_run, text, with_many_pairs
 from support import invoke
 
-from jaxesg.app.report.axes import Axis
-from jaxesg.app.report.heat_maps import heat_map
-from jaxesg.app.report.page import report_html
+from jaxesg.app.commands.compare import ComparedMethod, Comparison
+from jaxesg.app.commands.sensitivities.derivatives import (
+    CurveSlopes,
+    MarketSlopes,
+    OwnFundsSlopes,
+    Slope,
+)
+from jaxesg.app.render.axes import Axis
+from jaxesg.app.render.heat_maps import heat_map
+from jaxesg.risk.estimate import Estimate
 
 MINUS = "\N{MINUS SIGN}"
 SUFFIXES = {MINUS: "-", ",": "", "k": "e3", "m": "e6", "bn": "e9", "%": ""}
@@ -24,7 +32,7 @@ def results():
 
 def page_of(results, record=None):
     """The parsed page, once it is seen to have no hole in it."""
-    page = parse(report_html(results, record or small_run()[1]))
+    page = parse(html_of(results, record))
     body = page.find("body")
     shown = " ".join(
         [text(body), *(value for element in body.iter() for value in element.attrib.values())]
@@ -69,22 +77,25 @@ def chart_of(element, title):
     return next(c for c in element.iterfind(".//div[@class='chart']") if text(c.find("h5")) == title)
 
 
-def test_a_run_writes_the_page_that_its_saved_files_give():
+def test_a_run_writes_the_page_that_its_results_give():
     results, record, written = small_run()
-    assert written == report_html(results, record)
-    assert "report.html" in record["outputs"]
+    del results["price"]  # the calibration supersedes it
+    assert written == html_of(results, record)
     page = page_of(with_many_pairs(results, ["a", "b"]))
     assert [one.get("id") for one in page.iter("section")] == [
-        *("verdicts", "curve", "calibration", "scenarios", "martingales", "volatilities"),
-        *("correlations", "history", "balance-sheet", "capital", "moments", "making"),
+        *("verdicts", "curve", "calibration", "history", "scenarios", "validation", "volatilities"),
+        *("correlations", "theoretical-moments", "balance-sheet", "solvency-capital"),
+        "how-this-run-was-made",
     ]
     assert list(verdicts(page)) == [
-        *("Validation", "Stressed sets", "Rescaling", "Leakage"),
-        *("Calibration", "Proxy", "Solvency ratio"),
+        *("Calibration", "Rescaling", "Validation", "Stressed sets"),
+        *("Leakage", "Proxy", "Solvency ratio"),
     ]
+    headlines = [text(label) for label in section(page, "verdicts").iter("dt")]
+    assert headlines == ["Own funds", "Capital requirement (SCR)", "Solvency ratio", "Scenarios"]
     assert all(text(one.find("figcaption")) for one in page.iter("figure"))
     assert not re.search(r"https?:|<script|url\(|@import| src=", written)
-    assert "<b>quotes & more.csv" in text(section(page, "making"))
+    assert "<b>quotes & more.csv" in text(section(page, "how-this-run-was-made"))
 
 
 def test_a_stage_writes_a_report_only_into_a_named_folder(elsewhere):
@@ -94,8 +105,8 @@ def test_a_stage_writes_a_report_only_into_a_named_folder(elsewhere):
     assert "jaxesg-output/report.html" in invoke("run", "run.toml").stdout
     json.loads(invoke("curve", "run.toml", "-o", "jaxesg-output", "--json").stdout)
     page = parse(Path("jaxesg-output/report.html").read_text(encoding="utf-8"))
-    assert ["10", "2.020", "2.020", "0.81873"] in cells(section(page, "curve"))
-    assert "jaxesg curve" in text(section(page, "making"))
+    assert ["10", "2.0201", "2.0201", "2.0000", "0.818731"] in cells(section(page, "curve"))
+    assert "jaxesg curve" in text(section(page, "how-this-run-was-made"))
     (earlier,) = json.loads(Path("jaxesg-output/manifest.json").read_text())["earlier"]
     assert earlier["replaced"] == ["report.html"]
     Path("blocked/report.html").mkdir(parents=True)
@@ -105,17 +116,17 @@ def test_a_stage_writes_a_report_only_into_a_named_folder(elsewhere):
 
 
 def test_charts_show_the_results(results):
-    page, tested = page_of(results), results["validate"]
-    fan = next(fan for fan in tested["fans"] if fan["name"] == "shares")
+    page, tested = page_of(results), results["validate"].base
+    fan = next(fan for fan in tested.fans if fan.name == "shares")
     times, band = read_off(chart_of(section(page, "scenarios"), "shares"), "band light")
     np.testing.assert_allclose(times, [0, 1, 2, 2, 1, 0], atol=1e-3)
-    np.testing.assert_allclose(band, fan["values"][0] + fan["values"][-1][::-1], atol=0.1)
+    np.testing.assert_allclose(band, fan.values[0] + fan.values[-1][::-1], atol=0.1)
 
-    own = [c for c in tested["checks"] if (c["family"], c["name"]) == ("indices", "shares_tr")]
-    chart = chart_of(section(page, "martingales"), "shares, total return")
+    own = [c for c in tested.checks if (c.family, c.name) == ("indices", "shares_tr")]
+    chart = chart_of(section(page, "validation"), "shares, total return")
     errors, limits = (
-        [c["simulated"] for c in own],
-        [c["low"] for c in own] + [c["high"] for c in own[::-1]],
+        [c.simulated for c in own],
+        [c.low for c in own] + [c.high for c in own[::-1]],
     )
     np.testing.assert_allclose(1 + read_off(chart, "line main")[1] / 100, errors, atol=1e-4)
     np.testing.assert_allclose(1 + read_off(chart, "band light")[1] / 100, limits, atol=1e-4)
@@ -123,7 +134,7 @@ def test_charts_show_the_results(results):
 
 def test_a_heat_map_shows_model_less_market(results):
     # By Black and Scholes, the call at 100 costs 8.916 at 20%, and 0.391 more for each point.
-    model = 100 * results["calibrate"]["shares"]["parameters"]["sigma"]
+    model = 100 * results["calibrate"].models["shares"].fit.parameters["sigma"]
     calls = cells(section(page_of(results), "calibration").find(".//table"))
     assert calls[2][0] == "100"
     assert figure(calls[2][1]) == pytest.approx(model - (20 + 0.084 / 0.391), abs=0.06)
@@ -138,11 +149,15 @@ def test_the_tables_of_amounts_add_up(results):
     assert sheet[0] + sheet[2] + sheet[3] == pytest.approx(sheet[4], abs=rounding)
     assert [sum(parts[:3]), sum(parts[3:5])] == pytest.approx([parts[3], parts[5]], abs=rounding)
     split = next(
-        rows for t in section(page, "capital").iter("table") if (rows := cells(t))[-1][0] == "SCR"
+        rows
+        for t in section(page, "solvency-capital").iter("table")
+        if (rows := cells(t))[-1][0] == "SCR"
     )
     for column in (2, 4):
         *shares, total = (figure(row[column] or "0") for row in split[1:])
-        assert [sum(shares), total] == pytest.approx([results["scr"]["scr"]] * 2, abs=rounding)
+        assert [sum(shares), total] == pytest.approx(
+            [results["scr"].capital.scr.value] * 2, abs=rounding
+        )
 
 
 def test_each_correlation_stands_at_its_pair(results):
@@ -155,54 +170,54 @@ def test_each_correlation_stands_at_its_pair(results):
 
 
 def test_sensitivities_are_scaled_to_their_rises_and_methods_are_compared(results):
-    def slope(value, **keys):
-        return keys | {"sensitivity": value, "sensitivity_se": abs(value) / 100}
+    def slope(size, **names):
+        return Slope(**names, sensitivity=Estimate(size, abs(size) / 100))
 
-    held = {"parallel": 3e4, "parallel_se": 100, "curve_quotes": [], "curve_parameters": []}
-    held["zero_rates"] = [slope(-1e4, year=1), slope(4e4, year=2), slope(0, year=3)]
-    quote = slope(2, instrument="put", quoted_as="price") | {"value": 50}
-    found = held | {"parameters": [slope(500, parameter="rho") | {"value": -0.4}], "correlations": []}
-    found |= {"warnings": ["noisy"], "market": held | {"option_quotes": [quote]}}
-    compared = {
-        "own_funds": 1,
-        "reference": "lsmc",
-        "methods": [results["scr"] | {"error": 0, "seconds": 2}],
-    }
+    years = [slope(-1e4, year=1), slope(4e4, year=2), slope(0, year=3)]
+    curve, capital = (
+        CurveSlopes(Estimate(9, 1), Estimate(3e4, 100), years, [], []),
+        results["scr"].capital,
+    )
+    market = MarketSlopes(curve, [slope(2, instrument="put", quoted_as="price", value=50)])
+    found = OwnFundsSlopes(curve, 100, [slope(500, parameter="rho", value=-0.4)], [], market, ["noisy"])
+    compared = Comparison(Estimate(1, 0), "lsmc", [ComparedMethod(capital, 2000, (), 2, 1)])
     page = page_of({"sensitivities": found, "compare": compared})
     changes = {row[0]: figure(row[2]) for row in cells(section(page, "sensitivities")) if row[0]}
-    assert changes == {"year 1": -1, "year 2": 4, "all": 3, "rho": 2, "put": 1}
+    assert changes == {"year 1": -1, "year 2": 4, "all years": 3, "rho": 2, "put": 1}
     loss, gain, *_ = section(page, "sensitivities").iter("rect")
     assert [figure(bar.get(key)) for bar in (loss, gain) for key in ("x", "width")] == [0, 20, 20, 80]
     assert verdicts(page)["Sensitivities"][0] == "caution"
-    assert figure(cells(section(page, "methods"))[1][1]) == pytest.approx(results["scr"]["scr"], abs=0.5)
+    shown = figure(cells(section(page, "capital-methods"))[1][1])
+    assert shown == pytest.approx(capital.scr.value, abs=0.5)
 
 
 def test_failures_are_said_in_words(results):
     assert "bad" not in {state for state, _ in verdicts(page_of(results)).values()}
-    tested = results["validate"]
     # One failure among 1,200 dates, of which a chart draws a hundred.
-    usual = tested["checks"][1] | {"family": "indices", "name": "gold"}
-    tested["checks"] += [usual | {"time": n / 12} for n in range(1200)]
-    failure = tested["checks"][-7] = tested["checks"][-7] | {
-        "passed": False,
-        "score": -9.0,
-        "simulated": 0.9,
+    usual = replace(results["validate"].base.checks[1], family="indices", name="gold")
+    checks = [replace(usual, time=n / 12) for n in range(1200)]
+    checks[-7] = replace(checks[-7], passed=False, score=-9.0, simulated=0.9)
+    changes = {
+        "validate.base.checks": checks,
+        "validate.base.passed": False,
+        "validate.stresses.crash.tests.passed": False,
+        "validate.stresses.crash.tests.checks": checks,
+        "value.valuation.leakage_passed": False,
+        "calibrate.models.shares.fit.converged": False,
+        "scr.warnings": ["The proxy fits badly."],
     }
-    tested["passed"] = results["value"]["leakage_passed"] = False
-    tested["stresses"]["crash"] |= {"passed": False, "failures": [failure]}
-    results["calibrate"]["shares"]["converged"] = False
-    results["scr"]["warnings"] = ["The proxy fits badly."]
-    page = page_of(results)
+    page = page_of(edited(results, changes))
     found = verdicts(page)
     for topic, state, words in (
         ("Validation", "bad", "The worst: gold, year 99.42"),
         ("Stressed sets", "bad", "crash"),
         ("Leakage", "bad", "do not add up"),
         ("Calibration", "bad", "Not converged"),
-        ("Proxy", "caution", "fits badly"),
+        ("Solvency capital", "caution", "fits badly"),
     ):
         assert found[topic][0] == state and words in found[topic][1]
-    chart = chart_of(section(page, "martingales"), "gold: failed")
+    assert "Proxy" not in found
+    chart = chart_of(section(page, "validation"), "gold: failed")
     assert len(chart.findall(".//use")) == 1
     assert read_off(chart, "line main")[1].min() == pytest.approx(-10, abs=0.01)
 
@@ -219,9 +234,10 @@ def test_failures_are_said_in_words(results):
     ],
 )
 def test_the_solvency_verdict(results, own_funds, scr, state, words):
-    figures = {"own_funds": own_funds, "scr": scr, "interval": [0.99 * scr, 1.01 * scr]}
-    capital = results["scr"] | figures | {"solvency_ratio": own_funds / scr if scr else None}
-    found, said = verdicts(page_of({"scr": capital}))["Solvency ratio"]
+    figures = {"own_funds": Estimate(own_funds, 1), "scr": Estimate(scr, 1)}
+    figures |= {"interval": (0.99 * scr, 1.01 * scr), "solvency_ratio": own_funds / scr if scr else None}
+    result = replace(results["scr"], capital=replace(results["scr"].capital, **figures))
+    found, said = verdicts(page_of({"scr": result}))["Solvency ratio"]
     assert found == state and words in said
 
 
@@ -229,23 +245,22 @@ def test_any_stage_alone_and_any_empty_list_give_a_sound_page(results):
     assert "no test" in text(section(page_of({}), "verdicts"))
     for stage, result in results.items():
         assert len(list(page_of({stage: result}).iter("section"))) >= 3
-    lists = [
-        (results["validate"], key) for key in ("checks", "drifts", "fans", "volatilities", "history")
-    ]
-    lists += [
-        (results["calibrate"]["shares"], "instruments"),
-        (results["scr"]["explanation"], "sources"),
-    ]
-    for result, key in [*lists, (results["scr"]["details"]["validation"], "points")]:
-        result[key] = []
-    page_of(results)
+    lists = [f"validate.base.{key}" for key in ("checks", "drifts", "fans", "volatilities", "history")]
+    lists += [f"calibrate.models.shares.{key}" for key in ("instruments", "implied")]
+    empty = dict.fromkeys([*lists, "scr.details.validation.points"], ())
+    page_of(edited(results, empty | {"scr.explanation.totals.sources": {}}))
 
 
 def test_prices_without_a_volatility_leave_gaps(results):
-    results["calibrate"]["shares"]["instruments"][0]["model_volatility"] = None
-    for row in results["validate"]["volatilities"][1:]:
-        row |= dict.fromkeys(("model", "simulated", "simulated_se"))
-    assert "error in price" in text(section(page_of(results), "calibration"))
+    quoted, *others = results["calibrate"].models["shares"].implied
+    first, *rest = results["validate"].base.volatilities
+    unknown = dict.fromkeys(("model", "simulated", "simulated_se"))
+    changes = {
+        "calibrate.models.shares.implied": [replace(quoted, model=None), *others],
+        "validate.base.volatilities": [first, *(replace(row, **unknown) for row in rest)],
+    }
+    assert "error in price" not in text(section(page_of(results), "calibration"))
+    assert "error in price" in text(section(page_of(edited(results, changes)), "calibration"))
 
 
 def test_users_text_stays_text():
@@ -256,10 +271,10 @@ def test_users_text_stays_text():
         "verdicts",
         "calibration",
         "scenarios",
-        "martingales",
+        "validation",
         "history",
-        "capital",
-        "making",
+        "solvency-capital",
+        "how-this-run-was-made",
     ):
         assert HOSTILE in text(section(page, anchor))
 

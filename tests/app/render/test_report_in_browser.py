@@ -3,9 +3,7 @@ import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
-from report_samples import HOSTILE, hostile_run, small_run, with_many_pairs
-
-from jaxesg.app.report.page import report_html
+from report_samples import HOSTILE, hostile_run, html_of, small_run, with_many_pairs
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = [
@@ -83,7 +81,7 @@ def test_the_layout_is_sound(load, width, media):
         "inflation_index",
         "credit_BBB_spread",
     ]
-    page = load(report_html(with_many_pairs(results, names), record))
+    page = load(html_of(with_many_pairs(results, names), record))
     page.set_viewport_size({"width": width, "height": 900})
     page.emulate_media(media=media)
     assert page.locator(".chart").count() > 15
@@ -91,7 +89,7 @@ def test_the_layout_is_sound(load, width, media):
 
 
 def test_hostile_names_stay_text(load):
-    page = load(report_html(*hostile_run()))
+    page = load(html_of(*hostile_run()))
     page.set_viewport_size({"width": 340, "height": 900})
     assert page.locator("img, script, [onerror]").count() == 0
     assert HOSTILE in page.locator(".chart h5").all_inner_texts()

@@ -1,0 +1,56 @@
+"""`jaxesg claims`: the claims that the five-factor deflator values."""
+
+from dataclasses import dataclass, field
+
+from jaxesg.app.commands.base import Command, Context, check_simulation
+from jaxesg.app.render.blocks import Blocks, Table
+from jaxesg.app.render.json import inline
+from jaxesg.app.render.words import number
+from jaxesg.models.five_factor import FiveFactor
+from jaxesg.pricing.claim_values import ClaimValues, value_claims
+from jaxesg.simulation.chunks import Progress
+
+_CLAIMS = {
+    "zero_bond": "Zero-coupon bond",
+    "equity": "Stock",
+    "put": "Put",
+    "corporate_bond": "Corporate bond",
+    "portfolio": "Portfolio",
+    "best_estimate": "Savings contract",
+}
+
+
+@dataclass(frozen=True)
+class ValuedClaims:
+    values: ClaimValues = field(metadata=inline(*_CLAIMS, "paths", "closed_forms", "warnings"))
+
+
+def _compute(context: Context, progress: Progress) -> ValuedClaims:
+    file, economy = context.inputs.file, context.inputs.economy
+    if not isinstance(economy, FiveFactor):
+        raise file.error("[claims]", 'need an [economy] with model = "five-factor"')
+    if file.spec.claims is None:
+        raise file.error("[claims]", "is missing")
+    with file.blaming("claims"):
+        held = file.spec.claims.claims()
+    with file.blaming("scenarios"):
+        return ValuedClaims(value_claims(economy, held, context.inputs.settings, progress))
+
+
+def _describe(result: ValuedClaims) -> Blocks:
+    exact = result.values.closed_forms
+    rows = [
+        [label, *(number(x, ".6f") for x in (*getattr(result.values, key), exact.get(key)))]
+        for key, label in _CLAIMS.items()
+    ]
+    yield Table("", ("", "value", "std. error", "formula"), rows)
+
+
+COMMAND = Command(
+    "Claims",
+    _compute,
+    _describe,
+    in_run=lambda spec: spec.claims,
+    checks=[check_simulation],
+    warnings=lambda result: result.values.warnings,
+)

@@ -1,0 +1,62 @@
+"""`jaxesg curve`: today's curve, by whole years."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxesg.app.commands.base import Command, Context
+from jaxesg.app.render.blocks import Blocks, Figure, Guide, Minor, SideBySide, Table
+from jaxesg.app.render.charts import Chart, line
+from jaxesg.app.render.words import number
+from jaxesg.curves.smith_wilson import LONGEST_MATURITY, SmithWilson
+from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.chunks import Progress
+
+_YEARS = np.arange(1, LONGEST_MATURITY + 1)
+_LISTED_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 100, 150)
+_MAIN_YEARS = (1, 5, 10, 20, 30, 60)
+
+
+@dataclass(frozen=True)
+class CurveTable:
+    """From year 1 on. `spot` is compounded annually, and `forward` is the instantaneous rate."""
+
+    alpha: float | None
+    spot: Floats
+    discount: Floats
+    forward: Floats
+
+
+def _compute(context: Context, _: Progress) -> CurveTable:
+    curve = context.inputs.curve
+    alpha = curve.alpha.item() if isinstance(curve, SmithWilson) else None
+    return CurveTable(
+        alpha, *(np.asarray(f(_YEARS)) for f in (curve.spot, curve.discount, curve.forward))
+    )
+
+
+def _describe(curve: CurveTable) -> Blocks:
+    yield Guide("The risk-free curve from which all values start.")
+    if curve.alpha is not None:
+        yield f"It is a Smith-Wilson curve with a convergence speed alpha of {curve.alpha:.6f}."
+    spot, forward = 100 * curve.spot, 100 * np.expm1(curve.forward)
+    marks = [line(_YEARS, spot, "Spot rate"), line(_YEARS, forward, "Forward rate", "second")]
+    figure = Figure(
+        "Spot and forward rates",
+        [Chart("", "maturity, years", "% a year", marks)],
+        "The spot rate is earned from today to that maturity, and the forward rate at that moment. "
+        "Both are compounded annually.",
+    )
+    columns = ((spot, ".4f"), (forward, ".4f"), (100 * curve.forward, ".4f"), (curve.discount, ".6f"))
+    rows = [
+        (tuple if year in _MAIN_YEARS else Minor)(
+            [str(year), *(number(values[year - 1], spec) for values, spec in columns)]
+        )
+        for year in _LISTED_YEARS
+    ]
+    headings = ("years", "spot, %", "forward, %", "continuous forward, %", "discount factor")
+    caption = "Rates are compounded annually, but for the continuous forward."
+    yield SideBySide([figure, Table("Selected maturities", headings, rows, caption, labels=0)])
+
+
+COMMAND = Command("Curve", _compute, _describe, in_run=lambda spec: spec.curve)

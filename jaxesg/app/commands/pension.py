@@ -1,0 +1,62 @@
+"""`jaxesg pension`: a saver's wealth at retirement, and how it moves with each listed parameter."""
+
+from dataclasses import dataclass, field
+
+from jaxesg.app.commands.base import Command, Context, check_simulation
+from jaxesg.app.render.blocks import Blocks, Table
+from jaxesg.app.render.json import OPTIONAL, inline
+from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, number, percent
+from jaxesg.app.runfile.studies import PensionSection
+from jaxesg.insurance.pension import pension_outcome, pension_sensitivities
+from jaxesg.risk.estimate import Estimate
+from jaxesg.risk.tails import TailMeasures
+from jaxesg.simulation.chunks import Progress
+
+_MEASURES = ("mean", "VaR", "cVaR", "upside", "expected upside")
+
+
+@dataclass(frozen=True)
+class ChangedOutcome:
+    parameter: str
+    value: float
+    outcome: TailMeasures[Estimate[float]] = field(metadata=inline())
+    scheme_gap: TailMeasures[Estimate[float]] | None = field(metadata=OPTIONAL)
+
+
+@dataclass(frozen=True)
+class Pension:
+    outcome: TailMeasures[Estimate[float]] = field(metadata=inline())
+    level: float
+    sensitivities: list[ChangedOutcome]
+
+
+def _compute(context: Context, progress: Progress) -> Pension:
+    inputs = context.inputs
+    section = inputs.file.section(PensionSection)
+    with inputs.file.blaming("pension"):
+        study = inputs.economy, section.saver(), inputs.settings
+        changed = pension_sensitivities(
+            *study, section.sensitivities, progress, level=section.level, compare=section.compare
+        )
+        outcome = pension_outcome(*study, progress, level=section.level)
+    return Pension(outcome, section.level, [ChangedOutcome(**vars(row)) for row in changed])
+
+
+def _describe(result: Pension) -> Blocks:
+    money = Money(result.outcome.mean.value / 10)
+    yield Table(
+        f"Wealth at retirement; each tail holds {percent(1 - result.level)} of the paths",
+        AMOUNT_HEADINGS,
+        [(label, *money.with_error(x)) for label, x in zip(_MEASURES, result.outcome, strict=True)],
+    )
+    rows = []
+    for row in result.sensitivities:
+        rows.append([f"{row.parameter} = {row.value:g}", *(money(x.value) for x in row.outcome)])
+        if row.scheme_gap:
+            rows.append(["  scheme gap", *(number(x.value, ".2%") for x in row.scheme_gap)])
+    yield Table("With one parameter changed", ("", *_MEASURES), rows)
+
+
+COMMAND = Command(
+    "Pension saver", _compute, _describe, in_run=lambda spec: spec.pension, checks=[check_simulation]
+)

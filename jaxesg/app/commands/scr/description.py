@@ -1,0 +1,174 @@
+"""The SCR in blocks: the loss distribution, the proxy's fit, the split by risk, and the verdicts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxesg.app.commands.scr.requirement import Histogram, Requirement
+from jaxesg.app.render import blocks
+from jaxesg.app.render.blocks import Blocks, Cell, Detail, Figure, Headline, Table, Total, Verdict
+from jaxesg.app.render.charts import Chart, dots, histogram, line, rule
+from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, number, percent
+from jaxesg.capital.explanation import Explanation
+from jaxesg.capital.requirement import Capital
+from jaxesg.risk.estimate import Estimate
+
+_RISK_MEASURES = {
+    "mean": "Mean",
+    "value_at_risk": "Value at risk",
+    "harrell_davis": "Harrell-Davis",
+    "tail_value_at_risk": "Tail value at risk",
+    "standard_deviation": "Standard-deviation principle",
+    "exponential": "Exponential",
+    "wang": "Wang",
+    "proportional_hazard": "Proportional hazard",
+    "beta": "Beta",
+}
+_PROXY_ERRORS = {
+    "rms_error": "Root-mean-square error",
+    "rms_error_near_quantile": "The same near the quantile",
+    "scr_error": "Overstatement of the SCR",
+}
+_MOVES = {
+    "zero_rate_changes": ("Change in the {}-year zero rate", "+.2%"),
+    "index_returns": ("Return of {}", "+.1%"),
+    "factors": ("{}", ".4g"),
+}
+
+
+def describe(result: Requirement) -> Blocks:
+    """The blocks of `scr`."""
+    capital, check = result.capital, result.details.get("validation")
+    money, tail = Money(capital.own_funds.value, capital.scr.value), percent(1 - capital.confidence)
+    for label, amount in (("Own funds", capital.own_funds), ("Capital requirement (SCR)", capital.scr)):
+        yield Headline(label, money(amount.value), f"standard error {money(amount.se)}")
+    yield blocks.Guide(
+        "The solvency capital requirement (SCR) is the loss of own funds over one year that is exceeded "
+        f"with a probability of {tail}. It covers market risk only."
+    )
+    rows = [
+        ("Own funds today", *money.with_error(capital.own_funds)),
+        (f"Own funds in a year, {tail} quantile", *money.with_error(capital.quantile)),
+        ("SCR", *money.with_error(capital.scr)),
+        ("  of which the method's bias, about", *money.with_error(capital.inner_bias)),
+    ]
+    yield Table("", AMOUNT_HEADINGS, rows)
+    yield (
+        f"The SCR's 95% interval, which allows for that bias, is {money(capital.interval[0])} to "
+        f"{money(capital.interval[1])}, by the method \u2018{capital.method}\u2019 on {result.outer:,} "
+        f"scenarios and {capital.inner_paths:,} inner paths."
+    )
+    yield blocks.Notes("Note", [result.details["note"]] if result.details.get("note") else [])
+    rows = [(name, *money.with_error(result.risk_measures[key])) for key, name in _RISK_MEASURES.items()]
+    measures = Table("Measures of the loss", AMOUNT_HEADINGS, rows, "The SCR is the value at risk.")
+    if capital.solvency_ratio is None:
+        yield Detail([measures])
+    else:
+        yield Headline(
+            "Solvency ratio", number(capital.solvency_ratio, ",.1%"), "own funds over the SCR"
+        )
+        yield Detail([blocks.SideBySide([_losses(capital, result.losses), measures])])
+    if check:
+        yield from _proxy(check, money)
+    if result.explanation:
+        yield _split(result.explanation.totals, money)
+        yield Detail([_year(result.explanation.years)], "The year in which the SCR is lost")
+    if check and not result.warnings:
+        reason = f"It agrees with full revaluation in {len(check['points']):,} test scenarios."
+        yield Verdict("Proxy", "good", "No warnings", reason)
+    elif not result.warnings:
+        reason = "The SCR comes from revaluing the book by simulation, not from a proxy."
+        yield Verdict("Capital method", "good", "No warnings", reason)
+    yield _solvency(capital, money)
+
+
+def _losses(capital: Capital, losses: Histogram) -> Figure:
+    edges, shares = losses.edges, 100 * losses.probabilities
+    marks = [histogram(edges, shares, "Scenarios"), rule(capital.scr.value, "SCR", "main")]
+    # Own funds far outside the losses would squeeze them into a corner.
+    if edges[0] <= capital.own_funds.value <= 2 * edges[-1] - edges[0]:
+        marks.append(rule(capital.own_funds.value, "Own funds", "second"))
+    return Figure(
+        "The loss over one year",
+        [Chart("", "loss (a gain is negative)", "probability, %", marks)],
+        f"{percent(1 - capital.confidence)} of the probability lies to the right of the SCR. "
+        "The outermost bars also hold everything beyond them.",
+    )
+
+
+def _proxy(check: Mapping[str, Any], money: Money) -> Blocks:
+    charts = []
+    for region, title in (("across", "Across all scenarios"), ("quantile", "Near the SCR's quantile")):
+        if points := [point for point in check["points"] if point["region"] == region]:
+            proxy, nested, se = np.array([[p["proxy"], p["nested"], p["nested_se"]] for p in points]).T
+            marks = [
+                line([proxy.min(), proxy.max()], [0, 0], "Exact agreement", "second"),
+                dots(proxy, nested - proxy, "Test scenario, with its 95% interval", reach=1.96 * se),
+            ]
+            charts.append(Chart(title, "own funds in a year, by proxy", "revalued less proxy", marks))
+    yield Figure(
+        "The proxy against full revaluation",
+        charts,
+        "These scenarios were not used in the fit. If the proxy is right, about 19 bars in 20 reach "
+        "the line. Points below it mean that the proxy overstates own funds.",
+    )
+    explained = (number(check[key], ".3f", 100) for key in ("r_squared", "r_squared_se"))
+    rows = [("Variance explained (R-squared), %", *explained)]
+    rows += [
+        (name, money(check[key]), money(check.get(f"{key}_se"))) for key, name in _PROXY_ERRORS.items()
+    ]
+    title = f"The proxy's fit at {len(check['points']):,} test scenarios, net of simulation noise"
+    yield Table(title, ("", "estimate", "std. error"), rows)
+
+
+def _split(found: Explanation, money: Money) -> Table:
+    shares = [risk.contribution for risk in found.sources.values()]
+    longest = max(abs(share.value) for share in (*shares, found.expected_change, found.scr))
+
+    def row(label: str, share: Estimate[float], alone: Estimate[float]) -> blocks.Row:
+        return label, Cell(bar=share.value / longest), *money.with_error(share), *money.with_error(alone)
+
+    return Table(
+        "The SCR by source of risk",
+        ("", "", "contribution", "std. error", "stand-alone", "std. error"),
+        [
+            *(row(name, *risk) for name, risk in found.sources.items()),
+            row("expected change", found.expected_change, found.expected_change),
+            ["diversification", "", "", "", *money.with_error(found.diversification, -1)],
+            Total(row("SCR", found.scr, found.scr)),
+        ],
+        "A contribution is a source's share of the loss when all move together. A stand-alone figure is "
+        "the capital that it would need if no other moved. Either column adds up to the SCR.",
+    )
+
+
+def _year(found: Explanation) -> Table:
+    rows = [
+        [label.format(key), number(mean.value, spec), number(mean.se, spec.lstrip("+"))]
+        + [number(getattr(scenario, kind)[key], spec) for scenario in (found.nearest, found.expected)]
+        for kind, (label, spec) in _MOVES.items()
+        for key, mean in getattr(found.average, kind).items()
+    ]
+    headings = ("the year at the quantile", "average", "std. error", "nearest scenario", "a usual year")
+    caption = f"The average is over the {found.scenarios:,} scenarios whose loss is closest to the SCR."
+    return Table("", headings, rows, caption)
+
+
+def _solvency(capital: Capital, money: Money) -> Verdict:
+    funds, scr, (low, high) = capital.own_funds.value, capital.scr.value, capital.interval
+    if capital.solvency_ratio is None:
+        reason = f"The book shows no loss over one year at {percent(capital.confidence)} confidence."
+        if funds < 0:
+            reason += f" But own funds are {money(funds)} already."
+            return Verdict("Solvency ratio", "bad", "In deficit", reason)
+        return Verdict("Solvency ratio", "neutral", "No capital required", reason)
+    share, needed = number(capital.solvency_ratio, ",.1%"), f"the SCR of {money(scr)}"
+    if min(low, scr) <= funds <= max(high, scr):
+        reason = f"Own funds of {money(funds)} are too close to {needed} for this run to tell apart."
+        return Verdict("Solvency ratio", "caution", f"{share}, borderline", reason)
+    if funds < scr:
+        reason = f"Own funds of {money(funds)} fall short of {needed} by {money(scr - funds)}."
+        return Verdict("Solvency ratio", "bad", f"{share}, not covered", reason)
+    reason = f"Own funds of {money(funds)} exceed {needed} by {money(funds - scr)}."
+    return Verdict("Solvency ratio", "good", f"{share}, covered", reason)

@@ -1,0 +1,179 @@
+"""Testing a run's own scenarios, its stressed sets, or a stored set."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import equinox as eqx
+import numpy as np
+
+from jaxesg.app.inputs import RunInputs, composed
+from jaxesg.app.runfile.validation import StartingCurveSection, ValidationSection
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import FileError, InputError, ParameterError
+from jaxesg.io.scenario_files.read import read_chunks
+from jaxesg.io.scenario_files.series_files import SeriesFile, read_starting_curve
+from jaxesg.io.scenario_files.style import FileStyle
+from jaxesg.models.economy import Economy
+from jaxesg.pricing.instrument import AbstractInstruments
+from jaxesg.pricing.monte_carlo import monte_carlo_price
+from jaxesg.pricing.quotes import Quotes
+from jaxesg.risk.estimate import Estimate
+from jaxesg.simulation.chunks import Progress
+from jaxesg.simulation.scenarios import ScenarioSet, simulate
+from jaxesg.simulation.settings import Settings
+from jaxesg.validation.fans import SAMPLED_PATHS
+from jaxesg.validation.history import HistoryComparison, compare_with_history, yearly_changes
+from jaxesg.validation.samples import holds, labels_of, reference_prices
+from jaxesg.validation.stored import validate_stored
+from jaxesg.validation.validate import validate
+from jaxesg.validation.verdict import Validation
+from jaxesg.validation.volatilities import Volatility, volatilities
+
+_COMPARED_TERMS = (1.0, 5.0, 10.0)
+_LARGEST_CURVE_RATE = 0.5
+
+
+def validate_base_set(inputs: RunInputs, progress: Progress | None = None) -> Validation:
+    """The tests that `[validation]` asks for, with the comparisons that the run file allows."""
+    file, section = inputs.file, inputs.file.section(ValidationSection)
+    if section.names_a_set:
+        with file.blaming("validation"):
+            return _stored(inputs, section, progress)
+    economy, settings = inputs.economy, inputs.settings
+    batches = [] if file.spec.economy else file.repriced(composed(inputs), settings.years)
+    with file.blaming("scenarios"):
+        result = validate(
+            economy, settings, batches, significance=section.significance, progress=progress
+        )
+    if file.spec.economy:
+        return result
+    notes, quotes = list(result.skipped), []
+    try:
+        quotes = list(inputs.quotes.values()) if file.spec.fits else []
+    except InputError as error:  # a shocked curve may leave no price for a Black volatility
+        notes.append(f"market volatilities: {error}")
+    economy = composed(inputs)
+    implied = [
+        row for batch in batches for row in _volatilities(economy, settings, batch, quotes, result)
+    ]
+    history = _history(inputs, notes) if file.spec.history else []
+    return replace(result, skipped=tuple(notes), volatilities=tuple(implied), history=tuple(history))
+
+
+def validate_stresses(inputs: RunInputs, progress: Progress | None = None) -> dict[str, Validation]:
+    """Each stressed set's martingale tests, against its own inputs. They share the significance."""
+    level, tests = inputs.file.section(ValidationSection).significance, {}
+    for name, economy in () if inputs.file.spec.stored_set else inputs.stresses.items():
+        with inputs.file.blaming(f"stresses.{name}"):
+            share = level / len(inputs.stresses)
+            tests[name] = validate(economy, inputs.settings, significance=share, progress=progress)
+    return tests
+
+
+def _volatilities(
+    economy: Economy,
+    settings: Settings,
+    batch: AbstractInstruments,
+    quotes: list[Quotes],
+    result: Validation,
+) -> list[Volatility]:
+    quoted = next((one for one in quotes if eqx.tree_equal(one.instruments, batch)), batch)
+    model, value, se = np.full((3, len(batch)), np.nan)
+    on_a_date = np.array([holds(settings.times, expiry) for expiry in batch.expiry])
+    if batch.has_formula(economy):
+        model = np.asarray(reference_prices(economy, batch))
+        checks = {check.name: check for check in result.checks}
+        for n, label in enumerate(labels_of(batch)):
+            if label in checks:
+                value[n], se[n] = checks[label].simulated, checks[label].se
+    elif quoted is not batch and on_a_date.any():
+        neutral = replace(settings, measure="risk-neutral")
+        value[on_a_date], se[on_a_date] = monte_carlo_price(economy, batch.select(on_a_date), neutral)
+    elif quoted is batch:
+        return []
+    return volatilities(economy, quoted, model, Estimate(value, se))
+
+
+def _history(inputs: RunInputs, notes: list[str]) -> list[HistoryComparison]:
+    """The coming year's real-world changes, whatever the set's measure, beside each history."""
+    try:
+        curves, indices = inputs.histories.curves, inputs.histories.indices
+    except InputError as error:  # the verdict does not depend on it
+        notes.append(f"real-world changes against history: {error}")
+        return []
+    past, terms = [], []
+    if curves is not None:
+        nearest = {int(np.abs(curves.maturities - term).argmin()) for term in _COMPARED_TERMS}
+        terms = [float(curves.maturities[n]) for n in sorted(nearest)]
+        past = [(curves.dates, curves.yields[:, n]) for n in sorted(nearest)]
+    past += [(one.dates, np.append(0.0, one.returns.cumsum())) for one in indices.values()]
+    year = {"years": 1, "outputs_per_year": 1, "paths": SAMPLED_PATHS, "terms": tuple(terms)}
+    with inputs.file.blaming("scenarios"):
+        paths = simulate(inputs.economy, replace(inputs.settings, measure="real-world", **year))  # type: ignore[arg-type]
+    simulated = [
+        (f"yield_{term:.3g}", "rate", np.log(paths.bonds[:, 0, n] / paths.bonds[:, 1, n]) / term)
+        for n, term in enumerate(terms)
+    ]
+    simulated += [
+        (name, "log return", np.log(paths.total_returns[name][:, 1] / paths.cash[:, 1]))
+        for name in indices
+    ]
+    comparisons = []
+    for (dates, levels), (name, unit, changes) in zip(past, simulated, strict=True):
+        if len(historical := yearly_changes(dates, levels)) > 1:
+            comparisons.append(compare_with_history(name, unit, dates, historical, changes))
+        else:
+            notes.append(f"{name} against its history, which has too few dates a year apart")
+    return comparisons
+
+
+def _stored(inputs: RunInputs, section: ValidationSection, progress: Progress | None) -> Validation:
+    file = inputs.file
+    style = section.style(file.spec.valuation_date, file.index_kinds)
+    paths = {
+        name: file.locate(f"validation.series.{name}.file", one.file)
+        for name, one in section.series.items()
+    }
+    series = {
+        name: SeriesFile(paths[name], one.values, one.unit, one.sheet)
+        for name, one in section.series.items()
+    }
+    source = file.locate("validation.file", section.file) if section.file else Path()
+    files = list(paths.values()) or [source]
+
+    curve: AbstractCurve | dict[float, float] | None = None
+    if (own := section.starting_curve) is not None:
+        files.append(file.locate("validation.starting_curve.file", own.file))
+        curve = _discount_factors(files[-1], own, style)
+    elif section.against == "run file" or (
+        not section.against and (file.spec.curve or file.spec.economy)
+    ):
+        curve = inputs.curve
+    made = None
+    if section.pairs is not None or section.measure is not None:
+        sampler = "antithetic" if section.pairs else "pseudo"
+        made = Settings(sampler=sampler, measure=section.measure or "risk-neutral")  # type: ignore[arg-type]
+
+    def chunks() -> Iterator[ScenarioSet]:
+        done = 0
+        for chunk in read_chunks(source, style, series=series, sheet=section.sheet, settings=made):
+            yield chunk
+            if progress is not None:
+                progress(done := done + chunk.paths, chunk.settings.paths)
+
+    try:
+        result = validate_stored(chunks(), curve, **section.given("significance", "rounding"))
+    except ParameterError as error:
+        if error.name != "paths":
+            raise
+        raise FileError(files[0], f"its {error}") from None
+    return replace(result, source=replace(result.source, files=tuple(path.name for path in files)))
+
+
+def _discount_factors(path: Path, section: StartingCurveSection, style: FileStyle) -> dict[float, float]:
+    maturities, rates = read_starting_curve(path, section.unit, style, section.sheet)
+    if np.abs(rates).max() > _LARGEST_CURVE_RATE:
+        raise FileError(path, f"has a rate of {np.abs(rates).max():.0%}: is the unit right?")
+    continuous = np.log1p(rates) if section.compounding == "annual" else rates
+    return dict(zip(maturities.tolist(), np.exp(-continuous * maturities).tolist(), strict=True))

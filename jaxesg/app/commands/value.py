@@ -1,0 +1,75 @@
+"""`jaxesg value`: the market-consistent balance sheet, and its leakage."""
+
+from dataclasses import dataclass, field
+
+from jaxesg.app.commands.base import INSURER_CHECKS, Command, Context
+from jaxesg.app.render.blocks import Blocks, Guide, Headline, SideBySide, Table, Total, Verdict
+from jaxesg.app.render.json import inline
+from jaxesg.app.render.words import AMOUNT_HEADINGS, Money
+from jaxesg.insurance.valuation import EmbeddedValue, Valuation
+from jaxesg.simulation.chunks import Progress
+
+_AMOUNTS = ("assets", "own_funds", "best_estimate", "future_bonuses", "certainty_equivalent", "tvog")
+
+
+@dataclass(frozen=True)
+class BalanceSheet:
+    valuation: Valuation = field(metadata=inline(*_AMOUNTS, "leakage", "leakage_passed", "paths"))
+    mcev: EmbeddedValue
+
+
+def _compute(context: Context, progress: Progress) -> BalanceSheet:
+    valuation = context.inputs.value(progress)
+    return BalanceSheet(valuation, valuation.embedded_value)
+
+
+def _describe(result: BalanceSheet) -> Blocks:
+    found, mcev = result.valuation, result.mcev
+    money = Money(found.own_funds.value, found.assets / 10)
+    funds, funds_se = money.with_error(found.own_funds)
+    yield Headline("Own funds", funds, f"standard error {funds_se}")
+    yield Guide(
+        "Payments to policyholders and to shareholders are valued separately, on risk-neutral "
+        "scenarios. Leakage is the amount by which together they miss the assets."
+    )
+    sheet = [
+        ("Best estimate of liabilities", *money.with_error(found.best_estimate)),
+        ("  of which future bonuses", *money.with_error(found.future_bonuses)),
+        ("Own funds", funds, funds_se),
+        ("Less assets at market value", *money.with_error(-found.assets)),
+        Total(("Leakage", *money.with_error(found.leakage))),
+    ]
+    parts = [
+        ("Net asset value", *money.with_error(mcev.net_asset_value)),
+        ("Value of future profits", *money.with_error(mcev.pvfp)),
+        ("Cost of capital and injections", *money.with_error(-mcev.cost_of_capital)),
+        Total(("Certainty-equivalent own funds", *money.with_error(found.certainty_equivalent))),
+        ("Time value of options and guarantees", *money.with_error(found.tvog, -1)),
+        Total(("Own funds", funds, funds_se)),
+    ]
+    certain = "The certainty equivalent is the value if every asset earns the forward rate."
+    yield SideBySide(
+        [
+            Table(f"Market values, on {found.paths:,} scenarios", AMOUNT_HEADINGS, sheet),
+            Table("Own funds as an embedded value (MCEV)", AMOUNT_HEADINGS, parts, certain),
+        ]
+    )
+    # A gap that fails may still be too small for the digits of the balance sheet.
+    digits = money if found.leakage_passed else Money(100 * found.leakage.value)
+    gap, error = digits.with_error(found.leakage)
+    reason = (
+        f"Liabilities and own funds {'add' if found.leakage_passed else 'do not add'} up to the assets. "
+        f"The gap is {gap}, with a standard error of {error}, on assets of {money(found.assets)}."
+    )
+    yield Verdict.of_test("Leakage", found.leakage_passed, reason)
+
+
+COMMAND = Command(
+    "Balance sheet",
+    _compute,
+    _describe,
+    in_run=lambda spec: spec.insurer,
+    checks=INSURER_CHECKS,
+    passed=lambda result: result.valuation.leakage_passed,
+    of_insurer=True,
+)

@@ -1,1 +1,0 @@
-"""report.html. Sections turn results into plain blocks, and only the templates write markup."""

@@ -1,5 +1,0 @@
-"""Moved to `history`."""
-
-from jaxesg.app.runfile.history import Histories
-
-__all__ = ["Histories"]
