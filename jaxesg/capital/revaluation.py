@@ -19,24 +19,22 @@ from jaxesg.simulation.market import AbstractEconomy, entry_names
 from jaxesg.simulation.noise import AbstractNoise, Stream
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import State
-from jaxesg.validation.convergence import schemes_of
 
 # Factors move exactly at any step; the steps are for their time integrals, which set the index's tail.
 OUTER_STEPS = 24
 
 
-def outer_settings(inner: Settings, economy: AbstractEconomy | None = None) -> Settings:
+def outer_settings(inner: Settings, economy: AbstractEconomy) -> Settings:
     """One real-world year of independent paths: mirror images do nothing for a tail.
 
     Its steps are exact, or the default ones of an `economy` that has none.
     """
-    exact = economy is None or "exact" in schemes_of(economy)
     return replace(
         inner,
         years=1,
         steps_per_year=OUTER_STEPS,
         measure="real-world",
-        scheme="exact" if exact else None,
+        scheme="exact" if "exact" in economy.schemes else None,
         sampler="pseudo",
         state="float64",
     )

@@ -1,7 +1,6 @@
 """An economy as a differentiable function of its curve, its parameters and its correlations."""
 
 from collections.abc import Callable
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,12 +9,8 @@ import numpy as np
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.curves.shifted import ShiftedCurve
-from jaxesg.models.economy import Economy
-from jaxesg.models.five_factor import FiveFactor
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.market import AbstractEconomy
-
-_FIVE_FACTOR_DRIVERS = ("rates", "equity", "default", "convenience")
 
 
 class EconomyInputs(NamedTuple):
@@ -35,8 +30,9 @@ class EconomyBuilder(eqx.Module):
 
     def inputs(self, years: int, curve: dict[str, Any] | None = None) -> EconomyInputs:
         """Those that give the economy as it is, with the zero rates of that many years."""
-        shifts = np.zeros(years if isinstance(self.economy, Economy) else 0)
-        return EconomyInputs(curve or {}, self.parameters, shifts, np.zeros(len(self.pairs)))
+        shifts = np.zeros(0 if self.economy.given_curve is None else years)
+        correlations = np.zeros(len(self.economy.free_correlations()))
+        return EconomyInputs(curve or {}, self.parameters, shifts, correlations)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -45,34 +41,10 @@ class EconomyBuilder(eqx.Module):
             name: own for name, own in self.economy.parameters().items() if not name.endswith("terms")
         }
 
-    @property
-    def pairs(self) -> dict[tuple[str, str], tuple[int, int]]:
-        """The entries of the correlation matrix that are free: no model's own, and not held at 0."""
-        drivers: tuple[str, ...] = ()
-        with_credit = isinstance(self.economy, Economy) and self.economy.credit is not None
-        if isinstance(self.economy, FiveFactor):
-            drivers = _FIVE_FACTOR_DRIVERS
-        elif isinstance(self.economy, Economy) and self.economy.correlation is not None:
-            drivers = self.economy.correlation.drivers
-        return {
-            (one, other): (row, column)
-            for (row, one), (column, other) in combinations(enumerate(drivers), 2)
-            if len(owners := {one.partition(".")[0], other.partition(".")[0]}) == 2
-            and not (with_credit and owners == {"rates", "credit"})
-        }
-
     def __call__(self, inputs: EconomyInputs) -> Any:
         economy = self.economy.with_parameters(inputs.parameters)
-        if places := list(self.pairs.values()):
-            matrix = _correlation_matrix(economy)
-            upper = jnp.zeros_like(matrix).at[tuple(np.array(places).T)].set(inputs.correlations)
-            economy = eqx.tree_at(_correlation_matrix, economy, matrix + upper + upper.T)
-        if not isinstance(economy, Economy):
+        economy = economy.with_correlation_changes(jnp.asarray(inputs.correlations))
+        if economy.given_curve is None:
             return economy
-        curve = economy.rates.curve if self.build_curve is None else self.build_curve(inputs.curve)
-        shifted = ShiftedCurve(curve, jnp.asarray(inputs.zero_rates))
-        return eqx.tree_at(lambda whole: whole.rates.curve, economy, shifted)
-
-
-def _correlation_matrix(economy: Any) -> Any:
-    return economy.correlation if isinstance(economy, FiveFactor) else economy.correlation.matrix
+        curve = economy.given_curve if self.build_curve is None else self.build_curve(inputs.curve)
+        return economy.with_curve(ShiftedCurve(curve, jnp.asarray(inputs.zero_rates)))

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.projection import paths_per_chunk, projection_settings
 from jaxesg.insurance.valuation import path_values
-from jaxesg.models.square_root.branches import draws_from_a_mixture, without_idle_branches
+from jaxesg.models.square_root.branches import without_idle_branches
 from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.estimate import Estimate, weighted_mean
 from jaxesg.simulation.chunks import Progress, draws_per_chunk, map_chunks
@@ -88,11 +88,10 @@ def own_funds_gradient(
     """Value and differentiate own funds on the paths that `value` takes."""
     settings.require_standard_errors()
     projection, per_draw = projection_settings(liability, settings), settings.paths_per_draw
-    plan, total = make_plan(economy, projection), settings.paths // per_draw
     warnings: tuple[str, ...] = ()
-    if draws_from_a_mixture(plan.stepper):
+    if economy.rough_models(projection.scheme):
         projection, warnings = replace(projection, scheme="qe"), (_NOT_EXACT,)
-        plan = make_plan(economy, projection)
+    plan, total = make_plan(economy, projection), settings.paths // per_draw
     steps = projection.years * projection.steps_per_year
     most = paths_per_chunk(liability, plan, min(settings.chunk, _TILE_PATHS, _TILE_STEPS // steps))
     width = draws_per_chunk(most, per_draw)

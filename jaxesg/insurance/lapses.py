@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxesg.errors import ParameterError
+from jaxesg.models.base import Vector
 from jaxesg.numerics.checks import Numbers, count, is_traced, parameter, require
 
 
@@ -36,7 +37,7 @@ class Lapses(eqx.Module):
 
     def __init__(
         self,
-        rate: Numbers = 0.0,
+        rate: Vector = 0.0,
         *,
         sensitivity: Numbers = 0.0,
         yield_term: int = 10,

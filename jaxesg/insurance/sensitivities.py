@@ -8,14 +8,13 @@ import numpy as np
 from jaxesg.insurance.economy_inputs import EconomyBuilder, EconomyInputs
 from jaxesg.insurance.gradient import Gradient, own_funds_gradient
 from jaxesg.insurance.liability import AbstractLiability
-from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
 
-_DEFAULTS = (
+_MISSES_DEFAULTS = (
     "the derivatives miss any change in the number of defaults, since each is a jump: "
     "leave out credit.issuers, or take differences"
 )
@@ -74,11 +73,13 @@ def sensitivities(
 def summarise(gradient: Gradient, build: EconomyBuilder, by_group: EconomyInputs) -> Sensitivities:
     """The estimates from each group's derivatives."""
     value, se = gradient.mean(by_group)
-    # Bonds that are never held are read, but do not matter.
-    matter = len(np.trim_zeros(value.zero_rates, "b"))
+    # The last years' rates may price only bonds that are never held.
+    years = len(np.trim_zeros(value.zero_rates, "b"))
+    missed = value.parameters.keys() & build.economy.jump_parameters()
+    jumps = any(value.parameters[name].any() for name in missed)
     return Sensitivities(
         own_funds=gradient.own_funds,
-        zero_rates=Estimate(value.zero_rates[:matter], se.zero_rates[:matter]),
+        zero_rates=Estimate(value.zero_rates[:years], se.zero_rates[:years]),
         parallel=Estimate(*map(float, gradient.mean(by_group.zero_rates.sum(axis=1)))),
         parameters={
             name: Estimate(np.asarray(value.parameters[name]), np.asarray(se.parameters[name]))
@@ -86,21 +87,11 @@ def summarise(gradient: Gradient, build: EconomyBuilder, by_group: EconomyInputs
         },
         correlations={
             pair: Estimate(float(value.correlations[n]), float(se.correlations[n]))
-            for n, pair in enumerate(build.pairs)
+            for n, pair in enumerate(build.economy.free_correlations())
         },
         paths=gradient.paths,
-        warnings=gradient.warnings + _of_defaults(build.economy, value.parameters),
+        warnings=gradient.warnings + ((_MISSES_DEFAULTS,) if jumps else ()),
         gradient=gradient,
-    )
-
-
-def _of_defaults(economy: AbstractEconomy, slopes: dict[str, Floats]) -> tuple[str, ...]:
-    """A warning if own funds depend on a rating class whose defaults are whole events."""
-    if not isinstance(economy, Economy) or economy.credit is None or economy.credit.issuers is None:
-        return ()
-    classes = tuple(f"credit.{name}." for name in economy.credit.classes)
-    return (
-        (_DEFAULTS,) if any(own.any() for key, own in slopes.items() if key.startswith(classes)) else ()
     )
 
 

@@ -60,6 +60,7 @@ class Funds(AbstractEconomy):
     """Eight lognormal funds with no risk premium. No risk factor is an entry of the state."""
 
     index_names = property(lambda _: ("fund",))
+    curve = property(lambda _: jaxesg.FlatCurve(RATE))
 
     def initial_state(self):
         return State(jnp.zeros(()), jnp.zeros(8), jnp.zeros(()))

@@ -11,11 +11,12 @@ Each ln phi is affine in the state, so all the exponents are one matrix product.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import comb
 
-from jaxesg.capital.replicating.transforms import Complexes
 from jaxesg.numerics.checks import Floats
 
+Complexes = NDArray[np.complex128]
 LogPhi = Callable[[Floats], Complexes]
 
 # In standard deviations, the distances from its mean beyond which Y may have no probability left.

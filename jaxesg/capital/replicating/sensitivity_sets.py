@@ -50,17 +50,13 @@ def usual_sensitivities(horizon: Horizon) -> list[str]:
     for level in {"rates.x1", "r0"} & {*horizon.state_names, *parameters}:
         floor = np.ravel(parameters.get("rates.x0", parameters.get("r0", np.inf)))[0]
         found += [f"{level} {sign} {_RATE_MOVE}" for sign in ("+-" if floor >= _RATE_MOVE else "+")]
-    volatilities: dict[str, list[str]] = {}
-    for name in parameters:
-        model, _, own = name.rpartition(".")
-        if re.fullmatch("theta" if f"{model}.v0" in parameters else "eta|sigma(_.*)?", own):
-            volatilities.setdefault(model, []).append(f"{name} * 1.25")
-    return found + [", ".join(changes) for changes in volatilities.values()]
+    groups = horizon.economy.volatility_parameters()
+    return found + [", ".join(f"{name} * 1.25" for name in group) for group in groups]
 
 
 def with_sensitivity(base: PoolSimulator, sensitivity: str) -> PoolSimulator:
     """The simulator of the economy after a sensitivity's changes."""
-    horizon = base.horizon
+    horizon, rates = base.horizon, base.economy.models.get("rates")
     parameters = {name: np.asarray(value) for name, value in horizon.economy.parameters().items()}
     start = zip(horizon.state_names, base.start, strict=True)
     factors = {name: value for name, value in start if re.fullmatch(r"rates\.x\d+", name)}
@@ -74,7 +70,7 @@ def with_sensitivity(base: PoolSimulator, sensitivity: str) -> PoolSimulator:
         for name, move in moves.items():
             if abs(move) > _LARGEST_MOVE:
                 raise ParameterError(name, f"moves by {move:g}, but 50 basis points are 0.005")
-            if "rates.x0" in parameters and values[name] < 0:
+            if values[name] < 0 and rates is not None and rates.has_square_roots:
                 raise ParameterError(name, f"must not be negative, but is {values[name]:g}")
         for name in [name for name in changed if name.endswith("spot")]:
             moves |= _index_move(name, changed.pop(name) / parameters[name], horizon.state_names)

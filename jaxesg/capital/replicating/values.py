@@ -5,25 +5,25 @@ a value in any economy. Later options need the model's transform.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import cast
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from scipy.optimize import brentq
 
-from jaxesg.capital.replicating.inversion import exercised_value
+from jaxesg.capital.replicating.inversion import Complexes, exercised_value
 from jaxesg.capital.replicating.pool import Asset
 from jaxesg.capital.replicating.simulator import PoolSimulator
-from jaxesg.capital.replicating.transforms import (
-    Complexes,
-    factor_transform,
-    has_transform,
-    index_moment,
-)
+from jaxesg.models.affine import AbstractAffineRates
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.chunks import in_batches
 from jaxesg.simulation.market import AbstractEconomy
 
-_ROWS_AT_ONCE = 2**15
+_ROWS_AT_ONCE, _TRANSFORMS_AT_ONCE = 2**15, 128
 # How far from the mean a swaption's boundary is looked for, in the logarithm of its fixed leg.
 _REACH = 3.0
 
@@ -31,7 +31,7 @@ _REACH = 3.0
 def has_formula(asset: Asset, economy: AbstractEconomy, year: int) -> bool:
     """Whether an asset can be valued at the end of `year`, which is 0 or 1."""
     pending = asset.kind in ("put", "swaption") and asset.year > year
-    return not pending or has_transform(economy, asset.index)
+    return not pending or economy.affine_rates(asset.index) is not None
 
 
 def asset_values(simulator: PoolSimulator, assets: Sequence[Asset], year: int, states: Floats) -> Floats:
@@ -48,6 +48,29 @@ def portfolio_values(
     """The value of a portfolio in one year, in each row of `states`. Memory is bounded."""
     parts = np.split(states, range(_ROWS_AT_ONCE, len(states), _ROWS_AT_ONCE))
     return np.concatenate([asset_values(simulator, assets, 1, part) @ weights for part in parts])
+
+
+@partial(jax.jit, static_argnums=1)
+def _affine_transform(economy: Economy, index: str, years: Array, rows: Array) -> Array:
+    """For each row u, the constant and the slopes of a log transform, which is affine in the state.
+
+    For the rates it is ln E[exp(-u . factors)] after `years`, under that date's forward measure, and the
+    state is their factors. For an `index` it is ln E[(price / forward price)^u], and the state ends
+    with the index's variance, whose slope is 0 if it has none.
+    """
+    rates = cast(AbstractAffineRates, economy.affine_rates(index))
+    size = len(rates.initial_factors()) + bool(index)
+
+    def logarithm(u: Array, state: Array) -> Array:
+        if index:
+            return economy.log_index_moment_from(index, state[:-1], state[-1], u[0], years)
+        return rates.log_factor_transform_from(state, years, u)
+
+    def coefficients(u: Array) -> Array:
+        corners = jax.vmap(partial(logarithm, u))(jnp.eye(size + 1, size, k=-1))
+        return jnp.concatenate([corners[:1], corners[1:] - corners[0]])
+
+    return jax.vmap(coefficients)(rows)
 
 
 class _Pricer:
@@ -83,6 +106,12 @@ class _Pricer:
             case _:
                 return self._swaption(asset)
 
+    def _transform(self, years: int, arguments: Complexes, index: str = "") -> Complexes:
+        """`_affine_transform` of each vector along the last axis of `arguments`."""
+        transform = partial(_affine_transform, self.economy, index, float(years))
+        found = in_batches(transform, arguments.reshape(-1, arguments.shape[-1]), _TRANSFORMS_AT_ONCE)
+        return np.reshape(found, (*arguments.shape[:-1], -1))
+
     def _put(self, asset: Asset) -> Floats:
         name, years = asset.index, asset.year - self.year
         if not years:
@@ -97,7 +126,7 @@ class _Pricer:
 
         def log_phi(u: Floats) -> Complexes:
             powers = np.add.outer([0.0, 1.0], 1j * u)
-            return np.dstack([index_moment(self.economy, name, years, powers), 1j * powers.imag])
+            return np.dstack([self._transform(years, powers[..., None], name), 1j * powers.imag])
 
         return exercised_value(log_phi, states, np.column_stack([strike, -shares]))
 
@@ -112,7 +141,7 @@ class _Pricer:
 
         def log_phi(u: Floats) -> Complexes:
             tilts = loadings[:, None] - np.outer(1j * np.append(0.0, u), normal)
-            transforms = factor_transform(self.economy.rates, years, tilts)
+            transforms = self._transform(years, tilts)
             found = transforms[:, 1:] - transforms[:, :1]
             found[..., 0] -= 1j * u * bound
             return found
@@ -139,7 +168,7 @@ class _Pricer:
         exposure, small = flows @ loadings, 0.01
         tilts = 1j * small * (exposure + np.stack([np.eye(size), -np.eye(size)]))
         state = np.append(1.0, self.simulator.start[self.of_rates])
-        up, down = factor_transform(self.economy.rates, asset.year, tilts) @ state
+        up, down = self._transform(asset.year, tilts) @ state
         mean = (down - up).imag / (2 * small)
         likeliest = (down - up).real / (2 * small**2) + 1e-10 * exposure
         likeliest /= likeliest @ exposure
