@@ -70,7 +70,7 @@ def test_a_manifest_opens_and_its_files_are_as_recorded(folder):
     } == recorded
 
 
-@pytest.mark.parametrize("example", slow_but("hull-white"))
+@pytest.mark.parametrize("example", slow_but("hull-white", "dsa"))
 def test_a_manifest_repeats_with_the_same_scenarios_and_settings(example, elsewhere):
     # Status 1 says that bytes differ, as a file's record of its versions and defaults may.
     invoke("repeat", str(STORED / example), "-o", "again", status=(0, 1))

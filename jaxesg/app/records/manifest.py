@@ -46,7 +46,7 @@ class Input(BaseModel):
 
 
 class Record(BaseModel):
-    """One command. `outputs` are its files that still stand, and `replaced` the others."""
+    """One command. `outputs` are its files that are unchanged, and `replaced` those changed since."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -115,7 +115,7 @@ def read_manifest(path: Path) -> list[Record]:
 
 
 def records_in(folder: Path) -> list[Record]:
-    """What earlier commands left in a folder. A file that is not theirs is never overwritten."""
+    """The records of earlier commands. A manifest.json that is not jaxesg's is refused."""
     try:
         return read_manifest(folder / MANIFEST) if is_file(folder / MANIFEST) else []
     except FileError as error:
@@ -124,7 +124,7 @@ def records_in(folder: Path) -> list[Record]:
 
 
 def retire(folder: Path, names: Collection[str] | None = None) -> None:
-    """Strike files from the earlier records: the named ones, or else all that have changed."""
+    """Mark files as replaced in the earlier records: the named ones, or else all that have changed."""
     records = records_in(folder)
     revised = [
         record.without(_changed(folder, record) if names is None else names) for record in records
@@ -134,14 +134,14 @@ def retire(folder: Path, names: Collection[str] | None = None) -> None:
 
 
 def add_record(folder: Path, record: Record, copies: Mapping[str, bytes]) -> None:
-    """Add a command, with copies of its inputs, and drop the records that it leaves with nothing."""
+    """Add a command, with copies of its inputs, and drop the records that have no outputs left."""
     for name, content in copies.items():
         if file_digest(folder / name) != hashlib.sha256(content).hexdigest():
             write_atomically(folder / name, content)
     before = records_in(folder)
     earlier = [old.without(record.outputs) for old in before]
     earlier = [old.without(_changed(folder, old)) for old in earlier]
-    # A command that wrote no file, such as `validate`, stands until it is given again.
+    # The record of a command that wrote no file, such as `validate`, is kept until it runs again.
     kept = [old for old in earlier if old.outputs or not (old.replaced or old.command == record.command)]
     _write(folder, [*kept, record])
     for name in _copies(before) - _copies([*kept, record]):

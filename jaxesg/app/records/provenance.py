@@ -16,7 +16,7 @@ from jaxesg.app.records.manifest import file_digest
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.simulation.chunks import placement
 
-# Those that can change a number or the bytes of a file.
+# The libraries that can change a number or the bytes of a file.
 _LIBRARIES = (
     *("jax", "jaxlib", "numpy", "scipy", "equinox", "optax"),
     *("pandas", "pyarrow", "python-calamine", "xlsxwriter", "tomlkit", "matplotlib"),
@@ -24,7 +24,7 @@ _LIBRARIES = (
 
 
 def versions() -> dict[str, str]:
-    """Of jaxesg, Python and the libraries."""
+    """The versions of jaxesg, Python and the libraries."""
     found = {"jaxesg": __version__, "python": platform.python_version()}
     for name in _LIBRARIES:
         with suppress(PackageNotFoundError):
@@ -59,7 +59,7 @@ def named_inputs(command: str, file: RunFile) -> dict[str, Any]:
     }
     return {
         "the command": command,
-        **dict(flat(file.spec.model_dump(mode="json", exclude_none=True))),
+        **dict(flat(file.spec.with_defaults())),
         **files,
     }
 
@@ -72,11 +72,10 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def resolved_settings(file: Any, fitted: Any) -> dict[str, Any]:
+def resolved_settings(file: RunFile, fitted: RunFile) -> dict[str, Any]:
     """The run file with its defaults, and the `parameters` of `fitted`, the file after any fit."""
-    fitted = getattr(fitted, "_file", fitted)
-    spec, simulation = getattr(file, "spec", file), fitted.settings()
-    settings: dict[str, Any] = spec.model_dump(mode="json", exclude_none=True)
+    spec, simulation = file.spec, fitted.settings()
+    settings = spec.with_defaults()
     settings["scenarios"] = settings.get("scenarios", {}) | asdict(simulation)
     if spec.insurer:
         method = fitted.capital_method()
@@ -85,9 +84,9 @@ def resolved_settings(file: Any, fitted: Any) -> dict[str, Any]:
         economy = fitted.economy()
         parameters = economy.parameters()
         settings["parameters"] = {name: np.asarray(x).tolist() for name, x in parameters.items()}
-        models = getattr(economy, "models", {"economy": economy})
-        asked = simulation.scheme
+        offered = {name: model.schemes for name, model in economy.models.items()}
         settings["schemes"] = {
-            name: asked if asked in model.schemes else model.schemes[0] for name, model in models.items()
+            name: simulation.scheme if simulation.scheme in schemes else schemes[0]
+            for name, schemes in (offered or {"economy": economy.schemes}).items()
         }
     return settings

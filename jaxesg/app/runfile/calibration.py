@@ -2,18 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import (
-    FileName,
-    Several,
-    TableSection,
-    Whole,
-)
+from jaxesg.app.runfile.section import FileName, TableSection
+from jaxesg.app.runfile.signatures import default_of, with_keys
 from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.calibration.option_chain import DroppedQuote, OptionChain, screen_options
 from jaxesg.errors import ParameterError
@@ -26,62 +22,39 @@ from jaxesg.io.market_data import (
     read_swaptions,
 )
 from jaxesg.models.economy import Economy
+from jaxesg.models.formulas.volatility import VolType
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import AbstractInstruments, price
 from jaxesg.pricing.monte_carlo import monte_carlo_price
 from jaxesg.pricing.quotes import Quotes
-from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.pricing.swaptions import Pricer, Swaptions
 from jaxesg.simulation.settings import Settings
 
 Dropped: TypeAlias = tuple[DroppedQuote, ...] | tuple[DroppedSwaption, ...]
 
 
-_SCREENING_KEYS = (
-    "forwards",
-    "min_maturity",
-    "max_maturity",
-    "min_moneyness",
-    "max_moneyness",
-    "min_time_value",
-    "in_the_money",
-    "vol_type",
-)
-
-
+@with_keys(calibrate, without=["economy", "quotes", "tolerance"])
 class FitSection(TableSection):
-    objective: Literal["price", "relative", "vol"] = "price"
-    stability: float = Field(default=0.0, ge=0)
-    feller: bool = True
-    starts: Whole | None = None
     weights: list[float] | None = None
-    fixed: list[str] = []
     by_simulation: bool = False
     sensitivities: bool = False
 
 
+@with_keys(Selection)
 class SwaptionFit(FitSection):
     swaptions: FileName
-    objective: Literal["price", "relative", "vol"] = "vol"
-    vol_type: Literal["black", "normal", "shifted"]
-    shift: float = Field(default=0.0, ge=0, le=0.2)
+    objective: str = "vol"  # unlike in Python, since swaptions are quoted as volatilities
+    vol_type: VolType  # unlike in Python, it must be given: tables seldom say
+    shift: float = Field(default=default_of(Quotes.from_volatilities, "shift"), ge=0, le=0.2)
     unit: Unit | None = None
-    expiries: Several | None = None
-    tenors: Several | None = None
-    min_final_year: float = 0.0
-    pricer: Literal["duration", "boundary"] = "duration"
+    pricer: Pricer = default_of(Swaptions, "pricer")
 
 
+@with_keys(screen_options, without=["economy", "index", "call", "strike", "maturity", "price"])
 class OptionFit(FitSection):
     options: FileName
-    vol_type: Literal["black", "normal"] = "black"
-    forwards: Literal["model", "parity"] = "model"
-    min_maturity: float | None = None
-    max_maturity: float | None = None
-    min_moneyness: float | None = None
-    max_moneyness: float | None = None
-    min_time_value: float | None = None
-    in_the_money: bool = True
+    vol_type: Literal["black", "normal"] = default_of(screen_options, "vol_type")
 
 
 class CalibrationSection(BaseModel):
@@ -98,21 +71,15 @@ Fits: TypeAlias = Mapping[str, SwaptionFit | OptionFit]
 
 def _swaptions(file: Document, section: SwaptionFit) -> SwaptionTable:
     path, layout = file.table("calibration.rates.swaptions", section)
-    selection = Selection(section.expiries, section.tenors, section.min_final_year)
     with file.blaming("calibration.rates"):
-        table = read_swaptions(path, section.vol_type, selection, section.unit, layout)
+        table = read_swaptions(path, section.vol_type, section.build(Selection), section.unit, layout)
     return table._replace(swaptions=table.swaptions.priced_by(section.pricer))
 
 
 def _chain(file: Document, economy: Economy, name: str, section: OptionFit) -> OptionChain:
     rows = read_option_chain(*file.table(f"calibration.{name}.options", section))
     with file.blaming(f"calibration.{name}"):
-        return screen_options(economy, name, **rows, **section.given(*_SCREENING_KEYS))
-
-
-def repriced(file: Any, economy: Economy, years: int) -> Any:
-    """The former name of `RunFile.repriced`."""
-    return file.repriced(economy, years)
+        return section.build(screen_options, economy=economy, index=name, **rows)
 
 
 def repriced_instruments(
@@ -148,9 +115,9 @@ class QuotedMarket:
     dropped: dict[str, Dropped]
 
     @staticmethod
-    def read(file: Any, economy: Economy, sections: Fits | None = None) -> "QuotedMarket":
+    def read(file: Document, economy: Economy, sections: Fits) -> "QuotedMarket":
         """Read and screen every table of quotes."""
-        quotes, chains, sections = {}, {}, sections or file.spec.fits
+        quotes, chains = {}, {}
         dropped: dict[str, Dropped] = {}
         for name, section in sections.items():
             if isinstance(section, OptionFit):
@@ -187,18 +154,20 @@ class QuotedMarket:
 
     def _fit(self, economy: Economy, name: str, settings: Settings) -> Fit:
         section, quotes, chain = self.sections[name], self.quotes[name], self.chains.get(name)
-        options = section.given("objective", "stability", "feller", "weights", "fixed")
+        others: dict[str, object] = {"quotes": quotes}
         if chain is not None:
             indices = economy.indices | {name: chain.economy.indices[name]}
             economy = replace(economy, indices=indices)
             if section.weights is not None:
-                options["weights"] = _of_kept_rows(section.weights, chain)
+                others["weights"] = _of_kept_rows(section.weights, chain)
         if section.by_simulation or not quotes.instruments.has_formula(economy):
             from jaxesg.calibration.simulated_fit import calibrate_by_simulation  # loads optax
 
-            fit: Fit = calibrate_by_simulation(economy, quotes, settings, **options)
+            fit: Fit = section.build(
+                calibrate_by_simulation, economy=economy, settings=settings, **others
+            )
         else:
-            fit = calibrate(economy, quotes, starts=section.starts, **options)
+            fit = section.build(calibrate, economy=economy, **others)
         return replace(fit, warnings=fit.warnings + chain.warnings) if chain else fit
 
 
@@ -211,11 +180,11 @@ def _of_kept_rows(weights: list[float], chain: OptionChain) -> Floats:
 
 def _changes(name: str, before: Economy, after: Economy) -> dict[str, object]:
     prefix = name if name == "rates" else f"indices.{name}"
-    old, new = (vars(economy.models[name]) for economy in (before, after))
+    old, new = (economy.models[name].parameters() for economy in (before, after))
     changes: dict[str, object] = {
-        f"{prefix}.{key}": value
-        for key, value in new.items()
-        if key != "curve" and not np.array_equal(value, old[key])
+        f"{prefix}.{key}": new.get(key)
+        for key in new | old
+        if not np.array_equal(new.get(key, ()), old.get(key, ()))
     }
     was, now = before.correlation, after.correlation
     if was is not None and now is not None and not np.array_equal(was.matrix, now.matrix):

@@ -11,13 +11,8 @@ from jax import Array
 from pydantic import Field, model_validator
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import (
-    FileName,
-    Section,
-    TableSection,
-    Whole,
-    refusal,
-)
+from jaxesg.app.runfile.section import FileName, Section, TableSection, Whole, refusal
+from jaxesg.app.runfile.signatures import with_keys
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
@@ -43,13 +38,9 @@ _SOURCES = {
 }
 
 
+@with_keys(Svensson)
 class SvenssonSection(Section):
-    beta0: float
-    beta1: float
-    beta2: float
-    beta3: float | None = None
-    tau1: float
-    tau2: float | None = None
+    """`[curve.svensson]`."""
 
 
 class CurveSection(TableSection):
@@ -128,10 +119,12 @@ def _unshocked(file: Document, section: CurveSection) -> AbstractCurve:
             raise file.error("curve.flat", error.problem) from None
     if section.svensson is not None:
         with file.blaming("curve.svensson"):
-            return Svensson(**section.svensson.given())
+            return section.svensson.build(Svensson)
     if section.eiopa is not None:
         return _published(file, section, adjusted=bool(section.volatility_adjustment))
-    return _from_quotes(file, section)
+    path, layout = file.table(f"curve.{section.source}", section)
+    with file.blaming("curve"):
+        return read_curve(path, section.source, partial(_from_quotes, section), section.unit, layout)
 
 
 def _published(file: Document, section: CurveSection, adjusted: bool) -> SmithWilson:
@@ -144,21 +137,13 @@ def _published(file: Document, section: CurveSection, adjusted: bool) -> SmithWi
         return published.curve()
 
 
-def curve_from_quotes(
-    section: CurveSection, maturities: Floats, rates: Floats | Array, **settled: Array
+def _from_quotes(
+    section: CurveSection, maturities: Floats, rates: Floats | Array, **fixed: Array
 ) -> AbstractCurve:
-    """The curve of a table's quotes, before any shock. `settled` replaces the section's own keys."""
+    """The curve of a table's quotes, before any shock. `fixed` overrides the section's keys."""
     construct = _METHODS[section.construction][section.source == "zero_rates"]
-    options = section.given("ufr", "alpha", "convergence_year", "compounding", "frequency") | settled
+    options = section.given("ufr", "alpha", "convergence_year", "compounding", "frequency") | fixed
     return construct(maturities, rates - (section.credit_risk_adjustment or 0.0), **options)
-
-
-def _from_quotes(file: Document, section: CurveSection) -> AbstractCurve:
-    path, layout = file.table(f"curve.{section.source}", section)
-    with file.blaming("curve"):
-        return read_curve(
-            path, section.source, partial(curve_from_quotes, section), section.unit, layout
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +158,7 @@ class CurveInputs:
 def curve_inputs(file: Document, section: CurveSection | None, curve: AbstractCurve) -> CurveInputs:
     """The inputs of `curve`. A published curve has none, and a Svensson fit its parameters."""
     none = np.zeros(0)
-    if section is None:
+    if section is None or section.eiopa is not None:
         return CurveInputs(none, {}, lambda _: curve)
     if isinstance(curve, ShockedCurve):
         basic = curve_inputs(file, section, curve.curve)
@@ -184,8 +169,6 @@ def curve_inputs(file: Document, section: CurveSection | None, curve: AbstractCu
         )
     if isinstance(curve, FlatCurve | Svensson):
         return CurveInputs(none, dict(vars(curve)), lambda values: type(curve)(**values))
-    if section.eiopa is not None:
-        return CurveInputs(none, {}, lambda _: curve)
 
     path, layout = file.table(f"curve.{section.source}", section)
     maturities, rates = read_curve(path, section.source, lambda *read: read, section.unit, layout)
@@ -194,5 +177,5 @@ def curve_inputs(file: Document, section: CurveSection | None, curve: AbstractCu
     if isinstance(curve, SmithWilson):
         given["ufr"], held["alpha"] = curve.ufr, curve.alpha
     return CurveInputs(
-        maturities, given, lambda values: curve_from_quotes(section, maturities, **values, **held)
+        maturities, given, lambda values: _from_quotes(section, maturities, **values, **held)
     )

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -21,7 +22,7 @@ from jaxesg.io.text import is_file, read_bytes, read_text
 
 LARGEST_RUN = 10**11
 _WRITTEN_MARK = "# Written by jaxesg, with the fitted parameters. The next calibration replaces it."
-_SYNTAX_CURES = (
+_SYNTAX_HINTS = (
     (r"\\", WINDOWS_PATHS),
     (r"[\u00a0\u201c\u201d\u201e]", "use plain spaces and straight quotes"),
     (r"=\s*-?[\d.]*(\d,\d|\d\s*%)|=\s*-?\.\d", "write numbers as in 0.042 or 10_000"),
@@ -59,12 +60,13 @@ class Document:
 
     @contextmanager
     def blaming(self, section: str) -> Iterator[None]:
-        """Report what is refused as a fault in this section, unless it names a file already."""
+        """Give an input error in the block this file and section as its place, unless it has one."""
         try:
             yield
         except ParameterError as error:
             problem = str(error).removeprefix(error.name).lstrip()
-            raise self.error(f"{section}.{error.name}", problem) from None
+            key = "seed" if error.name == "seed" else f"{section}.{error.name}"  # it is in no section
+            raise self.error(key, problem) from None
         except FileError:
             raise
         except InputError as error:
@@ -98,11 +100,10 @@ class Document:
         if is_file(target) and not read_text(target).startswith(_WRITTEN_MARK):
             raise FileError(target, "would be overwritten; choose another folder with -o")
 
-    def _write(self, target: Path, inputs: Mapping[str, Path]) -> None:
+    def write_with(self, target: Path, inputs: Mapping[str, Path]) -> None:
         """Write the file with its changes and comments, and copies of `inputs` beside it."""
         self.require_writable(target)
-        data = tomllib.loads(self.text)
-        self._apply(self.changes, data)
+        data = deepcopy(self.data)
         names: dict[str, object] = {}
         copies: dict[Path, bytes] = {}
         for key, source in inputs.items():
@@ -163,9 +164,11 @@ def _plain(value: Any) -> Any:
 
 
 def _explain_syntax(error: str, text: str) -> str:
-    """The parser's complaint, with the line that it is about and the usual cure."""
+    """The parser's complaint, with the line that it is about and how that is usually put right."""
     place = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
     quoted = f" in {line[:80]!r}" if line else ""
-    hint = next((f"; {cure}" for sign, cure in _SYNTAX_CURES if re.search(sign, line.split("#")[0])), "")
-    return f"is not valid TOML: {error}{quoted}{hint}"
+    advice = next(
+        (f"; {hint}" for sign, hint in _SYNTAX_HINTS if re.search(sign, line.split("#")[0])), ""
+    )
+    return f"is not valid TOML: {error}{quoted}{advice}"

@@ -1,34 +1,29 @@
 """A checked run file, and the objects that its sections build."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, cast
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from jaxesg.app.runfile.calibration import (
-    QuotedMarket,
-    repriced_instruments,
-)
-from jaxesg.app.runfile.capital import CapitalSection, capital_method
+from jaxesg.app.runfile.calibration import QuotedMarket, repriced_instruments
+from jaxesg.app.runfile.capital import CapitalSection
 from jaxesg.app.runfile.curve import CurveInputs, build_curve, curve_inputs
 from jaxesg.app.runfile.document import Document
 from jaxesg.app.runfile.history import Histories
 from jaxesg.app.runfile.insurer import build_insurer
-from jaxesg.app.runfile.models import composed, whole
 from jaxesg.app.runfile.output import OutputSection
 from jaxesg.app.runfile.scenarios import ScenariosSection
-from jaxesg.app.runfile.section import (
-    Section,
-)
-from jaxesg.app.runfile.spec import FILE_KEYS, Spec
+from jaxesg.app.runfile.section import named_files
+from jaxesg.app.runfile.signatures import S
+from jaxesg.app.runfile.spec import Spec
 from jaxesg.app.runfile.stresses import stressed_economies
 from jaxesg.capital.method import AbstractMethod
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.errors import InputError, suggestion
+from jaxesg.errors import InputError, ParameterError, suggestion
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.io.scenario_files.style import FileStyle
 from jaxesg.io.text import read_text
@@ -37,8 +32,6 @@ from jaxesg.models.economy import Economy
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
-
-S = TypeVar("S", bound=Section)
 
 _EXPECTED = {
     "float_type": "a number",
@@ -71,6 +64,10 @@ class RunFile(Document):
         except ValidationError as errors:
             raise self.error(*_explain(errors.errors()[0], self.data)) from None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The models' sections are classes made on import, which pickle cannot find by name.
+        return RunFile, (self.path, self.text, self.changes, self.copies)
+
     def changed(self, changes: Mapping[str, object]) -> "RunFile":
         """A copy with further changes."""
         earlier = {key: value for key, value in self.changes.items() if key not in changes}
@@ -78,12 +75,11 @@ class RunFile(Document):
 
     def inputs(self) -> dict[str, Path]:
         """Where each file is that the run names, by dotted key."""
-        named = _input_files(self.spec.model_dump(exclude_none=True))
-        return {key: self.locate(key, name) for key, name in named}
+        return {key: self.locate(key, name) for key, name in named_files(self.spec)}
 
     def write(self, target: Path) -> None:
         """Write the file with its changes and comments, and copies of its inputs beside it."""
-        self._write(target, self.inputs())
+        self.write_with(target, self.inputs())
 
     def section(self, kind: type[S]) -> S:
         """The file's section of that class, or else one of defaults."""
@@ -93,7 +89,7 @@ class RunFile(Document):
         """The keys with their defaults, as a scenario file records them."""
         scenarios = self.section(ScenariosSection).model_dump(exclude_none=True)
         scenarios["steps_per_year"] = self.settings().steps_per_year
-        return self.spec.model_dump(exclude_none=True) | {"scenarios": scenarios}
+        return self.spec.with_defaults() | {"scenarios": scenarios}
 
     @property
     def index_kinds(self) -> dict[str, str]:
@@ -108,30 +104,20 @@ class RunFile(Document):
 
     def equilibrium_sets(self, model: AbstractRates | AbstractIndex) -> tuple[str, ...]:
         """The parameters of a model that `[equilibrium]` sets."""
-        premia = ("risk_premium", "lambda_r", "lambda_x", "lambda_y") if self.spec.equilibrium else ()
-        return tuple(name for name in premia if name in model.parameters())
+        return model.premia if self.spec.equilibrium else ()
 
     def settings(self) -> Settings:
         """How to simulate."""
         with self.blaming("scenarios"):
-            settings = self.section(ScenariosSection).settings(self.spec.seed)
+            settings = self.section(ScenariosSection).build(Settings, seed=self.spec.seed)
         dates = settings.years * settings.outputs_per_year + 1
-        series = self._series_count(len(settings.terms))
+        series = self.spec.series_count(len(settings.terms))
         self.require_within_limit("scenarios", paths=settings.paths, dates=dates, series=series)
         return settings
 
-    def _series_count(self, terms: int) -> int:
-        spec = self.spec
-        rates = 3 + terms  # the deflator, cash and the short rate
-        indices = 2 * len(spec.indices)  # a price and a total return
-        inflation = 2 + terms if spec.inflation else 0  # the index and the real rate
-        # A class has a spread, a survival, a retained value and a total return.
-        credit = (4 + terms) * len(spec.credit.classes) if spec.credit else 0
-        return rates + indices + inflation + credit
-
     def capital_method(self) -> AbstractMethod:
         """How to compute the SCR."""
-        return capital_method(self, self.section(CapitalSection))
+        return self.section(CapitalSection).chosen(self)
 
     def file_style(self) -> FileStyle:
         """How the run spells its scenario tables."""
@@ -144,7 +130,7 @@ class RunFile(Document):
             return build_curve(self, self.spec.curve)
         if self.spec.economy is None:
             raise self.error("[curve]", "is missing")
-        return whole(self, self.spec.economy).curve
+        return self.economy().curve
 
     def curve_inputs(self, curve: AbstractCurve) -> CurveInputs:
         """The numbers that the run's curve is built from."""
@@ -152,9 +138,10 @@ class RunFile(Document):
 
     def economy(self, curve: AbstractCurve | None = None) -> AbstractEconomy:
         """The models. `curve` is the run's curve, if that is built already."""
-        if self.spec.economy is not None:
-            return whole(self, self.spec.economy)
-        return composed(self, self.spec, self.curve() if curve is None else curve)
+        if self.spec.economy is None:
+            return self.spec.composed(self, self.curve() if curve is None else curve)
+        with self.blaming("economy"):
+            return self.spec.economy.built()
 
     def stresses(self, economy: AbstractEconomy, settings: Settings) -> dict[str, AbstractEconomy]:
         """The economy under each stress."""
@@ -170,9 +157,8 @@ class RunFile(Document):
         """The quotes that `[calibration]` names."""
         if not self.spec.fits:
             raise self.error("[calibration]", "is missing, so there are no quotes")
-        if not isinstance(economy, Economy):
-            raise self.error("[economy]", "cannot do this: it needs [rates] and [indices]")
-        return QuotedMarket.read(self, economy, self.spec.fits)
+        # The spec refuses [calibration] and [history] beside a whole [economy].
+        return QuotedMarket.read(self, cast(Economy, economy), self.spec.fits)
 
     def repriced(self, economy: Economy, years: int) -> list[AbstractInstruments]:
         """The instruments that validation reprices."""
@@ -184,7 +170,7 @@ class RunFile(Document):
         if spec.history is None:
             raise self.error("[history]", "is missing")
         correlated = spec.correlation.drivers if spec.correlation else ()
-        return Histories.read(self, economy, spec.history, spec.fits, correlated)
+        return Histories.read(self, cast(Economy, economy), spec.history, spec.fits, correlated)
 
 
 def parse_change(assignment: str) -> tuple[str, object]:
@@ -198,16 +184,6 @@ def parse_change(assignment: str) -> tuple[str, object]:
         if text[0] in "[{\"'":
             raise InputError(f"--set {assignment}: {text} is not a TOML value") from None
         return key, text
-
-
-def _input_files(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in data.items():
-        if key in ("sheet", "columns") and prefix not in ("calibration.", "history.", "indices."):
-            continue  # these hold names within a file
-        if isinstance(value, Mapping):
-            yield from _input_files(value, f"{prefix}{key}.")
-        elif key in FILE_KEYS and isinstance(value, str):
-            yield prefix + key, value
 
 
 def _explain(error: ErrorDetails, data: Any) -> tuple[str, str]:
@@ -224,6 +200,8 @@ def _explain(error: ErrorDetails, data: Any) -> tuple[str, str]:
     if kind == "refused":
         return ".".join(filter(None, [*keys, context["key"]])), context["problem"]
     key = ".".join(keys)
+    if isinstance(cause := context.get("error"), ParameterError):
+        return key, cause.problem
     if kind == "missing":
         return key, "is missing"
     if kind == "union_tag_not_found":

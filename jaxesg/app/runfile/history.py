@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from jaxesg.app.runfile.calibration import Fits
+from jaxesg.app.runfile.document import Document
 from jaxesg.app.runfile.history_series import (
     Curves,
     Dates,
@@ -18,18 +19,12 @@ from jaxesg.app.runfile.history_series import (
     read_curves,
     read_index,
 )
-from jaxesg.app.runfile.section import (
-    refusal,
-)
-from jaxesg.calibration.history.rates import require_estimable
+from jaxesg.app.runfile.section import refusal
+from jaxesg.calibration.history.indices import require_index_history
+from jaxesg.calibration.history.rates import has_normal_shocks, require_estimable
 from jaxesg.calibration.history.series import FEWEST_DATES
 from jaxesg.errors import ParameterError, suggestion
 from jaxesg.models.economy import Economy
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
-from jaxesg.models.heston import Heston
-from jaxesg.simulation.market import AbstractEconomy
-
-__all__ = ["Histories", "HistorySection", "IndexHistory", "RatesHistory"]
 
 _NOT_IN_A_JOINT_FIT = ("fixed", "weights", "sensitivities", "by_simulation")
 
@@ -62,9 +57,8 @@ class HistorySection(BaseModel):
 
 @dataclass(frozen=True)
 class Histories:
-    """Every series that `[history]` names. `shared` are the dates for correlations, if any are due."""
+    """Every series that `[history]` names. `shared` are the dates for any correlations."""
 
-    file: Any
     section: HistorySection
     curves: Curves | None
     indices: dict[str, IndexSeries]
@@ -72,20 +66,16 @@ class Histories:
 
     @staticmethod
     def read(
-        file: Any,
-        economy: AbstractEconomy,
+        file: Document,
+        economy: Economy,
         section: HistorySection,
         fits: Fits | None = None,
         correlated: Sequence[str] = (),
     ) -> "Histories":
-        """Read every file, and refuse what no fit could mend.
+        """Read every file, and refuse a history that cannot be fitted.
 
         `fits` are the tables of `[calibration]`, and `correlated` the drivers in `[correlation]`.
         """
-        if fits is None:
-            fits, correlated = file.spec.fits, getattr(file.spec.correlation, "drivers", ())
-        if not isinstance(economy, Economy):
-            raise file.error("[history]", "needs [rates] and [indices], not a whole [economy]")
         for name in sorted(section.indices.keys() - economy.indices.keys()):
             advice = suggestion(name, economy.models)
             raise file.error(f"history.{name}", f"is not a model of this run: {advice}")
@@ -95,23 +85,19 @@ class Histories:
                 curves = read_curves(file, section.rates)
                 require_estimable(economy.rates, curves.maturities)
                 _check_joint_fit(section.rates, fits or {})
-            if isinstance(economy.rates, AbstractGaussianRates):
+            if has_normal_shocks(economy.rates):
                 gaussian["rates"] = curves.dates
         for name, table in section.indices.items():
             with file.blaming(f"history.{name}"):
                 series = indices[name] = read_index(file, name, table, curves)
-                heston = isinstance(economy.indices[name], Heston)
-                if heston and series.variances is None:
-                    raise ParameterError("volatilities", "is missing: heston needs a volatility index")
-                if not heston and series.variances is not None:
-                    raise ParameterError("volatilities", "applies only to a heston index")
-            if not heston:
+                require_index_history(economy.indices[name], series.variances is not None)
+            if series.variances is None:
                 gaussian[name] = series.dates
         shared = None
         if section.correlate and len(gaussian) > 1:
             with file.blaming("history"):
                 shared = _shared_dates(economy, gaussian, correlated)
-        return Histories(file, section, curves, indices, shared)
+        return Histories(section, curves, indices, shared)
 
     @property
     def names(self) -> list[str]:
@@ -119,9 +105,11 @@ class Histories:
         return ["rates"] * (self.curves is not None) + list(self.indices)
 
     @property
-    def hestons(self) -> list[str]:
-        """The indices whose premia depend on their risk-neutral parameters."""
+    def with_variances(self) -> list[str]:
+        """The indices with a volatility index. Their premia depend on their risk-neutral parameters."""
         return [name for name, series in self.indices.items() if series.variances is not None]
+
+    hestons = with_variances
 
 
 def _check_joint_fit(section: RatesHistory, fits: Fits) -> None:

@@ -4,17 +4,13 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import (
-    Day,
-    FileName,
-    Several,
-    TableSection,
-    refusal,
-)
+from jaxesg.app.runfile.section import Day, FileName, Several, TableSection, refusal
+from jaxesg.app.runfile.signatures import with_keys
 from jaxesg.calibration.history.indices import excess_returns
+from jaxesg.calibration.history.rates import estimate_rates
 from jaxesg.calibration.history.series import FEWEST_DATES, yield_table
 from jaxesg.curves.bootstrap import zero_rates_from_par_yields
 from jaxesg.errors import FileError, InputError, ParameterError
@@ -48,6 +44,7 @@ class SeriesSection(TableSection):
         return self
 
 
+@with_keys(estimate_rates, only=["shift", "least_noise", "feller"])
 class RatesHistory(SeriesSection):
     yields: FileName
     quoted_as: Literal["continuous", "annual", "par-annual", "par-semiannual"]
@@ -55,10 +52,7 @@ class RatesHistory(SeriesSection):
     maturities: Several | None = None
     sampling: Sampling = "monthly"
     premia_only: bool = False
-    shift: float | None = None
-    least_noise: float | None = None
-    feller: bool = True
-    swaption_weight: float | None = Field(default=None, gt=0)
+    swaption_weight: float | None = None
     components: Literal["changes", "levels"] = "changes"
 
 

@@ -3,13 +3,8 @@
 from dataclasses import replace
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import (
-    FileName,
-    Section,
-    Several,
-    TableSection,
-    Whole,
-)
+from jaxesg.app.runfile.section import FileName, Section, Several, TableSection
+from jaxesg.app.runfile.signatures import default_of, with_keys
 from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.insurance.contracts import ShortTableError
 from jaxesg.insurance.expenses import Expenses
@@ -18,31 +13,22 @@ from jaxesg.insurance.lapses import Lapses
 from jaxesg.io.policy_data import read_model_points, read_mortality
 
 
+@with_keys(Lapses)
 class LapsesSection(Section):
-    rate: Several = [0.0]
-    sensitivity: float = 0.0
-    yield_term: Whole = 10
-    floor: float = 0.0
-    cap: float = 1.0
-    surrender_value: float = 1.0
+    rate: Several = [default_of(Lapses, "rate")]
 
 
+@with_keys(Expenses)
 class ExpensesSection(Section):
-    per_policy: float = 0.0
-    premium_share: float = 0.0
-    inflation: float = 0.0
+    """`[insurer.expenses]`."""
 
 
+@with_keys(Insurer)
 class InsurerSection(TableSection):
     model_points: FileName
     mortality: FileName
-    mortality_column: str = "qx"
-    initial_equity: float
-    participation: float = 0.9
-    stock_share: float = 0.0
-    bond_term: Whole = 10
-    gain_realisation: float = 0.2
-    index: str | None = None
+    mortality_column: str = default_of(read_mortality, "column")
+    index: str | None = None  # unlike in Python, a run's only index serves, whatever its name
     lapses: LapsesSection | None = None
     expenses: ExpensesSection | None = None
 
@@ -61,20 +47,24 @@ def build_insurer(file: Document, section: InsurerSection, index_names: tuple[st
     points = read_model_points(contracts, replace(contract_layout, columns=of_points))
     column = of_mortality.pop("qx", section.mortality_column)
     mortality = read_mortality(table, column, replace(layout, columns=of_mortality))
-    index = section.index or (index_names[0] if len(index_names) == 1 else "equity")
-    rules = ("initial_equity", "participation", "stock_share", "bond_term", "gain_realisation")
+    index = section.index or (index_names[0] if len(index_names) == 1 else default_of(Insurer, "index"))
     with file.blaming("insurer.lapses"):
-        lapses = None if section.lapses is None else Lapses(**section.lapses.given())
+        lapses = section.lapses.build(Lapses) if section.lapses else None
     with file.blaming("insurer.expenses"):
-        expenses = None if section.expenses is None else Expenses(**section.expenses.given())
+        expenses = section.expenses.build(Expenses) if section.expenses else None
     with file.blaming("insurer"):
-        if section.stock_share > 0:
+        if section.given()["stock_share"] > 0:
             if not index_names:
                 raise ParameterError("stock_share", "must be 0, since the run has no index")
             require_choice("index", index, index_names)
         try:
-            return Insurer(
-                points, mortality, index=index, lapses=lapses, expenses=expenses, **section.given(*rules)
+            return section.build(
+                Insurer,
+                model_points=points,
+                mortality=mortality,
+                index=index,
+                lapses=lapses,
+                expenses=expenses,
             )
         except ShortTableError as error:
             raise FileError(table, str(error)) from None

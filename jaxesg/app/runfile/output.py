@@ -5,28 +5,19 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, field_validator
 
-from jaxesg.app.runfile.section import Section, Whole, refusal
-from jaxesg.io.cells import DecimalMark, Unit
-from jaxesg.io.scenario_files.style import Dates, FileLayout, FileStyle
+from jaxesg.app.runfile.section import Section, refusal
+from jaxesg.app.runfile.signatures import with_keys
+from jaxesg.io.scenario_files.style import FileLayout, FileStyle
 
 
+@with_keys(FileStyle, without=["valuation_date", "indices"])
 class StyleSection(Section):
     """The keys of a `FileStyle`, for any section that writes or reads scenario tables."""
-
-    separator: str | None = None
-    decimal: DecimalMark | None = None
-    digits: Whole | None = None
-    rate_unit: Unit = "decimal"
-    index_base: float = 1.0
-    labels: dict[str, str] = {}
-    economy: str | None = None
-    dates: Dates | None = None
 
     def style(self, valuation_date: str | None, indices: dict[str, str]) -> FileStyle:
         """The style, for a run with this date and these kinds of index."""
         today = date.fromisoformat(valuation_date) if valuation_date else None
-        keys = {key: getattr(self, key) for key in StyleSection.model_fields}
-        return FileStyle(**keys, valuation_date=today, indices=indices)
+        return self.build(FileStyle, valuation_date=today, indices=indices)
 
 
 class OutputSection(StyleSection):

@@ -1,7 +1,10 @@
 """What every table of a run file has in common."""
 
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
-from typing import Annotated, Any, Self
+from functools import cache
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, TypeAdapter, model_validator
 from pydantic_core import PydanticCustomError
@@ -10,6 +13,8 @@ from jaxesg.errors import suggestion
 from jaxesg.io.cells import DecimalMark
 from jaxesg.io.dates import DateOrder
 from jaxesg.io.layout import Layout
+
+T = TypeVar("T")
 
 
 def _whole(value: object) -> object:
@@ -23,7 +28,12 @@ WINDOWS_PATHS = "write Windows paths with / or in 'single quotes'"
 
 
 def refusal(problem: str, key: str = "") -> PydanticCustomError:
+    """The error for a validator to raise, about its value or about a `key` within it."""
     return PydanticCustomError("refused", "{problem}", {"problem": problem, "key": key})
+
+
+class _NamedFile(str):
+    """Text that is the path of an input file."""
 
 
 def _file_name(name: str) -> str:
@@ -32,10 +42,18 @@ def _file_name(name: str) -> str:
     # In double quotes, TOML turns the backslash in data\new.csv into a control character.
     if any(character < " " for character in name):
         raise refusal(f"cannot be {name!r}: {WINDOWS_PATHS}")
-    return name
+    return _NamedFile(name)
 
 
 FileName = Annotated[str, AfterValidator(_file_name)]
+
+
+def named_files(table: object, prefix: str = "") -> Iterator[tuple[str, str]]:
+    """The dotted key and the value of each `FileName`, however deep in a section."""
+    for key, value in dict(table).items() if isinstance(table, BaseModel | dict) else ():
+        if isinstance(value, _NamedFile):
+            yield prefix + key, value
+        yield from named_files(value, f"{prefix}{key}.")
 
 
 def _iso_day(value: object) -> str:
@@ -56,6 +74,12 @@ def _sheet_names(value: object) -> object:
     return value
 
 
+@cache
+def parameters_of(builder: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
+    """The arguments of a class or a function."""
+    return inspect.signature(builder, eval_str=True).parameters
+
+
 class Section(BaseModel):
     """A table of the run file. Nothing is coerced, and an unknown key is an error."""
 
@@ -71,7 +95,16 @@ class Section(BaseModel):
 
     def given(self, *keys: str) -> dict[str, Any]:
         """The values of those keys, or of all, that are not None."""
-        return self.model_dump(include=set(keys) or None, exclude={"model"}, exclude_none=True)
+        return self.model_dump(include=set(keys) or None, exclude_none=True)
+
+    def arguments(self, builder: Callable[..., object]) -> dict[str, Any]:
+        """The keys that a class or a function takes, with lists as tuples."""
+        keys = {key: value for key, value in self.given().items() if key in parameters_of(builder)}
+        return {key: tuple(value) if isinstance(value, list) else value for key, value in keys.items()}
+
+    def build(self, builder: Callable[..., T], /, **others: object) -> T:
+        """Call it with those keys. `others` are further arguments, or stand in for keys."""
+        return builder(**self.arguments(builder) | others)
 
 
 class TableSection(Section):

@@ -1,18 +1,14 @@
 """The `[stresses.NAME]` sections: the economy under each stress."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from jaxesg.app.runfile.curve import CurveSection, build_curve
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import (
-    OneOrSeveral,
-    Section,
-    Several,
-    refusal,
-)
+from jaxesg.app.runfile.section import OneOrSeveral, Section, refusal
+from jaxesg.app.runfile.signatures import with_keys
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError
 from jaxesg.models.stress import Stress
@@ -34,12 +30,8 @@ def _dotted(value: Any) -> Any:
     return names
 
 
+@with_keys(Stress, defaults=False)
 class StressSection(Section):
-    curve_shock: Literal["up", "down"] | None = None
-    curve_shift: OneOrSeveral | None = None
-    curve_terms: Several | None = None
-    volatility_factor: dict[str, float] | None = None
-    level_factor: dict[str, float] | None = None
     parameters: Annotated[dict[str, OneOrSeveral] | None, BeforeValidator(_dotted)] = None
 
     @model_validator(mode="after")
@@ -79,9 +71,9 @@ def stressed_economies(
         )
     economies = {}
     for name, section in stresses.items():
-        basic = _basic_curve(file, curve) if section.curve_shock else None
+        basic = _basic_curve(file, curve) if section.given("curve_shock") else None
         with file.blaming(f"stresses.{name}"):
-            economies[name] = Stress(**section.given()).apply(economy, basic)
+            economies[name] = section.build(Stress).apply(economy, basic)
             try:
                 make_plan(economies[name], settings)
             except InputError as error:

@@ -1,60 +1,41 @@
 """The sections of the commands that study a model: moments, pension, claims and convergence."""
 
-from typing import Literal
-
-from jaxesg.app.runfile.section import (
-    Section,
-    Several,
-    Whole,
-)
-from jaxesg.insurance.pension import PensionSaver
+from jaxesg.app.runfile.section import Section, Several
+from jaxesg.app.runfile.signatures import default_of, with_keys
+from jaxesg.insurance.pension import PensionSaver, pension_outcome
+from jaxesg.models.lognormal import paths_needed
 from jaxesg.pricing.claims import Claims
+from jaxesg.validation.convergence import convergence
 
 
+@with_keys(paths_needed, without=["variance"])
 class MomentsSection(Section):
     accuracy: float = 0.01
-    confidence: float = 0.95
 
 
+@with_keys(PensionSaver)
 class PensionSection(Section):
-    payment: float = 5000.0
-    savings: float = 0.0
-    stock_share: float = 0.35
-    bond_term: float = 5.0
-    years: Whole = 40
-    payments_per_year: Whole = 12
-    index: str = "equity"
-    level: float = 0.95
+    level: float = default_of(pension_outcome, "level")
     sensitivities: dict[str, Several] = {}
-    compare: str | None = None
+    compare: str | None = None  # unlike in Python, no second scheme is run unless it is asked for
 
     def saver(self) -> PensionSaver:
         """The saver."""
-        return PensionSaver(
-            **self.given(*type(self).model_fields.keys() - {"level", "sensitivities", "compare"})
-        )
+        return self.build(PensionSaver)
 
 
+@with_keys(Claims)
 class ClaimsSection(Section):
-    maturity: Whole
-    put_strike: float | None = None
-    coupon: float | None = None
-    loss_given_default: float | None = None
-    portfolio: list[float] | None = None
-    savings: float | None = None
-    guaranteed_rate: float | None = None
-    participation: float | None = None
-
     def claims(self) -> Claims:
         """The claims."""
-        return Claims(**self.given())
+        return self.build(Claims)
 
 
+# No defaults, since each of the standard models has its own.
+@with_keys(
+    convergence,
+    only=["schemes", "years", "steps_per_year", "levels", "paths", "measure"],
+    defaults=False,
+)
 class ConvergenceSection(Section):
     models: list[str] | None = None
-    schemes: list[str] | None = None
-    years: Whole | None = None
-    steps_per_year: Whole | None = None
-    levels: Whole | None = None
-    paths: Whole | None = None
-    measure: Literal["risk-neutral", "real-world"] | None = None

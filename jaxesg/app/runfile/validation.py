@@ -2,11 +2,15 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import field_validator, model_validator
 
 from jaxesg.app.runfile.output import StyleSection
 from jaxesg.app.runfile.section import FileName, Section, refusal
+from jaxesg.app.runfile.signatures import default_of
 from jaxesg.io.cells import Unit
+from jaxesg.simulation.stepper import Measure
+from jaxesg.validation.validate import validate
+from jaxesg.validation.verdict import require_significance
 
 
 class SeriesFileSection(Section):
@@ -24,24 +28,30 @@ class StartingCurveSection(Section):
 
 
 class ValidationSection(StyleSection):
-    significance: float = Field(default=0.01, gt=0, le=0.5)
+    significance: float = default_of(validate, "significance")
     file: FileName | None = None
     sheet: str | None = None
     series: dict[str, SeriesFileSection] = {}
     starting_curve: StartingCurveSection | None = None
     against: Literal["run file", "scenario set"] | None = None
-    measure: Literal["risk-neutral", "real-world"] | None = None
+    measure: Measure | None = None
     pairs: bool | None = None
-    rounding: float | None = Field(default=None, gt=0, le=0.01)
+    rounding: float | None = None
 
     @property
     def names_a_set(self) -> bool:
         """Whether stored scenarios are tested, in place of the run's own."""
         return bool(self.file or self.series)
 
+    @field_validator("significance")
+    @classmethod
+    def _checked_before_any_stage(cls, significance: float) -> float:
+        require_significance(significance)
+        return significance
+
     @model_validator(mode="after")
     def _one_set(self) -> Self:
-        if self.digits is not None:
+        if self.given("digits"):
             raise refusal("is only for writing: give the error that they cause as rounding", "digits")
         if self.file and self.series:
             raise refusal("cannot go with file: a set is one table, or one file a series", "series")

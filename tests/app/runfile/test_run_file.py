@@ -59,7 +59,7 @@ def refused(message):
         ({"scenarios.paths": 1.5}, "scenarios.paths must be a whole number"),
         ({"scenarios.paths": True}, "scenarios.paths must be a whole number"),
         ({"scenarios.paths": 0}, "scenarios.paths must lie in"),
-        ({"seed": -1}, "seed must be greater than or equal to 0"),
+        ({"seed": -1}, ": seed must lie in [0, "),
         ({"seed.value": 1}, "seed.value cannot be set, since seed is not a table"),
     ],
 )
