@@ -43,3 +43,82 @@ plugins:
             merge_init_into_class: true
             members_order: source
             filters: ["!^_"]
+
+nav:
+  - Start:
+      - index.md
+      - tutorial.md
+  - How to:
+      - Set up the market:
+          - how-to/curve.md
+          - how-to/calibrate.md
+          - how-to/option-chains.md
+          - how-to/history.md
+      - Deliver scenarios:
+          - how-to/scenarios.md
+          - how-to/stresses.md
+          - how-to/rescale.md
+          - how-to/validate.md
+      - Capital and audit:
+          - how-to/scr.md
+          - how-to/repeat.md
+      - Program:
+          - how-to/python.md
+          - how-to/own-models.md
+          - how-to/own-liability.md
+          - how-to/own-sde.md
+      - Scale up:
+          - how-to/gpus.md
+          - how-to/clusters.md
+          - how-to/checkpoints.md
+  - Methods:
+      - Models:
+          - methods/curves.md
+          - methods/models.md
+          - methods/inflation-and-credit.md
+          - methods/danish-model.md
+          - methods/five-factor-model.md
+      - Fitting:
+          - methods/pricing.md
+          - methods/calibration.md
+          - methods/history.md
+      - Simulation:
+          - methods/schemes.md
+          - methods/samplers.md
+          - methods/convergence.md
+          - methods/validation.md
+      - Valuation:
+          - methods/insurer.md
+          - methods/sensitivities.md
+          - methods/pension.md
+      - Capital:
+          - methods/capital.md
+          - methods/proxies.md
+          - methods/replicating.md
+          - methods/risk.md
+      - Evidence:
+          - methods/published-figures.md
+          - methods/performance.md
+  - Reference:
+      - Inputs:
+          - reference/commands.md
+          - reference/run-file.md
+          - reference/input-tables.md
+      - Outputs:
+          - reference/scenario-files.md
+          - reference/report.md
+          - reference/json.md
+          - reference/manifest.md
+      - Python API:
+          - Overview: reference/api/index.md
+          - reference/api/runs.md
+          - reference/api/curves.md
+          - reference/api/models.md
+          - reference/api/extending.md
+          - reference/api/pricing.md
+          - reference/api/calibration.md
+          - reference/api/scenarios.md
+          - reference/api/validation.md
+          - reference/api/insurance.md
+          - reference/api/capital.md
+  - Contributing: contributing.md
