@@ -1,0 +1,54 @@
+"""The manual's examples run, and print what the pages show."""
+
+import json
+import re
+import shlex
+import sys
+import types
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from jaxesg.app.cli import app
+
+ROOT = Path(__file__).parents[2]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+EXAMPLE = re.compile(r'^```python\n(.*?)^```\n(?:\n```text title="Output"\n(.*?)^```)?', re.S | re.M)
+INCLUDE = re.compile(r'^--8<-- "(.+\.py)"\n', re.M)
+
+
+def examples(page):
+    """Each block of Python on a page, with the output that the page shows for it."""
+    return EXAMPLE.findall(INCLUDE.sub(lambda found: (ROOT / found[1]).read_text(), page.read_text()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
+def test_the_python_prints_what_the_page_shows(page, elsewhere, monkeypatch, capsys):
+    module = types.ModuleType("example")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    printed = []
+    for code, _ in examples(page):
+        exec(code, vars(module))
+        printed.append(capsys.readouterr().out)
+    assert printed == [shown for _, shown in examples(page)]
+    assert any(printed)
+
+
+@pytest.mark.slow
+def test_the_tutorial_goes_as_it_says(elsewhere):
+    text = (ROOT / "docs/tutorial.md").read_text()
+    for line in re.findall(r"^jaxesg (.+)", text, re.M):
+        flags = ["--json"] * line.startswith("scr")
+        done = CliRunner().invoke(app, [*shlex.split(line), *flags])
+        assert done.exit_code == 0, (line, done.output)
+
+    named = set(re.findall(r"`(\w+\.(?:csv|toml|json|parquet))`", text))
+    assert named <= {path.name for folder in ("my-book", "results") for path in Path(folder).iterdir()}
+    assert "not covered" in Path("results/report.html").read_text()
+
+    before, after = json.loads(Path("results/results.json").read_text())["scr"], json.loads(done.stdout)
+    assert before["scr"] - after["scr"] > 4 * (before["scr_se"] + after["scr_se"])
+    shares = {row["source"]: row["contribution"] for row in after["explanation"]["sources"]}
+    assert abs(shares["equity"]) < 0.01 * shares["rates"]
