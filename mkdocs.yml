@@ -43,6 +43,7 @@ plugins:
             merge_init_into_class: true
             members_order: source
             filters: ["!^_"]
+            inherited_members: [discount, spot, forward, bond, with_parameters, with_dividends]
 
 nav:
   - Start:

@@ -104,3 +104,15 @@ def test_the_files_that_pages_and_code_name_exist():
 def test_the_links_in_the_readme_lead_to_files():
     targets = re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]+)', (ROOT / "README.md").read_text())
     assert targets and all((ROOT / target).exists() for target in targets)
+
+
+def test_the_figures_in_the_readme_are_those_of_the_generated_tables():
+    section = (ROOT / "README.md").read_text().split("## Speed and accuracy")[1].split("\n## ")[0]
+    quoted = [
+        (" ".join(figure.split()), re.search(r"docs/figures/[\w-]+\.md", item)[0])
+        for item in section.split("\n- ")
+        for figure in re.findall(r"\*\*([^*]+)\*\*", item)
+    ]
+    assert quoted
+    for figure, table in quoted:
+        assert f"| {figure} |" in (ROOT / table).read_text().replace("*", ""), (figure, table)
