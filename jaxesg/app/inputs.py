@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 from jaxesg.app.runfile.calibration import Dropped, QuotedMarket
 from jaxesg.app.runfile.file import RunFile
@@ -114,9 +114,9 @@ class RunInputs:
 
 def composed(inputs: RunInputs) -> Economy:
     """The economy, which must be made of a rates model and indices."""
-    if not isinstance(inputs.economy, Economy):
+    if inputs.file.spec.economy:
         raise inputs.file.error("[economy]", "cannot do this: it needs [rates] and [indices]")
-    return inputs.economy
+    return cast(Economy, inputs.economy)
 
 
 def fit_models(

@@ -18,9 +18,8 @@ from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.calibration.fit import Fit
 from jaxesg.io.scenario_files.style import FileLayout
 from jaxesg.io.scenario_files.write import layout_of
-from jaxesg.simulation.adjustment import adjust_deflator
 from jaxesg.simulation.chunks import Progress
-from jaxesg.simulation.rescaling import rescale
+from jaxesg.simulation.rescaling import adjust_deflator, rescale
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.validation.verdict import Validation
 

@@ -25,8 +25,6 @@ from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Floats, Numbers, concrete, is_traced, parameter
 from jaxesg.numerics.roots import increasing_root
 
-__all__ = ["LONGEST_MATURITY", "SmithWilson"]
-
 _CONVERGENCE_TOLERANCE = 1e-4
 _ALPHA_GRID = np.linspace(0.05, 2.0, 196)
 

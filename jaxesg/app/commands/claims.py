@@ -6,8 +6,7 @@ from jaxesg.app.commands.base import Command, Context, check_simulation
 from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import inline
 from jaxesg.app.render.words import number
-from jaxesg.models.five_factor import FiveFactor
-from jaxesg.pricing.claim_values import ClaimValues, value_claims
+from jaxesg.pricing.claim_values import ClaimValues, can_value_claims, value_claims
 from jaxesg.simulation.chunks import Progress
 
 _CLAIMS = {
@@ -27,7 +26,7 @@ class ValuedClaims:
 
 def _compute(context: Context, progress: Progress) -> ValuedClaims:
     file, economy = context.inputs.file, context.inputs.economy
-    if not isinstance(economy, FiveFactor):
+    if not can_value_claims(economy):
         raise file.error("[claims]", 'need an [economy] with model = "five-factor"')
     if file.spec.claims is None:
         raise file.error("[claims]", "is missing")

@@ -8,7 +8,8 @@ from jaxesg.app.commands.base import Command, Context
 from jaxesg.app.render.blocks import Blocks, Figure, Guide, Minor, SideBySide, Table
 from jaxesg.app.render.charts import Chart, line
 from jaxesg.app.render.words import number
-from jaxesg.curves.smith_wilson import LONGEST_MATURITY, SmithWilson
+from jaxesg.curves.quotes import LONGEST_MATURITY
+from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.chunks import Progress
 

@@ -47,4 +47,4 @@ def test_the_brief_form_keeps_the_largest_sensitivities_and_their_total():
     full, brief = (printed("sensitivities", result, brief) for brief in (False, True))
     assert re.findall(r"year (\d)", full) == list("12345678")
     assert re.findall(r"year (\d)", brief) == list("45678")
-    assert re.search(r"year 7 +-7\.000", brief) and re.search(r"all years +\+4\.000", brief)
+    assert re.search(r"year 7 +-7\.0000", brief) and re.search(r"all years +\+4\.000", brief)

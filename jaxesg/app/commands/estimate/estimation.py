@@ -3,8 +3,6 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxesg.app.commands.estimate import result
@@ -20,14 +18,11 @@ from jaxesg.app.runfile.history_series import (
 )
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
-from jaxesg.calibration.history.doubts import doubts, drifting_factors
-from jaxesg.calibration.history.indices import estimate_black_scholes, estimate_heston_premia
-from jaxesg.calibration.history.rates import estimate_rates
+from jaxesg.calibration.history.diagnostics import drifting_factors, rates_warnings
+from jaxesg.calibration.history.indices import estimate_index
+from jaxesg.calibration.history.rates import estimate_rates, own_drivers
 from jaxesg.calibration.history.series import Estimates
-from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.economy import Economy
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
-from jaxesg.models.heston import Heston
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
 
@@ -90,26 +85,12 @@ class _Estimator:
             **section.given("shift", "least_noise", "feller"),
         )
         model = self.economy.rates.with_parameters(fit.parameters)
-        if isinstance(model, AbstractGaussianRates):
-            loadings = np.asarray(model.driver_loadings())
-            of_yields = np.asarray(jax.vmap(model.factor_bond)(jnp.asarray(curves.maturities))[1])
-            drivers = OwnDrivers(loadings @ loadings.T, of_yields, np.asarray(model.factors()[1]))
+        if drivers := own_drivers(model, curves.maturities):
             self.paths["rates"] = curves.dates, fit.shocks.cumsum(axis=0), drivers
-        self.warnings += doubts(model, fit)
+        self.warnings += rates_warnings(model, fit)
         self._adopt("rates", fit)
         if drifting := drifting_factors(fit):
-            for key in [key for key in self.changes if key.startswith("rates.lambda")]:
-                del self.changes[key]
-            self.warnings.append(
-                f"the shocks of factor {drifting[0]} do not average zero, so the model misses "
-                "this history: the rates' premia are only reported, and the file's own are kept"
-            )
-            kept = self.economy.rates.parameters()
-            if "kappa" in fit.parameters and np.any(fit.parameters["kappa"] <= kept["lambda1"]):
-                self.warnings.append(
-                    "the estimated kappa is not above the file's lambda1, so there is no mean "
-                    "reversion under the real-world measure: lower lambda1"
-                )
+            self._keep_the_files_premia(fit, drifting[0])
         measured, se = fit.measurement.parameters, fit.measurement.standard_errors
         in_bp = 1e4 * np.array([measured["noise"], fit.rmse, fit.bias, se["noise"], fit.forecast_rmse])
         first, errors = slice(_COMPONENTS), components.share_errors
@@ -135,23 +116,17 @@ class _Estimator:
         )
 
     def index(self, name: str, section: IndexHistory, series: IndexSeries) -> result.ModelEstimates:
-        """Heston's prices of risk, or Black-Scholes's volatility and risk premium."""
-        model, times, returns = self.economy.indices[name], years(series.dates), series.returns
-        if isinstance(model, Heston) and series.variances is not None:
-            premia = estimate_heston_premia(model, times, returns, series.variances)
-            self._adopt(name, premia)
-            return result.ModelEstimates(_window(series.dates), premia, premia.real_world)
-        fit = estimate_black_scholes(times, returns)
-        try:
-            model.with_parameters(fit.parameters)
-        except ParameterError as error:
-            raise InputError(f"the estimates are unusable ({error}): check the levels") from None
+        """Whatever the index's own estimator gives, or only its risk premia."""
+        model = self.economy.indices[name]
+        fit = estimate_index(model, years(series.dates), series.returns, series.variances)
         if section.premia_only or name in self.calibrated:
-            del fit.parameters["sigma"], fit.standard_errors["sigma"]
-        single = OwnDrivers(np.eye(1), np.eye(1), np.ones(1))
-        self.paths[name] = series.dates, np.append(0.0, returns.cumsum())[:, None], single
+            for key in fit.parameters.keys() - model.premia:
+                del fit.parameters[key], fit.standard_errors[key]
+        if series.variances is None:
+            single = OwnDrivers(np.eye(1), np.eye(1), np.ones(1))
+            self.paths[name] = series.dates, np.append(0.0, series.returns.cumsum())[:, None], single
         self._adopt(name, fit)
-        return result.ModelEstimates(_window(series.dates), fit, None)
+        return result.ModelEstimates(_window(series.dates), fit, fit.real_world)
 
     def correlation(self, shared: Dates, rates_to_be_refitted: bool) -> result.DriverCorrelations:
         """The correlations of the Gaussian models' drivers, on the dates that they share."""
@@ -177,6 +152,21 @@ class _Estimator:
             matrix = np.array(given.matrix)
             matrix[x, y] = matrix[y, x] = self.changes["rates.rho"]
             self.changes["correlation.matrix"] = matrix.tolist()
+
+    def _keep_the_files_premia(self, fit: Estimates, drifting_factor: int) -> None:
+        rates = self.economy.rates
+        for premium in rates.premia:
+            self.changes.pop(f"rates.{premium}", None)
+        self.warnings.append(
+            f"the shocks of factor {drifting_factor} do not average zero, so the model misses "
+            "this history: the rates' premia are only reported, and the file's own are kept"
+        )
+        adopted = {key: value for key, value in fit.parameters.items() if key not in rates.premia}
+        if adopted and not rates.with_parameters(adopted).reverts_in_real_world():
+            self.warnings.append(
+                "the estimated kappa is not above the file's lambda1, so there is no mean "
+                "reversion under the real-world measure: lower lambda1"
+            )
 
     def _adopt(self, name: str, fit: Estimates) -> None:
         prefix = name if name == "rates" else f"indices.{name}"

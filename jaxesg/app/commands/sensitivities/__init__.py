@@ -77,7 +77,7 @@ def _effects(
     if not any(sizes):
         return Table(title, (), ())
     least, main = max(sizes[:most][-1], 1e-4 * sizes[0]), sizes[:_MAIN_ROWS][-1]
-    spec = f",.{min(max(3 - math.floor(math.log10(sizes[0])), 0), 8)}f"
+    spec = f",.{min(max(4 - math.floor(math.log10(sizes[0])), 0), 8)}f"
     rows: list[Row] = [
         (tuple if abs(change) >= main else Minor)(
             [label, Cell(bar=change / sizes[0]), number(change, f"+{spec}"), number(se, spec)]

@@ -1,3 +1,0 @@
-"""Moved to `jaxesg.app.compute.stopwatch`."""
-
-from jaxesg.app.compute.stopwatch import stopwatch as stopwatch
