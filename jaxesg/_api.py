@@ -14,8 +14,7 @@ from jaxesg.capital.lsmc import LSMC
 from jaxesg.capital.mlmc import Multilevel
 from jaxesg.capital.nested import Nested
 from jaxesg.capital.replicating.method import Replicating
-from jaxesg.capital.requirement import Capital, scr
-from jaxesg.capital.risk_table import risk_table
+from jaxesg.capital.requirement import Capital, risk_table, scr
 from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
 from jaxesg.curves.shocked import ShockedCurve
@@ -36,12 +35,15 @@ from jaxesg.io.scenario_files.series_files import SeriesFile
 from jaxesg.io.scenario_files.style import FileStyle
 from jaxesg.io.scenario_files.tables import scenario_frame
 from jaxesg.io.scenario_files.write import write_scenarios
+from jaxesg.models.base import AbstractIndex, AbstractModelStepper, AbstractRates
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
 from jaxesg.models.correlation import Correlation
 from jaxesg.models.credit import Credit
 from jaxesg.models.credit.rating_class import RatingClass
+from jaxesg.models.descriptions import IndexFormulas, Range, RatesFormulas
 from jaxesg.models.deterministic import DeterministicRates
+from jaxesg.models.diffusion import AbstractDiffusionIndex, AbstractDiffusionRates
 from jaxesg.models.dsa import DSA
 from jaxesg.models.economy import Economy
 from jaxesg.models.five_factor import FiveFactor
@@ -62,11 +64,9 @@ from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.measures import RiskMeasure
-from jaxesg.simulation.adjustment import adjust_deflator
-from jaxesg.simulation.certainty_equivalent import certainty_equivalent
 from jaxesg.simulation.market import Market
-from jaxesg.simulation.rescaling import Rescaling, rescale
-from jaxesg.simulation.scenarios import ScenarioSet, simulate
+from jaxesg.simulation.rescaling import Rescaling, adjust_deflator, rescale
+from jaxesg.simulation.scenarios import ScenarioSet, certainty_equivalent, simulate
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.user_sde import SDE, simulate_sde
 from jaxesg.validation.convergence import convergence
@@ -80,7 +80,12 @@ __all__ = [
     "G2",
     "LSMC",
     "SDE",
+    "AbstractDiffusionIndex",
+    "AbstractDiffusionRates",
+    "AbstractIndex",
     "AbstractLiability",
+    "AbstractModelStepper",
+    "AbstractRates",
     "Adaptive",
     "ArbitrageWarning",
     "BlackScholes",
@@ -104,6 +109,7 @@ __all__ = [
     "FlatCurve",
     "Heston",
     "HullWhite",
+    "IndexFormulas",
     "IndexOptions",
     "InputError",
     "Insurer",
@@ -116,6 +122,8 @@ __all__ = [
     "Nested",
     "PensionSaver",
     "Quotes",
+    "Range",
+    "RatesFormulas",
     "RatingClass",
     "Replicating",
     "Rescaling",

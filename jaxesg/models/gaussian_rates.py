@@ -139,22 +139,23 @@ class AbstractGaussianRates(AbstractAffineRates):
         )
 
     def state_space(self) -> StateSpace:
-        speeds, volatilities, prices = self.factors()
-
         def transition(length: Array) -> Transition:
-            exposures = self._exposures()
+            speeds, volatilities, prices = self.factors()
+            exposures = volatilities[:, None] * self.driver_loadings()
             base = exposures @ exposures.T * decay(speeds[:, None] + speeds[None, :], length)
             drift = volatilities * prices * decay(speeds, length)
             return Transition(drift, jnp.exp(-speeds * length), base, jnp.zeros_like(speeds))
 
         def prior() -> tuple[Array, Array]:
-            return self.initial_factors(), _WIDE_VARIANCE * jnp.eye(len(speeds))
+            return self.initial_factors(), _WIDE_VARIANCE * jnp.eye(len(self._speeds))
 
         roles = self._speeds, tuple(self.volatility_powers), self.premia
         bounds = dict.fromkeys(self.parameters(), _CORRELATION_BOUNDS)
         for names, ends in zip(roles, _HISTORY_BOUNDS, strict=True):
             bounds |= dict.fromkeys(names, ends)
-        return StateSpace(self.factor_bond, transition, prior, bounds, roles, volatilities=volatilities)
+        return StateSpace(
+            self.factor_bond, transition, prior, bounds, roles, volatilities=self.factors()[1]
+        )
 
     def series_loadings(self, name: str, period: Period) -> dict[str, list[Loading]]:
         factors = zip(self.driver_labels(name), *jax.device_get(self.factors()[:2]), strict=True)

@@ -177,14 +177,14 @@ class CIR(AbstractSquareRootModel, AbstractAffineRates):
         return make_stepper(premium, self.x0, scheme, measure)
 
     def state_space(self) -> StateSpace:
-        process = self.process("real-world")
-
         def transition(length: Array) -> Transition:
+            process = self.process("real-world")
             span, memory = decay(process.kappa, length), jnp.exp(-process.kappa * length)
             spread, drift = process.sigma**2 * span, process.level * span
             return Transition(drift, memory, jnp.diag(spread * drift / 2), spread * memory)
 
         def stationary() -> tuple[Array, Array]:
+            process = self.process("real-world")
             mean = process.level / process.kappa
             return mean, jnp.diag(mean * process.sigma**2 / (2 * process.kappa))
 
