@@ -37,8 +37,13 @@ class Fit:
     Attributes:
         economy: the economy with the fitted parameters.
         parameters: all the fitted model's parameters, those that were held too.
-        model, market: the price of each instrument.
-        rmse_bp: for swaptions, the error in basis points of normal volatility.
+        model: the model's price of each instrument.
+        market: the quoted price of each.
+        rmse: the root mean square of the errors in price.
+        rmse_relative: the same of the errors as shares of the quoted prices.
+        rmse_bp: for swaptions, the same in basis points of normal volatility.
+        converged: whether the search ended at a minimum.
+        steps: the steps that it took, over all the starts.
         bounds: those that bind, in words.
         warnings: what makes the parameters doubtful for simulation.
         optimum: what `linearise` needs to differentiate the fit.
@@ -78,16 +83,31 @@ def calibrate(
     fixed: Sequence[str] = (),
     tolerance: float = TOLERANCE,
 ) -> Fit:
-    """Fit the rates model to swaptions or bond options, or an index to options on it.
+    """Fit one model of an economy to option quotes, by its formulas.
 
-    The economy's parameters are the starting point. Risk premia, the spot, dividends and the
-    parameters named in `fixed` are held. With `feller`, each square-root process keeps
-    2 kappa theta >= sigma^2. `weights` multiply the quotes' squared errors; only their ratios matter.
+    A model that has no formula for the quotes is refused: use `calibrate_by_simulation`.
 
-    With more than one of `starts`, the others are spread over usual values, each is followed for a
-    while, and the best of them is finished too. A free fit has local minima, so it takes 8 by
-    default; with `stability` the default is 1. The search stops when no parameter can lower the
-    objective by the share `tolerance`. Keep the default for a fit that is to be differentiated.
+    Args:
+        economy: its parameters are the starting point. Those in the model's `ranges` are fitted; risk
+            premia, the spot and dividends are held.
+        quotes: swaptions or bond options for the rates model, or options on one index.
+        objective: the errors to minimise: in `price`, `relative` to the price, or in `vol`.
+        stability: the weight of a penalty on moves from the starting point, at least 0.
+        feller: whether each square-root process keeps 2 kappa theta >= sigma^2.
+        weights: what multiplies each quote's squared error. Only their ratios matter.
+        fixed: the names of further parameters to hold, such as `rho`.
+        starts: the number of starting points. The others are spread over usual values, and the best of
+            them is finished too. A free fit has local minima, so the default is 8; with `stability` it
+            is 1.
+        tolerance: the search stops when no parameter can lower the objective by this share. Keep the
+            default for a fit that is to be differentiated.
+
+    Returns:
+        The fitted economy, with the errors and any warnings.
+
+    Examples:
+        >>> fit = calibrate(economy, quotes, objective="vol")
+        >>> fit.economy, fit.rmse_bp, fit.warnings
     """
     problem, first = checked_problem(economy, quotes, objective, stability, feller, weights, fixed)
     space, instruments = problem.space, quotes.instruments

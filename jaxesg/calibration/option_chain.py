@@ -68,12 +68,24 @@ def screen_options(
     """Keep the usable quotes on an index, and give the first reason against each of the others.
 
     Args:
-        price: NaN stands for a blank.
+        economy: gives the curve, the spot and the dividends.
+        index: the name of the index.
+        call: for each quote, true for a call and false for a put.
+        strike: for each quote, in the unit of the spot.
+        maturity: for each quote, in years.
+        price: for each quote. NaN stands for a blank.
         forwards: `model` keeps the index's dividends; `parity` takes them from the calls and puts.
-        min_maturity: in years. The default keeps a week.
-        min_moneyness, max_moneyness: limits on the strike over the forward.
+        min_maturity: the shortest to keep, in years. The default keeps a week.
+        max_maturity: the longest to keep, in years.
+        min_moneyness: the least strike over the forward.
+        max_moneyness: the greatest strike over the forward.
         min_time_value: the least price above the intrinsic value, as a share of the spot.
         in_the_money: whether to keep such options. They serve for parity either way.
+        vol_type: `black` or `normal`: how the quotes are stated as volatilities.
+
+    Returns:
+        The `economy` with the dividends to use, the `quotes` that are kept, those `dropped`, and any
+        `warnings`.
     """
     require_choice("index", index, economy.indices)
     require_choice("forwards", forwards, get_args(Forwards))

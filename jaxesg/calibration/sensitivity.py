@@ -49,7 +49,15 @@ class LinearisedFit(eqx.Module):
 
 
 def linearise(fit: Fit) -> LinearisedFit:
-    """The fit as a function that JAX can transform. A fit without derivatives is refused."""
+    """The fit as a function that JAX can transform. A fit without derivatives is refused.
+
+    Args:
+        fit: a converged fit from `calibrate`.
+
+    Returns:
+        A function of other quotes, and optionally another economy, that gives the fitted parameters for
+        `with_parameters`. It is exact in value and slope at the quotes of the fit.
+    """
     problem, point = optimum = require_optimum(fit)
     hessian, gradient = jax.device_get(_hessian_and_gradient(point, problem))
     inverse = inverse_hessian(optimum, hessian, gradient)
@@ -80,7 +88,9 @@ def inverse_hessian(optimum: Optimum, hessian: Floats, gradient: Floats) -> Floa
 def quote_sensitivities(fit: Fit, to: Quoted = "volatilities") -> dict[str, Floats]:
     """The derivative of each fitted parameter with respect to each quote, along a last axis.
 
-    Volatilities are decimals in the quotes' own convention.
+    Args:
+        fit: a converged fit from `calibrate`.
+        to: `prices`, or `volatilities` as decimals in the quotes' own convention.
     """
     require_choice("to", to, get_args(Quoted))
     refit = linearise(fit)

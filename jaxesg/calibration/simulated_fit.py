@@ -65,10 +65,29 @@ def calibrate_by_simulation(
     fixed: Sequence[str] = (),
     most_steps: int = 300,
 ) -> SimulatedFit:
-    """Like `calibrate` from one start, with prices simulated as `settings` say.
+    """Fit one model of an economy to option quotes, from one start, with simulated prices.
 
-    Each expiry must fall on a step. The objective `vol` divides price errors by the market's vegas,
-    since a simulated price may have no implied volatility.
+    It needs no formula. The objective `vol` divides price errors by the market's vegas, since a
+    simulated price may have no implied volatility.
+
+    Args:
+        economy: its parameters are the starting point. Those in the model's `ranges` are fitted; risk
+            premia, the spot and dividends are held.
+        quotes: swaptions or bond options for the rates model, or options on one index.
+        settings: the paths, the steps and the seed of the prices. Each expiry must fall on a step.
+        objective: the errors to minimise: in `price`, `relative` to the price, or in `vol`.
+        stability: the weight of a penalty on moves from the starting point, at least 0.
+        feller: whether each square-root process keeps 2 kappa theta >= sigma^2.
+        weights: what multiplies each quote's squared error. Only their ratios matter.
+        fixed: the names of further parameters to hold, such as `rho`.
+        most_steps: the most steps that the search may take.
+
+    Returns:
+        A `Fit` whose prices come from paths that the search never saw. It also has their standard errors
+        `model_se`, and `parameters_se`: how much the parameters would vary with the seed.
+
+    Examples:
+        >>> calibrate_by_simulation(economy, quotes, Settings(paths=20_000, steps_per_year=12))
     """
     problem, first = checked_problem(economy, quotes, objective, stability, feller, weights, fixed)
     name, space = problem.name, problem.space

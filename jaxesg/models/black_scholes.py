@@ -30,7 +30,19 @@ from jaxesg.simulation.stepper import Measure, Normals
 
 @final
 class BlackScholes(AbstractIndex):
-    """A lognormal return in excess of cash. Its log step is exact, so every scheme takes it."""
+    """An index with a constant volatility. Every scheme steps it exactly.
+
+    Args:
+        sigma: the volatility, in [0, 2]: 0.2 is 20%.
+        spot: the price today, above 0.
+        dividend_yield: continuously compounded, in [-0.2, 0.3]: one number, or the average up to each of
+            `dividend_terms`.
+        dividend_terms: rising terms in years, or None for a constant yield.
+        risk_premium: the real-world expected return above cash, a year, in [-0.5, 0.5].
+
+    Examples:
+        >>> BlackScholes(sigma=0.2, spot=100, dividend_yield=0.02, risk_premium=0.04)
+    """
 
     name = "black-scholes"
     schemes = ("exact", "euler", "milstein", "weak2")
@@ -66,7 +78,11 @@ class BlackScholes(AbstractIndex):
         return self.driver_loadings() * (self.sigma > 0)
 
     def risk_price(self, measure: Measure) -> Array:
-        """The Sharpe ratio. An index without risk earns no premium: that would be an arbitrage."""
+        """The Sharpe ratio. An index without risk earns no premium: that would be an arbitrage.
+
+        Args:
+            measure: `real-world`, or `risk-neutral`, under which it is 0.
+        """
         return safe_divide(self.risk_premium, self.sigma) * (measure == "real-world")
 
     def initial_state(self) -> Array:

@@ -19,6 +19,13 @@ class Correlation(eqx.Module):
 
     A driver that is not named moves with other models only through the named drivers of its own.
     An entry between two drivers of one model must repeat that model's own correlation.
+
+    Args:
+        drivers: their names, none twice. `driver_labels` of a model lists its own.
+        matrix: a symmetric, positive semidefinite matrix with a unit diagonal, in that order.
+
+    Examples:
+        >>> Correlation(["rates", "equity"], [[1.0, 0.2], [0.2, 1.0]])
     """
 
     drivers: tuple[str, ...] = eqx.field(static=True)
@@ -45,7 +52,11 @@ class Correlation(eqx.Module):
         return [self.drivers.index(labels[n]) for n in own], model.driver_loadings()[np.array(own, int)]
 
     def check(self, models: Mapping[str, AbstractModel]) -> None:
-        """Refuse unknown drivers, and entries that contradict a model's own parameters."""
+        """Refuse unknown drivers, and entries that contradict a model's own parameters.
+
+        Args:
+            models: the models of an economy, by name.
+        """
         known = [label for name, model in models.items() for label in model.driver_labels(name)]
         for driver in self.drivers:
             require_choice("drivers", driver, known)
@@ -63,7 +74,13 @@ class Correlation(eqx.Module):
                 raise ParameterError("matrix", f"must repeat the model's own {own[i, j]:g} for {pair}")
 
     def require_independent(self, one: str, other: str, reason: str) -> None:
-        """Refuse any correlation between the drivers of two models."""
+        """Refuse any correlation between the drivers of two models.
+
+        Args:
+            one: the name of a model.
+            other: the name of another.
+            reason: what the refusal gives as the cause.
+        """
         if is_traced(self):
             return
         owners = np.array([driver.partition(".")[0] for driver in self.drivers])
@@ -75,7 +92,11 @@ class Correlation(eqx.Module):
             )
 
     def of_normals(self, models: Mapping[str, AbstractModel]) -> Array:
-        """The correlation matrix of the models' own driving normals, in order."""
+        """The correlation matrix of the models' own driving normals, in order.
+
+        Args:
+            models: the models of an economy, by name.
+        """
         recoveries, owners = [], []
         for name, model in models.items():
             places, loadings = self._named(name, model)

@@ -14,7 +14,11 @@ from jaxesg.simulation.stepper import Measure, Normals
 
 @final
 class DeterministicRates(AbstractAffineRates):
-    """Rates that follow the forward rates of `curve`: the affine model with no factors."""
+    """Rates without risk: on every path the short rate is today's forward rate.
+
+    Attributes:
+        curve: today's curve.
+    """
 
     name = "deterministic"
     schemes = ("exact", "euler", "milstein", "weak2")

@@ -25,7 +25,7 @@ from jaxesg.models.credit.model import Credit, CreditObserver
 from jaxesg.models.economy_stepper import EconomyState, EconomyStepper
 from jaxesg.models.inflation import InflationObserver, JarrowYildirim
 from jaxesg.numerics.checks import Numbers, is_traced
-from jaxesg.numerics.cholesky import thin_root
+from jaxesg.numerics.cholesky import pivoted_cholesky
 from jaxesg.simulation.dynamics import AbstractObserver
 from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.stepper import AbstractStepper, Measure, State
@@ -42,7 +42,16 @@ _RESERVED_BY = {
 class Economy(AbstractEconomy):
     """A rates model with any number of named indices, and any inflation and credit.
 
-    Without `correlation` they are independent.
+    Args:
+        rates: the model of interest rates, which holds today's curve.
+        indices: the model of each index, by a name of letters, digits, - and _.
+        correlation: that of the drivers of different models. Without it they are independent.
+        inflation: a model of real rates and a price index.
+        credit: a model of spreads and defaults. It must be independent of the rates.
+
+    Examples:
+        >>> rates = HullWhite(FlatCurve(0.02), a=0.05, sigma=0.01)
+        >>> Economy(rates, {"equity": BlackScholes(sigma=0.2)})
     """
 
     rates: AbstractRates
@@ -144,13 +153,21 @@ class Economy(AbstractEconomy):
         return block_diag(*map(of, self.models.values()))
 
     def driver_slice(self, name: str) -> slice:
-        """Where a model's normals lie in that matrix."""
+        """Where a model's normals lie in `driver_correlation`.
+
+        Args:
+            name: the model's name in `models`.
+        """
         counts = [len(model.driver_names) for model in self.models.values()]
         place = list(self.models).index(name)
         return slice(sum(counts[:place]), sum(counts[: place + 1]))
 
     def moves_with_rates(self, index: str) -> bool:
-        """Whether an index's drivers are correlated with those of the rates."""
+        """Whether an index's drivers are correlated with those of the rates.
+
+        Args:
+            index: the name of the index.
+        """
         return self.correlation is not None and frozenset(("rates", index)) in self.correlation.links
 
     def free_correlations(self) -> dict[tuple[str, str], tuple[int, int]]:
@@ -251,7 +268,7 @@ class Economy(AbstractEconomy):
         root = None
         if self.correlation is not None:
             correlation = self.driver_correlation()
-            root = thin_root(correlation, jnp.diag(correlation), len(correlation))
+            root = pivoted_cholesky(correlation, jnp.diag(correlation), len(correlation))
         stepper = EconomyStepper(parts, root, self.risky_directions(), measure, self.initial_state())
         if not is_traced(stepper):
             stepper.check()

@@ -20,7 +20,21 @@ from jaxesg.numerics.checks import Numbers, parameter
 
 @final
 class G2(AbstractGaussianRates):
-    """G2++, fitted exactly to `curve`. `sigma` and `eta` are absolute volatilities."""
+    """The two-factor Gaussian model G2++: the short rate is a shift plus two factors, x and y.
+
+    Args:
+        curve: today's curve, which the model reproduces exactly.
+        a: the speed of mean reversion of x, a year, in [0, 100].
+        sigma: the absolute volatility of x, in [0, 0.3]: 0.01 is 100 bp.
+        b: the speed of mean reversion of y, a year, in [0, 100].
+        eta: the absolute volatility of y, in [0, 0.3].
+        rho: the correlation of their drivers, in [-1, 1].
+        lambda_x: the market price of risk of x, in [-5, 5].
+        lambda_y: the market price of risk of y, in [-5, 5].
+
+    Examples:
+        >>> G2(FlatCurve(0.02), a=0.5, sigma=0.02, b=0.03, eta=0.009, rho=-0.75)
+    """
 
     name = "g2"
     ranges = (

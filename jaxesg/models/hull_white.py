@@ -18,7 +18,17 @@ from jaxesg.numerics.checks import Numbers, parameter
 
 @final
 class HullWhite(AbstractGaussianRates):
-    """One Gaussian factor; at `a` = 0, Ho-Lee. `sigma` is an absolute volatility: 0.01 is 100 bp."""
+    """The Hull-White model: the short rate is a shift plus x, with dx = -a x dt + sigma dW.
+
+    Args:
+        curve: today's curve, which the model reproduces exactly.
+        a: the speed of mean reversion, a year, in [0, 100]. At 0 the model is Ho and Lee's.
+        sigma: the absolute volatility, in [0, 0.3]: 0.01 is 100 bp.
+        lambda_r: the market price of risk, in [-5, 5]. A negative one gives bonds a risk premium.
+
+    Examples:
+        >>> HullWhite(FlatCurve(0.02), a=0.05, sigma=0.01)
+    """
 
     name = "hull-white"
     ranges = (Range("a", 1e-4, 3.0, (0.01, 0.3)), Range("sigma", 1e-5, 0.2, (0.003, 0.02)))

@@ -37,10 +37,24 @@ from jaxesg.simulation.stepper import Measure
 
 @final
 class JarrowYildirim(AbstractModel):
-    """Inflation, fitted exactly to `break_even` rates or to `real_rates`.
+    """Jarrow and Yildirim's real rates and price index, fitted exactly to `break_even` or `real_rates`.
 
-    Either is annually compounded: one number, or a zero rate for each of `terms`. The one that is given
-    stays as it is when the nominal curve moves.
+    Give one of the two. It stays as it is when the nominal curve moves.
+
+    Args:
+        break_even: annually compounded inflation rates, in [-0.2, 0.5]: one number, or the average up to
+            each of `terms`.
+        real_rates: annually compounded real zero rates, in [-0.2, 0.2], given likewise.
+        terms: rising terms in years, or None for one number.
+        a: the real rate's speed of mean reversion, a year, in [0, 100].
+        sigma: the real rate's absolute volatility, in [0, 0.3].
+        index_sigma: the price index's volatility, in [0, 0.3].
+        rho: the correlation of the real rate with the price index, in [-1, 1].
+        lambda_r: the real rate's market price of risk, in [-5, 5].
+        lambda_index: the price index's market price of risk, in [-5, 5].
+
+    Examples:
+        >>> JarrowYildirim(break_even=0.02, a=0.1, sigma=0.006, index_sigma=0.01)
     """
 
     name = "jarrow-yildirim"
@@ -100,7 +114,11 @@ class JarrowYildirim(AbstractModel):
         return (jnp.stack([self.sigma, self.index_sigma]) > 0)[:, None] * self.driver_loadings()
 
     def real_curve(self, nominal: AbstractCurve) -> AbstractCurve:
-        """Today's prices of index-linked zero-coupon bonds."""
+        """Today's prices of index-linked zero-coupon bonds.
+
+        Args:
+            nominal: today's nominal curve.
+        """
         if self.real_rates is not None:
             return _Discounted(None, jnp.log1p(self.real_rates), self.terms)
         assert self.break_even is not None
@@ -114,7 +132,11 @@ class JarrowYildirim(AbstractModel):
         return jnp.stack([self.lambda_r, self.lambda_index]) * (measure == "real-world")
 
     def normal_risk_prices(self, measure: Measure) -> tuple[Array, Array]:
-        """The price of risk of each independent normal, and what no such prices can explain."""
+        """The price of risk of each independent normal, and what no such prices can explain.
+
+        Args:
+            measure: `real-world`, or `risk-neutral`, under which all are 0.
+        """
         return normal_risk_prices(self.risky_loadings(), self._risk_prices(measure))
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
@@ -130,12 +152,24 @@ class JarrowYildirim(AbstractModel):
         return GaussianStepper(sde.stepper(scheme, length), prices * length**0.5, unexplained)
 
     def observer(self, nominal: AbstractCurve, time: Array, terms: Array) -> "InflationObserver":
-        """The observer at `time` of index-linked bonds with the given remaining terms."""
+        """The observer at `time` of index-linked bonds with the given remaining terms.
+
+        Args:
+            nominal: today's nominal curve.
+            time: the date, in years.
+            terms: the remaining terms of the bonds, in years.
+        """
         real = HullWhite(self.real_curve(nominal), a=self.a, sigma=self.sigma)
         return InflationObserver(real.observer(time, terms))
 
     def forward_series(self, nominal: AbstractCurve, time: Array, terms: Array) -> FurtherSeries:
-        """The series on the certainty-equivalent path."""
+        """The series on the certainty-equivalent path.
+
+        Args:
+            nominal: today's nominal curve.
+            time: the date, in years.
+            terms: the remaining terms of the bonds, in years.
+        """
         real = self.real_curve(nominal)
         discount = real.discount(time)
         index = discount / nominal.discount(time)

@@ -32,9 +32,6 @@ class ReturnMoments:
     deflated_variance: Array
 
 
-is_lognormal, covariance_with_cash = Economy.is_lognormal, Economy.covariance_with_cash
-
-
 def _laws(economy: Economy) -> tuple[NormalCash, dict[str, Lognormal]]:
     """Those of the bank account and of each index."""
     cash = economy.rates.formulas().normal_cash
@@ -51,7 +48,18 @@ def _laws(economy: Economy) -> tuple[NormalCash, dict[str, Lognormal]]:
 def return_moments(
     economy: Economy, index: str, time: Numbers, measure: Measure = "real-world"
 ) -> ReturnMoments:
-    """The theoretical mean and variances of an index's total return."""
+    """The theoretical mean and variances of an index's total return.
+
+    Args:
+        economy: Black-Scholes indices over Gaussian or deterministic rates.
+        index: the name of the index.
+        time: the date, in years.
+        measure: `risk-neutral` or `real-world`.
+
+    Returns:
+        The `mean`, `variance` and `log_variance` of the total return from 1, and the `deflated_variance`
+        of its product with the deflator.
+    """
     cash, indices = _laws(economy)
     require_choice("index", index, indices)
     require_choice("measure", measure, get_args(Measure))
@@ -85,7 +93,13 @@ def return_moments(
 
 
 def paths_needed(variance: Numbers, accuracy: float, confidence: float = 0.95) -> int:
-    """How many independent paths bring a mean within +-`accuracy` with the given confidence."""
+    """How many independent paths bring a mean within +-`accuracy` with the given confidence.
+
+    Args:
+        variance: that of the quantity on one path.
+        accuracy: the largest error of the mean, in the quantity's own unit.
+        confidence: the probability of staying within it, between 0 and 1.
+    """
     if not 0 < concrete("confidence", confidence) < 1:
         raise ParameterError("confidence", f"must lie between 0 and 1, but is {confidence:g}")
     reach = ndtri((1 + confidence) / 2) / concrete("accuracy", accuracy, above=0.0)
@@ -97,9 +111,16 @@ def with_equilibrium_premia(
 ) -> Economy:
     """The economy with the risk premia that make a market portfolio optimal (Black and Litterman).
 
-    `weights` are the portfolio's shares in the indices, with any rest in cash, and `market_premium` is
-    its expected return above cash. Every driver, those of the rates too, is then paid in proportion to
-    its covariance with that portfolio. Inflation and credit keep the premia that they have.
+    Every driver, those of the rates too, is paid in proportion to its covariance with that portfolio.
+    Inflation and credit keep the premia that they have.
+
+    Args:
+        economy: Black-Scholes indices over Gaussian or deterministic rates.
+        weights: the portfolio's share in each index, by name. Any rest is in cash.
+        market_premium: its expected return above cash, a year, in [0, 0.3].
+
+    Examples:
+        >>> with_equilibrium_premia(economy, {"equity": 0.7, "property": 0.3}, 0.04)
     """
     _, indices = _laws(economy)
     correlation = np.asarray(economy.driver_correlation())

@@ -33,11 +33,15 @@ class Stress:
 
     Attributes:
         curve_shock: the standard formula's `up` or `down`.
-        curve_shift: added to the annually compounded zero rates, after any shock: one number, or one
-            for each of `curve_terms`, linear between them and flat beyond.
+        curve_shift: added to the annually compounded zero rates, after any shock, in [-0.1, 0.1]: one
+            number, or one for each of `curve_terms`, linear between them and flat beyond.
+        curve_terms: the rising terms of those shifts, in years.
         volatility_factor: by model, what multiplies the volatility of `rates`, `inflation` or an index.
         level_factor: by index, what multiplies its price today. Its total return still starts at 1.
         parameters: new values, by the names of `economy.parameters()`. The factors apply to these.
+
+    Examples:
+        >>> Stress(curve_shock="up", level_factor={"equity": 0.61}).apply(economy)
     """
 
     curve_shock: Shock | None = None
@@ -63,7 +67,13 @@ class Stress:
                     )
 
     def apply(self, economy: AnyEconomy, basic_curve: AbstractCurve | None = None) -> AnyEconomy:
-        """The stressed economy. If its curve has a volatility adjustment, `basic_curve` is without."""
+        """The stressed economy.
+
+        Args:
+            economy: the economy before the stress.
+            basic_curve: if its curve has a volatility adjustment, the curve without it, by which
+                `curve_shock` is sized.
+        """
         for name in self.parameters:
             _require_known("parameters", name, economy.parameters())
         with _blaming("parameters"):

@@ -40,6 +40,3 @@ def pivoted_cholesky(covariance: Array, scale: Array, rank: int) -> Array:
         columns.append(_column(remaining, pivot, scale))
         remaining = remaining - jnp.outer(columns[-1], columns[-1])
     return jnp.stack(columns, axis=1) if columns else covariance[:, :0]
-
-
-lower_root, thin_root = semidefinite_cholesky, pivoted_cholesky

@@ -25,7 +25,19 @@ from jaxesg.simulation.scenarios import ScenarioSet
 
 @final
 class BondOptions(AbstractInstruments):
-    """Calls and puts on a unit zero-coupon bond that has `term` years left at `expiry`."""
+    """European calls and puts on unit zero-coupon bonds.
+
+    Each argument is one value for all, or one for each option.
+
+    Args:
+        expiry: in years, in (0, 100].
+        term: the years that the bond has left at expiry, in (0, 100].
+        strike: a bond price, above 0.
+        call: true for a call, false for a put.
+
+    Examples:
+        >>> BondOptions(expiry=[1, 5], term=10, strike=0.8, call=True)
+    """
 
     expiry: tuple[float, ...] = eqx.field(static=True)
     term: tuple[float, ...] = eqx.field(static=True)

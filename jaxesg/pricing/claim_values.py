@@ -58,7 +58,18 @@ def can_value_claims(economy: AbstractEconomy) -> TypeGuard[FiveFactor]:
 def value_claims(
     economy: FiveFactor, claims: Claims, settings: Settings, progress: Progress | None = None
 ) -> ClaimValues:
-    """The mean deflated payments under the measure of `settings`. The maturity replaces its horizon."""
+    """Today's values of the claims, as their mean deflated payments.
+
+    Args:
+        economy: the five-factor model.
+        claims: what is valued.
+        settings: the paths, the steps, the measure and the seed. The claims' maturity replaces its
+            horizon.
+        progress: called after each chunk with the work done so far and the total.
+
+    Returns:
+        An estimate of each claim's value, the `closed_forms` that are known, and any `warnings`.
+    """
     if not can_value_claims(economy):
         raise ParameterError("economy", "must be the five-factor model for these claims to be valued")
     settings.require_standard_errors()

@@ -35,17 +35,18 @@ class Accruals(NamedTuple):
 class Claims(eqx.Module):
     """A zero-coupon bond, the stock, a put, a corporate bond, a portfolio and a savings contract.
 
-    All end at `maturity`, in whole years. Both bonds have a face value of 1.
+    Both bonds have a face value of 1.
 
-    Attributes:
+    Args:
+        maturity: when they all end, in whole years.
         put_strike: the strike of the European put on the stock.
         coupon: the corporate bond's yearly rate, paid continuously until default.
         loss_given_default: the share of the face value that is lost at default.
         portfolio: the units held of the stock, the zero-coupon bond and the corporate bond.
-        savings: the savings account today. It is paid out at a year end that is equally likely to be
-            any from 1 to `maturity`.
-        guaranteed_rate, participation: the account grows continuously at the greater of
-            `guaranteed_rate` and `participation` x the short rate.
+        savings: the savings account today. It is paid out at a year end that is equally likely to be any
+            from 1 to `maturity`.
+        guaranteed_rate: the least rate at which the account grows, continuously compounded.
+        participation: the share of the short rate at which it grows, if that is more.
     """
 
     maturity: int = eqx.field(static=True)
@@ -81,7 +82,15 @@ class Claims(eqx.Module):
     def accrue(
         self, so_far: Accruals, start: Market, end: Market, length: float, at_year_end: Array
     ) -> Accruals:
-        """The accruals after a step of `length` years between two markets, by the trapezoid rule."""
+        """The accruals after a step of `length` years between two markets, by the trapezoid rule.
+
+        Args:
+            so_far: the accruals before the step.
+            start: the market at its start.
+            end: the market at its end.
+            length: its length, in years.
+            at_year_end: whether it ends a year, when benefits are paid.
+        """
 
         def integral(first: Array, last: Array) -> Array:
             return (first + last) * (length / 2)
@@ -110,7 +119,12 @@ class Claims(eqx.Module):
         )
 
     def deflated_payoffs(self, accruals: Accruals, last: Market) -> dict[str, Array]:
-        """Each claim's deflated payments on one path, given its accruals and its market at maturity."""
+        """Each claim's deflated payments on one path.
+
+        Args:
+            accruals: the path's accruals at maturity.
+            last: its market at maturity.
+        """
         deflator, price = last.deflator, last.prices["equity"]
         redemption = deflator * jnp.exp(-accruals.hazard - accruals.illiquidity)
         equity, corporate = deflator * price, accruals.corporate_income + redemption
@@ -125,7 +139,12 @@ class Claims(eqx.Module):
         }
 
     def closed_forms(self, curve: AbstractCurve, spot: Numbers) -> dict[str, float]:
-        """The values of the claims that have an exact formula."""
+        """The values of the claims that have an exact formula.
+
+        Args:
+            curve: today's curve.
+            spot: the stock's price today.
+        """
         years = jnp.arange(1.0, self.maturity + 1)
         discounts = curve.discount(years)
         known = {"zero_bond": discounts[-1], "equity": jnp.asarray(spot)}

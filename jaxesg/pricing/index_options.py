@@ -30,7 +30,19 @@ from jaxesg.simulation.scenarios import ScenarioSet
 
 @final
 class IndexOptions(AbstractInstruments):
-    """Calls and puts on the named index."""
+    """European calls and puts on one index.
+
+    Each keyword argument is one value for all, or one for each option.
+
+    Args:
+        index: the name of the index in the economy.
+        expiry: in years, in (0, 100].
+        strike: in the unit of the index's `spot`, above 0.
+        call: true for a call, false for a put.
+
+    Examples:
+        >>> IndexOptions("equity", expiry=1, strike=[90, 110], call=[False, True])
+    """
 
     index: str = eqx.field(static=True)
     expiry: tuple[float, ...] = eqx.field(static=True)

@@ -47,7 +47,11 @@ class AbstractInstruments(eqx.Module):
 
     @abstractmethod
     def select(self, chosen: NDArray[np.bool_]) -> Self:
-        """Those for which `chosen` is true."""
+        """Those for which `chosen` is true.
+
+        Args:
+            chosen: one boolean for each instrument.
+        """
 
     @property
     @abstractmethod
@@ -61,29 +65,53 @@ class AbstractInstruments(eqx.Module):
 
     @abstractmethod
     def underlyings(self, economy: Economy) -> Underlyings:
-        """The forwards and strikes today."""
+        """The forwards and strikes today.
+
+        Args:
+            economy: the model of the market.
+        """
 
     @abstractmethod
     def has_formula(self, economy: Economy) -> bool:
-        """Whether `model_prices` can price them in this economy."""
+        """Whether `model_prices` can price them in this economy.
+
+        Args:
+            economy: the model of the market.
+        """
 
     @abstractmethod
     def model_prices(self, economy: Economy) -> Array:
-        """The prices by formula."""
+        """The prices by formula.
+
+        Args:
+            economy: the model of the market.
+        """
 
     def quick_pricer(self, economy: Economy, quoted: Array) -> TrialPricer:
         """A stand-in for `model_prices` in a search. It may be less accurate, so check what it finds.
 
-        It is for economies with the curve and forwards of `economy`, and prices near those `quoted`.
+        Args:
+            economy: one with the curve and the forwards of all that the search will try.
+            quoted: the prices near which it must be accurate.
         """
         return self.model_prices
 
     @abstractmethod
     def exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
-        """What exercising each as a call would pay at expiry, gain or loss, by path and instrument."""
+        """What exercising each as a call would pay at expiry, gain or loss, by path and instrument.
+
+        Args:
+            economy: the model of the market.
+            scenarios: a set that has every expiry among its dates, and the bonds of `terms`.
+        """
 
     def deflated_exercise_values(self, economy: Economy, scenarios: ScenarioSet) -> Array:
-        """What exercising each would be worth today. The payoff is the positive part of it."""
+        """What exercising each would be worth today. The payoff is the positive part of it.
+
+        Args:
+            economy: the model of the market.
+            scenarios: a set that has every expiry among its dates, and the bonds of `terms`.
+        """
         deflator = scenarios.deflator[:, scenarios.date_positions(self.expiry)]
         sign = jnp.where(self.call, 1.0, -1.0)[None, :]
         return deflator * sign * self.exercise_values(economy, scenarios)
@@ -112,7 +140,18 @@ def array_column(values: Array | NDArray[Any], size: int) -> Array:
 
 
 def price(economy: Economy, instruments: AbstractInstruments) -> Array:
-    """Model prices, differentiable in every parameter, in the curve and in the strikes."""
+    """Prices by formula, differentiable in every parameter, in the curve and in the strikes.
+
+    Args:
+        economy: the model of the market. One that has no formula for the instruments is refused.
+        instruments: a batch of `Swaptions`, `BondOptions` or `IndexOptions`.
+
+    Returns:
+        One price for each instrument.
+
+    Examples:
+        >>> price(economy, Swaptions(expiry=[1, 5], tenor=10))
+    """
     prices: Array = _price(economy, instruments)
     require_finite("the model prices", prices)
     return prices

@@ -26,7 +26,20 @@ from jaxesg.simulation.settings import Settings
 def monte_carlo_price(
     economy: Economy, instruments: AbstractInstruments, settings: Settings
 ) -> Estimate[Array]:
-    """Simulated prices. The instruments set the horizon; each expiry must fall on a step."""
+    """Simulated prices. The instruments set the horizon; each expiry must fall on a step.
+
+    Args:
+        economy: the model of the market.
+        instruments: a batch of `Swaptions`, `BondOptions` or `IndexOptions`.
+        settings: the paths, the steps, the scheme, the sampler and the seed. The measure is always
+            risk-neutral.
+
+    Returns:
+        Each instrument's price, with its standard error.
+
+    Examples:
+        >>> monte_carlo_price(economy, Swaptions(expiry=5, tenor=10), Settings(paths=50_000))
+    """
     trimmed, plan = _planned(economy, instruments, settings)
     estimate = _price(economy, instruments, plan, trimmed)
     require_finite("the Monte Carlo prices", estimate)
@@ -39,10 +52,18 @@ def monte_carlo_greeks(
     settings: Settings,
     parameters: Sequence[str],
 ) -> dict[str, Estimate[Array]]:
-    """Derivatives of the simulated prices in the named parameters, such as `equity.spot`.
+    """Derivatives of the simulated prices. Each path is differentiated, so each has a standard error.
 
-    Each path is differentiated, so every Greek has its own standard error. The instruments are on
-    the first axis, and a parameter's own shape follows.
+    Args:
+        economy: the model of the market.
+        instruments: a batch of `Swaptions`, `BondOptions` or `IndexOptions`.
+        settings: the paths, the steps, the scheme, the sampler and the seed. The measure is always
+            risk-neutral.
+        parameters: names in `economy.parameters()`, such as `equity.spot`.
+
+    Returns:
+        An estimate for each parameter. The instruments are on the first axis, and the parameter's own
+        shape follows.
     """
     for name in parameters:
         require_choice("parameters", name, economy.parameters())

@@ -20,7 +20,17 @@ from jaxesg.simulation.kernels import Kernel
 
 
 class Quotes(eqx.Module):
-    """The market prices of instruments. `vol_type` and `shift` say how to state them as volatilities."""
+    """The market prices of instruments, and the convention in which they are stated as volatilities.
+
+    Args:
+        instruments: a batch of `Swaptions`, `BondOptions` or `IndexOptions`.
+        prices: one for each, above 0.
+        vol_type: `black`, `shifted` (Black's, on the forward and the strike plus `shift`) or `normal`.
+        shift: the displacement of `shifted`, and otherwise 0.
+
+    Examples:
+        >>> Quotes.from_volatilities(economy, Swaptions(expiry=5, tenor=10), [0.008], "normal")
+    """
 
     instruments: AbstractInstruments
     prices: Array
@@ -47,7 +57,16 @@ class Quotes(eqx.Module):
         vol_type: VolType = "black",
         shift: float = 0.0,
     ) -> "Quotes":
-        """Turn quoted volatilities into prices, with the economy's curve and forwards."""
+        """Turn quoted volatilities into prices.
+
+        Args:
+            economy: gives the curve and the forwards.
+            instruments: a batch of `Swaptions`, `BondOptions` or `IndexOptions`.
+            volatilities: one decimal for each: 0.2 is 20%, and 0.008 is 80 bp.
+            vol_type: `black`, `shifted` (Black's, on the forward and the strike plus `shift`) or
+                `normal`.
+            shift: the displacement of `shifted`, and otherwise 0.
+        """
         quoted = parameter("volatilities", volatilities, shape=(len(instruments),), above=0.0)
         market = underlyings(economy, instruments)
         require_convention(market.forward, market.strike, vol_type, shift)
@@ -55,13 +74,22 @@ class Quotes(eqx.Module):
         return Quotes(instruments, prices, vol_type, shift)
 
     def volatilities(self, economy: Economy, prices: ArrayLike) -> Array:
-        """The implied volatilities of any prices of these instruments, in this convention."""
+        """The implied volatilities of any prices of these instruments, in this convention.
+
+        Args:
+            economy: gives the curve and the forwards.
+            prices: one for each instrument.
+        """
         market = underlyings(economy, self.instruments)
         require_convention(market.forward, market.strike, self.vol_type, self.shift)
         return _volatilities(prices, market, self.instruments, self.vol_type, self.shift)
 
     def require_time_value(self, economy: Economy) -> None:
-        """Refuse a price that has no implied volatility."""
+        """Refuse a price that has no implied volatility.
+
+        Args:
+            economy: gives the curve and the forwards.
+        """
         if not is_traced(self, economy):
             implied = self.volatilities(economy, self.prices)
             market = underlyings(economy, self.instruments)

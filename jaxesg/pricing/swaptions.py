@@ -37,7 +37,21 @@ Pricer: TypeAlias = Literal["duration", "boundary"]
 
 @final
 class Swaptions(AbstractInstruments):
-    """Swaptions of unit notional with an annual fixed leg. Without `strike` they are at the money."""
+    """European swaptions of unit notional with an annual fixed leg.
+
+    Each argument but `pricer` is one value for all, or one for each swaption.
+
+    Args:
+        expiry: in years, in (0, 100].
+        tenor: the length of the swap, in whole years from 1 to 100.
+        strike: the fixed rate, in [-0.1, 1]. None is at the money.
+        payer: true for the right to pay the fixed rate, false for that to receive it.
+        pricer: `duration` allows a fast approximation where the model has one: CIR's stochastic
+            duration. `boundary` is accurate, at about ten times the cost. Other models ignore it.
+
+    Examples:
+        >>> Swaptions(expiry=[1, 5, 10], tenor=10)
+    """
 
     expiry: tuple[float, ...] = eqx.field(static=True)
     tenor: tuple[int, ...] = eqx.field(static=True)
@@ -72,7 +86,11 @@ class Swaptions(AbstractInstruments):
         return Swaptions(expiry=expiry, tenor=tenor, strike=strike, payer=payer, pricer=self.pricer)
 
     def priced_by(self, pricer: Pricer) -> "Swaptions":
-        """The same swaptions with another pricer."""
+        """The same swaptions with another pricer.
+
+        Args:
+            pricer: `duration` or `boundary`.
+        """
         return Swaptions(
             expiry=self.expiry, tenor=self.tenor, strike=self.strike, payer=self.call, pricer=pricer
         )

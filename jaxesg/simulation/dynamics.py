@@ -34,8 +34,19 @@ class AbstractDynamics(eqx.Module):
 
     @abstractmethod
     def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
-        """A stepper for steps of `length` years. A scheme of None takes the default."""
+        """A stepper for steps of one length.
+
+        Args:
+            scheme: one of `schemes`, or None for the default.
+            length: the length of a step, in years.
+            measure: `risk-neutral` or `real-world`.
+        """
 
     @abstractmethod
     def observer(self, time: Array, terms: Array) -> AbstractObserver[Any]:
-        """The observer at `time`. `terms` are the remaining terms of any bonds that it prices."""
+        """What turns a state into what is seen at one date.
+
+        Args:
+            time: the date, in years.
+            terms: the remaining terms of any bonds that it prices, in years.
+        """

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxesg.numerics.cholesky import thin_root
+from jaxesg.numerics.cholesky import pivoted_cholesky
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
 from jaxesg.simulation.stepper import AbstractStepper, Normals
@@ -89,7 +89,7 @@ class LinearGaussian(AbstractSDE):
         growth, integral, covariance = self.flow(length)
         explained = integral @ self.loadings / length**0.5
         residual = covariance - explained @ explained.T
-        bridge = thin_root(residual, jnp.diag(covariance), self.residual_rank)
+        bridge = pivoted_cholesky(residual, jnp.diag(covariance), self.residual_rank)
         matrix = jnp.hstack([growth, explained, bridge])
         return _ExactStepper(integral @ self.constant, matrix, self.drivers)
 

@@ -1,7 +1,6 @@
 """What liabilities, tests and exporters see of any economy."""
 
 from abc import abstractmethod
-from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
@@ -54,7 +53,11 @@ class Market(eqx.Module):
     curves: dict[str, Array] = eqx.field(default_factory=dict, kw_only=True)
 
     def named_by_term(self, terms: Sequence[float]) -> Self:
-        """The same market with its `curves` among the `factors`."""
+        """The same market with its `curves` among the `factors`.
+
+        Args:
+            terms: the terms of its bonds, in years, which end the new names.
+        """
         by_term = {
             f"{name}_{term:g}": prices[..., n]
             for name, prices in self.curves.items()
@@ -78,11 +81,21 @@ class AbstractEconomy(AbstractDynamics):
 
     @abstractmethod
     def observer(self, time: Array, terms: Array) -> AbstractObserver[Market]:
-        """The observer of the market at `time`, with bonds of the given remaining terms."""
+        """What turns a state into the market at one date.
+
+        Args:
+            time: the date, in years.
+            terms: the remaining terms of the bonds, in years.
+        """
 
     @abstractmethod
     def forward_market(self, time: Array, terms: Array) -> Market:
-        """The certainty-equivalent market at `time`: every asset has earned the forward rate."""
+        """The certainty-equivalent market at `time`: every asset has earned the forward rate.
+
+        Args:
+            time: the date, in years.
+            terms: the remaining terms of the bonds, in years.
+        """
 
     @abstractmethod
     def parameters(self) -> dict[str, Array]:
@@ -90,7 +103,11 @@ class AbstractEconomy(AbstractDynamics):
 
     @abstractmethod
     def with_parameters(self, values: Mapping[str, Array]) -> Self:
-        """A copy with some parameters changed."""
+        """A copy with some parameters changed.
+
+        Args:
+            values: the new values, by the names of `parameters()`.
+        """
 
     def state_names(self) -> tuple[str, ...]:
         """A name for each leaf of the state. What stands before a dot is its source of risk."""
@@ -101,14 +118,12 @@ class AbstractEconomy(AbstractDynamics):
 
         They are named as in `state_names`. By default they are the scalars of the state, less the
         log density, on which no value depends.
+
+        Args:
+            state: the state of one path.
         """
         entries = zip(self.state_names(), jax.tree.leaves(state), strict=True)
         return {name: entry for name, entry in entries if name != "log_density" and not np.ndim(entry)}
-
-    def risk_factor_names(self) -> tuple[str, ...]:
-        """The keys of `risk_factors`, in their order."""
-        # JAX would sort the keys of a plain dict.
-        return tuple(jax.eval_shape(lambda: OrderedDict(self.risk_factors(self.initial_state()))))
 
     @property
     def models(self) -> "dict[str, AbstractModel]":

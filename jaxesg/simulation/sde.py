@@ -27,11 +27,21 @@ class AbstractSDE(eqx.Module):
 
     @abstractmethod
     def drift(self, time: Array, x: Vector) -> Sequence[Entry]:
-        """One value for each variable."""
+        """One value for each variable.
+
+        Args:
+            time: the date, in years.
+            x: the variables on one path, a tuple of scalars.
+        """
 
     @abstractmethod
     def diffusion(self, time: Array, x: Vector) -> Sequence[Sequence[Entry]]:
-        """One row for each variable, with one value for each driver."""
+        """One row for each variable, with one value for each driver.
+
+        Args:
+            time: the date, in years.
+            x: the variables on one path, a tuple of scalars.
+        """
 
     def fastest_reversion(self) -> float:
         """The greatest speed of mean reversion, if it is known. Called on concrete values only."""

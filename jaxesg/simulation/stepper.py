@@ -31,7 +31,13 @@ class AbstractStepper(eqx.Module):
 
     @abstractmethod
     def step(self, state: State, normals: Normals, time: Array) -> State:
-        """The state at the end of the step that starts at `time`."""
+        """The state at the end of the step that starts at `time`.
+
+        Args:
+            state: the state of one path.
+            normals: independent standard normals, one scalar each, the drivers first.
+            time: the start of the step, in years.
+        """
 
     def check(self) -> None:
         """Refuse a step length at which the scheme breaks down. Called on concrete values only."""

@@ -24,9 +24,18 @@ from jaxesg.simulation.stepper import AbstractStepper, Measure
 class SDE(AbstractSDE, AbstractDynamics):
     """dX = drift(t, X, parameters) dt + diffusion(t, X, parameters) dW, with independent drivers.
 
-    X is a tuple of scalars. `drift` returns a value for each, and `diffusion` a row for each with a
-    value for each driver. Write both with `jax.numpy`. `parameters` is any pytree of numbers; new
-    values of it compile nothing. The measure is whichever the drift describes.
+    X is a tuple of scalars. Write both functions with `jax.numpy`. The measure is whichever the drift
+    describes. For a model that goes into an `Economy`, see `AbstractDiffusionRates` and
+    `AbstractDiffusionIndex`.
+
+    Args:
+        drift: returns a value for each variable.
+        diffusion: returns a row for each variable, with a value for each driver.
+        start: the value of each variable today.
+        parameters: any pytree of numbers. New values of it compile nothing.
+
+    Examples:
+        >>> SDE(lambda t, x, p: [p[0] * x[0]], lambda t, x, p: [[p[1] * x[0]]], [100.0], (0.05, 0.2))
     """
 
     drift_function: Callable[..., Any] = eqx.field(static=True)
@@ -90,5 +99,14 @@ def _shape(function: Callable[..., Any], start: Array, parameters: Any) -> tuple
 
 
 def simulate_sde(sde: SDE, settings: Settings, progress: Progress | None = None) -> Array:
-    """The state, indexed by path, output date and variable. The default scheme is Euler's."""
+    """Paths of an SDE. The default scheme is Euler's.
+
+    Args:
+        sde: the equation.
+        settings: the paths, the dates, the scheme, the sampler and the seed.
+        progress: called after each chunk with the work done so far and the total.
+
+    Returns:
+        The state, indexed by path, output date and variable.
+    """
     return observe_paths(sde, settings, progress)

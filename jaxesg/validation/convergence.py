@@ -71,12 +71,23 @@ def convergence(
     error is its gap to a path with half the step on the same Brownian motions.
 
     Args:
-        paths: the number at each of the first four levels. Later ones take fewer.
-        payoff: the quantity to follow, or a dict of several, from one path's state (for an economy,
-            its `Market`) after `years`. A single one is named "payoff".
+        dynamics: an `SDE` or an economy.
+        schemes: the names of those to measure.
+        years: the horizon, in whole years.
+        steps_per_year: those of the first level.
+        levels: the number of step lengths, at most 12.
+        paths: the number at each of the first four levels, at least 1,000. Later ones take fewer.
+        measure: `risk-neutral` or `real-world`.
+        seed: that of the noise.
+        payoff: the quantity to follow, or a dict of several, from one path's state (for an economy, its
+            `Market`) after `years`. A single one is named "payoff".
         means: the true means of any quantities, by name. They expose convergence to a wrong limit.
         solution: the true state from the time and the tuple of Brownian motions then. Errors are then
             gaps to it.
+        progress: called after each level with the number done and the total.
+
+    Returns:
+        By scheme, its `strong` and `weak` orders, its `bias` and its cost.
     """
     count("levels", levels, low=LEAST_LEVELS, high=MOST_LEVELS)
     count("paths", paths, low=LEAST_PATHS, high=MOST_PATHS)

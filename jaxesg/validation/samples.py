@@ -48,15 +48,6 @@ def holds(known: Sequence[float], wanted: float) -> bool:
     return any(abs(wanted - value) < 1e-9 for value in known)
 
 
-def named_series(scenarios: ScenarioSet) -> dict[str, Floats]:
-    """Each series by path and date, under its name in a scenario file."""
-    return {
-        name: np.asarray(column, float).reshape(scenarios.paths, -1)
-        for name, column in scenarios.columns().items()
-        if name not in ("scenario", "time")
-    }
-
-
 def martingales(scenarios: ScenarioSet, forward: Market, terms: Sequence[float]) -> list[Series]:
     """The deflator, and the deflated bonds of `terms`, bond indices and indices."""
     deflator, bonds = np.asarray(scenarios.deflator), np.asarray(scenarios.bonds)
@@ -72,6 +63,34 @@ def martingales(scenarios: ScenarioSet, forward: Market, terms: Sequence[float])
         total = deflator * np.asarray(scenarios.total_returns[name])
         series.append(Series("indices", f"{name}_tr", total))
     return series
+
+
+def inflation_and_credit_martingales(
+    scenarios: ScenarioSet, forward: Market, terms: Sequence[float] | None = None
+) -> list[Series]:
+    """The families `inflation` and `credit`, with the bonds of `terms`, or else of all the set's terms.
+
+    `forward` comes from `forward_markets`. A claim is left out if either lacks a series that it needs.
+    """
+    known = scenarios.factors.keys() & forward.factors.keys()
+    labels = [f"zcb_{term:g}" for term in (scenarios.settings.terms if terms is None else terms)]
+    # Each claim pays a product of series, and is named after the last.
+    claims = [("inflation", ["inflation_index"])]
+    claims += [("inflation", ["inflation_index", f"real_{bond}"]) for bond in labels]
+    for pool in sorted(
+        name[:-3] for name in known if name.startswith("credit_") and name.endswith("_tr")
+    ):
+        claims += [("credit", [f"{pool}_{series}"]) for series in ("survival", "retained", "tr")]
+        claims += [("credit", [f"{pool}_retained", f"{pool}_{bond}"]) for bond in labels]
+
+    def deflated(market: Market, names: list[str]) -> Floats:
+        return np.asarray(np.prod([market.deflator, *(market.factors[name] for name in names)], axis=0))
+
+    return [
+        Series(family, names[-1], deflated(scenarios, names) / deflated(forward, names))
+        for family, names in claims
+        if known.issuperset(names)
+    ]
 
 
 def bond_indices(scenarios: ScenarioSet, deflator: Floats, terms: Sequence[float]) -> list[Series]:

@@ -10,26 +10,24 @@ import numpy as np
 
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.economy import Economy
-from jaxesg.numerics.checks import concrete
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy, forward_markets
-from jaxesg.simulation.scenarios import ScenarioSet, simulate_chunks
+from jaxesg.simulation.scenarios import ScenarioSet, named_series, simulate_chunks
 from jaxesg.simulation.settings import DRAWS_WANTED, Settings
 from jaxesg.validation.correlation_targets import correlation_targets
-from jaxesg.validation.further_martingales import further_martingales
 from jaxesg.validation.samples import (
     exercise_values,
     family_of,
     holds,
+    inflation_and_credit_martingales,
     labels_of,
     martingales,
-    named_series,
     reference_prices,
     terms_for_tests,
 )
 from jaxesg.validation.tally import Subject, Tally
-from jaxesg.validation.verdict import Source, Validation
+from jaxesg.validation.verdict import Source, Validation, require_significance
 
 FEWEST_OBSERVATIONS = 50
 
@@ -42,12 +40,21 @@ def validate(
     significance: float = 0.01,
     progress: Progress | None = None,
 ) -> Validation:
-    """Test that scenarios reproduce today's prices of bonds, indices and `instruments`.
+    """Test that scenarios reproduce today's prices of bonds, indices and options.
 
-    Given settings, it tests the paths that `simulate` would give, in bounded memory, with whatever
-    further bonds the tests need. Given a set, it makes the tests that the set's bonds allow.
+    Args:
+        economy: the model that should have made them.
+        scenarios: a set, which gets the tests that its bonds allow. Or settings: the paths that
+            `simulate` would give are then tested in bounded memory, with any further bonds that the
+            tests need.
+        instruments: batches of options to reprice. Those without a formula are skipped, with a note.
+        significance: about this share of correct sets fails, in (0, 0.5].
+        progress: called after each chunk with the work done so far and the total.
+
+    Examples:
+        >>> validate(economy, Settings(paths=10_000), [Swaptions(expiry=5, tenor=10)]).passed
     """
-    concrete("significance", significance, above=0.0, high=0.5)
+    require_significance(significance)
     chunks: Iterable[ScenarioSet]
     if isinstance(scenarios, Settings):
         terms = scenarios.terms
@@ -70,8 +77,10 @@ def validate(
     for chunk in chunks:
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(chunk)):
             raise InputError("the scenarios hold values that are not finite")
-        series = martingales(chunk, forward, terms) + further_martingales(chunk, forward, terms)
-        columns = named_series(chunk)
+        series = martingales(chunk, forward, terms) + inflation_and_credit_martingales(
+            chunk, forward, terms
+        )
+        columns = {name: np.asarray(x, float) for name, x in named_series(chunk).items()}
         tally.add(columns, series, [np.asarray(exercise_values(economy, b, chunk)) for b in batches])
     if composed is None:
         return tally.verdict(significance, skipped)

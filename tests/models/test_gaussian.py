@@ -23,7 +23,7 @@ from jaxesg import (
     simulate,
 )
 from jaxesg.models.base import RatesState
-from jaxesg.numerics.cholesky import lower_root, thin_root
+from jaxesg.numerics.cholesky import pivoted_cholesky, semidefinite_cholesky
 from jaxesg.numerics.correlation import nearest_correlation
 
 CURVE = jaxesg.FlatCurve(0.02)
@@ -251,7 +251,7 @@ def test_a_driver_without_volatility_leaves_the_prices_of_risk_free(rates, sigma
 
 def test_roots_of_a_nearly_singular_matrix_keep_every_variance():
     matrix = jnp.array([[1, 1 - 1e-13, 0], [1 - 1e-13, 1, 2e-6], [0, 2e-6, 1]])
-    pivoted, ordered = thin_root(matrix, jnp.ones(3), 3), lower_root(matrix)
+    pivoted, ordered = pivoted_cholesky(matrix, jnp.ones(3), 3), semidefinite_cholesky(matrix)
     np.testing.assert_allclose(pivoted @ pivoted.T, matrix, rtol=0, atol=1e-11)
     np.testing.assert_allclose(ordered @ ordered.T, matrix, rtol=0, atol=2e-6)
 

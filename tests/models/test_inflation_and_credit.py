@@ -18,10 +18,9 @@ from jaxesg.models.credit import Credit
 from jaxesg.models.credit.rating_class import RatingClass
 from jaxesg.models.credit.stepper import ClassState, poisson
 from jaxesg.models.inflation import JarrowYildirim
-from jaxesg.simulation.certainty_equivalent import certainty_equivalent
 from jaxesg.simulation.market import forward_markets
-from jaxesg.validation.further_martingales import further_martingales
-from jaxesg.validation.samples import martingales
+from jaxesg.simulation.scenarios import certainty_equivalent
+from jaxesg.validation.samples import inflation_and_credit_martingales, martingales
 
 RATE = 0.03
 TERMS = np.array([1.0, 5.0, 12.0])
@@ -123,7 +122,7 @@ def test_index_linked_bonds_on_a_real_curve_match_quantlib():
 @pytest.mark.parametrize("measure", ["neutral", "real_world"])
 def test_every_deflated_asset_is_a_martingale(measure, forward, request):
     scenarios = request.getfixturevalue(measure)
-    further = further_martingales(scenarios, forward)
+    further = inflation_and_credit_martingales(scenarios, forward)
     assert [series.family for series in further] == ["inflation"] * 4 + ["credit"] * 12
     for series in further + martingales(scenarios, forward, TERMS):
         assert_mean(series.values, 1.0)
@@ -131,7 +130,10 @@ def test_every_deflated_asset_is_a_martingale(measure, forward, request):
 
 def test_a_claim_is_left_out_when_the_set_lacks_its_series(neutral, forward):
     fewer = {name: values for name, values in neutral.factors.items() if "retained" not in name}
-    names = [one.name for one in further_martingales(replace(neutral, factors=fewer), forward, [5])]
+    names = [
+        one.name
+        for one in inflation_and_credit_martingales(replace(neutral, factors=fewer), forward, [5])
+    ]
     assert names[:4] == ["inflation_index", "real_zcb_5", "credit_A_survival", "credit_A_tr"]
 
 
@@ -262,7 +264,7 @@ def test_the_example_is_sound_monthly_for_over_a_century():
     run = jaxesg.Run.example("full-economy", changes | {"scenarios.terms": [10]})
     scenarios = run.simulate()
     forward = forward_markets(run.economy, np.array(run.settings.times), np.array([10.0]))
-    for series in further_martingales(scenarios, forward):
+    for series in inflation_and_credit_martingales(scenarios, forward):
         assert_mean(series.values[:, ::120], 1.0, paths_per_draw=2)
     for rating in run.economy.credit.classes:
         assert (scenarios.factors[f"credit_{rating}_spread"] > 0).all()

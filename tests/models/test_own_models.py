@@ -296,4 +296,8 @@ def test_a_vector_state_needs_risk_factors_of_its_own():
         risk_factors = jaxesg.AbstractRates.risk_factors
 
     with pytest.raises(InputError, match="Undescribed has no `risk_factors`"):
-        Economy(Undescribed(CURVE, 0.01)).risk_factor_names()
+        jaxesg.scr(
+            Economy(Undescribed(CURVE, 0.01)),
+            ZeroBond(),
+            Settings(paths=8192, years=5, steps_per_year=1),
+        )

@@ -45,7 +45,23 @@ _HISTORY_BOUNDS = {
 
 @final
 class CIR(AbstractSquareRootModel, AbstractAffineRates):
-    """CIR++, fitted exactly to `curve`. Each parameter has one value for each factor."""
+    """The shifted Cox-Ingersoll-Ross model CIR++, with 1 to 10 independent factors.
+
+    The short rate is a shift plus the factors, each with dX = kappa (theta - X) dt + sigma sqrt(X) dW.
+    Every parameter has one value for each factor.
+
+    Args:
+        curve: today's curve, which the model reproduces exactly.
+        kappa: the speeds of mean reversion, a year, in (0, 100].
+        theta: the long-run means, in [0, 1].
+        sigma: the volatilities, in [0, 2].
+        x0: the factors today, in [0, 1].
+        lambda0: the constant that the real-world drift gains, at least -kappa theta. By default 0.
+        lambda1: the multiple of X that the real-world drift gains. By default 0.
+
+    Examples:
+        >>> CIR(FlatCurve(0.02), kappa=[0.3, 0.05], theta=[0.02, 0.01], sigma=[0.05, 0.03], x0=[0.01, 0])
+    """
 
     name = "cir"
     ranges = (

@@ -38,11 +38,16 @@ MOST_ISSUERS = 1000
 class Credit(AbstractModel):
     """Named rating classes, each with a pool of issuers.
 
-    Attributes:
-        comovement: the correlation between the drivers of any two classes.
-        issuers: the number of equal holdings in a pool, each replaced when it defaults. None is a pool
-            so large that it loses exactly what its intensity says.
-        pool_term: the constant remaining term of the floating-rate bonds behind `credit_<class>_tr`.
+    Args:
+        classes: each `RatingClass`, by a name of letters, digits, - and _.
+        comovement: the correlation between the drivers of any two classes, in [0, 0.99].
+        issuers: the number of equal holdings in a pool, from 2 to 1,000, each replaced when it defaults.
+            None is a pool so large that it loses exactly what its intensity says.
+        pool_term: the constant remaining term, in years, of the floating-rate bonds behind
+            `credit_<class>_tr`.
+
+    Examples:
+        >>> Credit({"A": RatingClass(kappa=0.3, theta=0.01, sigma=0.05, x0=0.008, recovery=0.4)})
     """
 
     schemes = CIR.schemes
@@ -132,13 +137,24 @@ class Credit(AbstractModel):
         )
 
     def observer(self, time: Array, terms: Array) -> "CreditObserver":
-        """The observer at `time` of bonds with the given remaining terms."""
+        """The observer at `time` of bonds with the given remaining terms.
+
+        Args:
+            time: the date, in years.
+            terms: the remaining terms of the bonds, in years.
+        """
         return CreditObserver(
             {name: _ClassObserver(self, rating, time, terms) for name, rating in self.classes.items()}
         )
 
     def forward_series(self, curve: AbstractCurve, time: Array, terms: Array) -> FurtherSeries:
-        """The series on the certainty-equivalent path."""
+        """The series on the certainty-equivalent path.
+
+        Args:
+            curve: today's risk-free curve.
+            time: the date, in years.
+            terms: the remaining terms of the bonds, in years.
+        """
         discount, series = curve.discount(time), FurtherSeries({}, {})
         bonds = curve.discount(time + terms) / discount
         for name, rating in self.classes.items():

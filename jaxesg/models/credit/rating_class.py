@@ -28,10 +28,21 @@ _CHECKED_TIMES = np.arange(300 * 52) / 52
 
 @final
 class RatingClass(eqx.Module):
-    """One rating class. `kappa`, `theta`, `sigma` and `x0` describe its risk-neutral default intensity.
+    """One rating class, whose risk-neutral default intensity is a shift plus a square-root process X.
 
-    Any `spreads` are met exactly, by the shift. They are continuously compounded zero rates above the
-    risk-free curve: one number, or one for each of `terms`.
+    Args:
+        kappa: the speed of mean reversion of X, a year, in (0, 100].
+        theta: its long-run mean, in [0, 1].
+        sigma: the multiple of its square root that is its volatility, in [0, 2].
+        x0: its value today, in [0, 1].
+        recovery: the share of its market value that a bond keeps at default, in [0, 0.95].
+        spreads: continuously compounded zero rates above the risk-free curve, in [0, 0.3], which the
+            shift meets exactly: one number, or one for each of `terms`. None is no shift.
+        terms: rising terms in years, or None for one number.
+        lambda0: the constant that the real-world drift of X gains, at least -kappa theta.
+        lambda1: the multiple of X that its real-world drift gains.
+        default_premium: the share of the intensity that is a risk premium, in [0, 0.95]: real-world
+            defaults come at the rest of it.
     """
 
     kappa: Array
@@ -101,19 +112,31 @@ class RatingClass(eqx.Module):
         return constant + loading * self.loss * self.x0
 
     def integrated_spread(self, time: Array) -> Array:
-        """ln(risk-free bond / this class's bond), today."""
+        """ln(risk-free bond / this class's bond), today.
+
+        Args:
+            time: the years from today.
+        """
         if self.spreads is None:
             return self._own_exponent(time)
         return integrated_yield(self.spreads, self.terms, time)
 
     def shift_integral(self, time: Array) -> Array:
-        """The integral of the spread's shift from 0 to `time`."""
+        """The integral of the spread's shift from 0 to `time`.
+
+        Args:
+            time: the years from today.
+        """
         if self.spreads is None:
             return jnp.zeros_like(time)
         return self.integrated_spread(time) - self._own_exponent(time)
 
     def survival(self, time: Array) -> Array:
-        """The risk-neutral probability that an issuer has not defaulted by `time`."""
+        """The risk-neutral probability that an issuer has not defaulted by `time`.
+
+        Args:
+            time: the years from today.
+        """
         return jnp.exp(-self.shift_integral(time) / self.loss - self._own_exponent(time, 1 / self.loss))
 
     @staticmethod

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from jaxesg.numerics.cholesky import lower_root
+from jaxesg.numerics.cholesky import semidefinite_cholesky
 from jaxesg.numerics.special import safe_divide, safe_sqrt
 from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.schemes.base import dot
@@ -38,7 +38,7 @@ class StepDensity(eqx.Module):
         growth, integral, covariance = (shocks := _shocks(sde, risk_prices)).flow(length)
         to_normals, unused = _normals_of_shocks(stepper, len(sde.slope), length)
         mean = to_normals @ jnp.stack([integral @ shocks.constant, growth[:, 0]], axis=1)[1:]
-        root = lower_root(to_normals @ covariance[1:, 1:] @ to_normals.T + unused)
+        root = semidefinite_cholesky(to_normals @ covariance[1:, 1:] @ to_normals.T + unused)
         # Only enormous prices of risk lose a pivot to rounding, and their density is zero anyway.
         root += jnp.diag(jnp.diag(root) == 0)
         self.whitening = solve_triangular(root, jnp.hstack([-mean, jnp.eye(len(root))]), lower=True)

@@ -32,9 +32,24 @@ PREMIUM = "risk_premium"
 
 @final
 class DSA(AbstractEconomy):
-    """Vasicek rates and a stock, `equity`, whose risk premium falls as its price rises.
+    """The economy of the Danish Society of Actuaries: Vasicek rates and a stock named `equity`.
 
-    The stock pays no dividend. The premium x is the series `risk_premium` of `Market.factors`.
+    The stock pays no dividend. Its risk premium x falls as its price rises, and is the series
+    `risk_premium` of `Market.factors`. The parameters are real-world ones, and imply today's curve.
+
+    Args:
+        spot: the stock's price today, above 0.
+        sigma_s: the stock's volatility, in [0, 2].
+        x0: the risk premium today, in [-0.5, 0.5].
+        alpha: its speed of mean reversion, a year, in [0, 100].
+        xi: its long-run mean, in [-0.5, 0.5].
+        sigma_x: its volatility, in [0, 0.3].
+        r0: the short rate today, in [-0.2, 0.5].
+        kappa: its speed of mean reversion, a year, in [0, 100].
+        theta: its long-run mean, in [-0.2, 0.5].
+        sigma_r: its absolute volatility, in [0, 0.3].
+        rho: the correlation of the stock with the short rate, in [-1, 1].
+        lambda_r: the market price of interest-rate risk, in [-5, 5].
     """
 
     name: ClassVar[str] = "dsa"
@@ -105,7 +120,11 @@ class DSA(AbstractEconomy):
         return [("sigma_s", "sigma_x", "sigma_r")]
 
     def sde(self, measure: Measure = "real-world") -> LinearGaussian:
-        """The equation of ln S, x, r and the integral of r."""
+        """The equation of ln S, x, r and the integral of r.
+
+        Args:
+            measure: `risk-neutral` or `real-world`.
+        """
         neutral = measure == "risk-neutral"
         level, per_premium = self._risk_prices(self.sigma_s)[0] * self.sigma_x * neutral
         slope = [
@@ -121,7 +140,12 @@ class DSA(AbstractEconomy):
         return LinearGaussian(jnp.array(slope), jnp.array(constant), jnp.stack(loadings), 2)
 
     def moments(self, time: Numbers, measure: Measure = "real-world") -> tuple[Array, Array]:
-        """The mean and the covariance at `time` of ln S, x, r and the integral of r."""
+        """The mean and the covariance at `time` of ln S, x, r and the integral of r.
+
+        Args:
+            time: the date, in years.
+            measure: `risk-neutral` or `real-world`.
+        """
         require_choice("measure", measure, get_args(Measure))
         start = jnp.array([jnp.log(self.spot), self.x0, self.r0, 0.0])
         return self.sde(measure).moments(start, parameter("time", time, low=0.0))

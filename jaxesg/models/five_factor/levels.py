@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxesg.errors import ParameterError
 from jaxesg.models.five_factor.model import FiveFactor
-from jaxesg.numerics.cholesky import lower_root
+from jaxesg.numerics.cholesky import semidefinite_cholesky
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.simulation.sde import Entry, Vector
 from jaxesg.simulation.user_sde import SDE
@@ -49,7 +49,7 @@ def levels_sde(model: FiveFactor, maturity: float) -> SDE:
         convenience_yield=model.convenience_yield,
         deflator=jnp.ones(()),
     )
-    inputs = _Inputs(model, lower_root(model.correlation), maturity)
+    inputs = _Inputs(model, semidefinite_cholesky(model.correlation), maturity)
     return SDE(_drift, _diffusion, jnp.stack(start), inputs)
 
 

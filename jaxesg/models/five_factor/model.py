@@ -53,14 +53,35 @@ SMALLEST_DEFLATOR = float(np.finfo(np.float64).tiny)
 class FiveFactor(AbstractEconomy):
     """Rates, their price of risk, a stock named `equity`, a default intensity and a convenience yield.
 
-    Each `_drift` is the constant of a square-root process's drift: reversion x long-run mean.
-    `correlation` is ordered (rates, equity, default, convenience).
+    This is the economy of Cheng and Planchet (2019); `paper_parameters` holds their section 4.1. Each
+    `_drift` is the constant of a square-root process's drift: reversion x long-run mean. Each of the
+    optional parameters replaces one regularity condition, and so gives the general deflator.
 
-    `equity_return` (mu), `default_drift` with `default_reversion` (e, f), and `convenience_volatility`
-    (eta) each replace one regularity condition, and so give the general deflator.
+    Args:
+        short_rate: today's, in [0, 1].
+        rate_drift: the constant of its risk-neutral drift, in [0, 10].
+        rate_reversion: its speed of mean reversion, a year, in [0, 100].
+        rate_volatility: the multiple of its square root that is its volatility, in [0, 2].
+        risk_price: today's market price of interest-rate risk, in [0, 10].
+        risk_price_drift: the constant of its drift, in [0, 100].
+        risk_price_reversion: its speed of mean reversion, a year, in [0, 100].
+        risk_price_volatility: the multiple of its square root that is its volatility, in [0, 5].
+        equity_spot: the stock's price today, above 0.
+        equity_volatility: the stock's volatility, in [0, 5].
+        default_intensity: today's, in [0, 1].
+        default_volatility: the multiple of its square root that is its volatility, in [0, 2].
+        convenience_yield: today's, in [-1, 1].
+        correlation: the 4 x 4 matrix of the drivers of rates, equity, default and convenience.
+        equity_return: the stock's real-world expected return, in [-1, 1].
+        default_drift: the constant of the intensity's real-world drift, in [0, 10].
+        default_reversion: its speed of mean reversion, in [0, 100]. It goes with `default_drift`.
+        convenience_volatility: the yield's absolute volatility, in [0, 1].
+        growth_optimal_equity: the paper's section 4.2: the stock has the rates' driver and their price
+            of risk as its volatility, so it is one over the deflator. `equity_volatility` and the
+            stock's correlations are then unused.
 
-    `growth_optimal_equity` is the paper's section 4.2: the stock has the rates' Brownian motion and the
-    volatility theta, so it is 1 / D. `equity_volatility` and the stock's correlations are then unused.
+    Examples:
+        >>> FiveFactor(**FiveFactor.paper_parameters)
     """
 
     name: ClassVar[str] = "five-factor"

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.models.five_factor.curve import integrated_decay
-from jaxesg.numerics.cholesky import lower_root
+from jaxesg.numerics.cholesky import semidefinite_cholesky
 from jaxesg.numerics.special import decay, safe_divide
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.schemes.base import dot
@@ -54,7 +54,7 @@ class FiveFactorSDE(AbstractSDE):
 
     def __init__(self, model: "FiveFactor", length: float, measure: Measure) -> None:
         self.model, self.length, self.real_world = model, length, measure == "real-world"
-        root = lower_root(model.driver_correlation())
+        root = semidefinite_cholesky(model.driver_correlation())
         self.root = tuple(tuple(root[n, : n + 1]) for n in range(len(root)))
         self.inverse_columns = {
             n: tuple(jnp.linalg.pinv(root)[:, n]) for n in model.own_premia().values() if self.real_world

@@ -27,7 +27,20 @@ def price_from_volatility(
     vol_type: VolType = "black",
     shift: float = 0.0,
 ) -> Array:
-    """The undiscounted option price. Multiply by the discount factor, or a swaption's annuity."""
+    """The undiscounted option price. Multiply by the discount factor, or a swaption's annuity.
+
+    Args:
+        volatility: a decimal: 0.2 is 20% for `black`, and 0.008 is 80 bp for `normal`.
+        forward: the forward price or rate.
+        strike: in the same unit.
+        expiry: in years, above 0.
+        call: true for a call or a payer, false for a put or a receiver.
+        vol_type: `black`, `shifted` (Black's, on the forward and the strike plus `shift`) or `normal`.
+        shift: the displacement of `shifted`, and otherwise 0.
+
+    Examples:
+        >>> price_from_volatility(0.2, forward=100, strike=[90, 100, 110], expiry=1)
+    """
     vol = parameter("volatility", volatility, shape=None, low=0.0)
     level, barrier, years, sign, vol = _terms(forward, strike, expiry, call, vol, vol_type, shift)
     time_value = _time_value(vol * jnp.sqrt(years), level, barrier, vol_type)
@@ -44,7 +57,20 @@ def implied_volatility(
     vol_type: VolType = "black",
     shift: float = 0.0,
 ) -> Array:
-    """The volatility that gives the undiscounted `price`. It is differentiable."""
+    """The volatility that gives the undiscounted `price`. It is differentiable.
+
+    Args:
+        price: the price divided by the discount factor, or by a swaption's annuity.
+        forward: the forward price or rate.
+        strike: in the same unit.
+        expiry: in years, above 0.
+        call: true for a call or a payer, false for a put or a receiver.
+        vol_type: `black`, `shifted` (Black's, on the forward and the strike plus `shift`) or `normal`.
+        shift: the displacement of `shifted`, and otherwise 0.
+
+    Examples:
+        >>> implied_volatility(7.97, forward=100, strike=100, expiry=1)
+    """
     given = parameter("price", price, shape=None)
     level, barrier, years, sign, given = _terms(forward, strike, expiry, call, given, vol_type, shift)
     time_value = given - _intrinsic(level, barrier, sign)

@@ -28,7 +28,27 @@ from jaxesg.simulation.stepper import Measure
 
 @final
 class Heston(AbstractSquareRootModel, AbstractIndex):
-    """An index with stochastic variance. `v0` and `theta` are variances: 0.04 is 20% volatility."""
+    """Heston's index, whose variance follows dv = kappa (theta - v) dt + sigma sqrt(v) dW.
+
+    `v0` and `theta` are variances: 0.04 is 20% volatility.
+
+    Args:
+        spot: the price today, above 0.
+        v0: the variance today, in [0, 2].
+        kappa: the speed of mean reversion, a year, in (0, 100].
+        theta: the long-run variance, in [0, 2].
+        sigma: the volatility of the variance, in [0, 20].
+        rho: the correlation of the index with its variance, in [-1, 1].
+        dividend_yield: continuously compounded, in [-0.2, 0.3]: one number, or the average up to each of
+            `dividend_terms`.
+        dividend_terms: rising terms in years, or None for a constant yield.
+        lambda_v: the constant and the multiple of v that the real-world drift of v gains.
+        lambda_s: the constant and the multiple of v that the index earns in the real world for the risk
+            that it does not share with its variance.
+
+    Examples:
+        >>> Heston(spot=100, v0=0.04, kappa=2.0, theta=0.04, sigma=0.35, rho=-0.6)
+    """
 
     name = "heston"
     ranges = (

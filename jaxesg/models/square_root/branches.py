@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array
 
 from jaxesg.models.square_root.steps import (
-    ExactTransition,
     Move,
     QuadraticExponential,
     Shape,
@@ -19,14 +18,6 @@ from jaxesg.numerics.special import safe_divide
 from jaxesg.simulation.stepper import AbstractStepper, Normals
 
 Stepper = TypeVar("Stepper", bound=AbstractStepper)
-
-
-def draws_from_a_mixture(stepper: AbstractStepper) -> bool:
-    """Whether an exact step has at most one degree of freedom, so that its paths jump with the state."""
-    parts = jax.tree.leaves(stepper, lambda part: isinstance(part, ExactTransition))
-    return any(
-        isinstance(p, ExactTransition) and p.sigma.item() > 0 and not p.smooth.item() for p in parts
-    )
 
 
 def without_idle_branches(stepper: Stepper) -> Stepper:

@@ -2,25 +2,38 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple, TypeAlias, final
+from typing import ClassVar, NamedTuple, TypeAlias, TypeVar, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr, ndtr
 
 from jaxesg.models.square_root.process import SquareRoot
-from jaxesg.numerics.branching import shortcut_on_cpu
 from jaxesg.numerics.gamma import GammaQuantile
 from jaxesg.numerics.special import decay, safe_divide, safe_sqrt
 from jaxesg.simulation.schemes.base import refuse_explosion
 from jaxesg.simulation.stepper import Normals
 
 Shape: TypeAlias = tuple[Array, Array, Array]
+Result = TypeVar("Result")
 
 _SWITCH = 1.5
 _TINY = 1e-100
 _SMALLEST_EXACT_SIGMA = 1e-5
+
+
+def _shortcut_on_cpu(
+    suffices: Array, shortcut: Callable[..., Result], general: Callable[..., Result], *operands: Array
+) -> Result:
+    """`general` of the operands, or on the CPU a `shortcut` to the same result where it `suffices`.
+
+    A GPU would have to send the choice to the host at every step, which costs more than it saves.
+    """
+    return jax.lax.platform_dependent(
+        *operands, cpu=lambda *same: jax.lax.cond(suffices, shortcut, general, *same), default=general
+    )
 
 
 @final
@@ -111,7 +124,7 @@ class QuadraticExponential(AbstractTransition):
             return Move(*map(jnp.where, [near_zero] * 3, exponential, quadratic))
 
         # The exponential branch's logarithm and normal distribution cost more than all the rest.
-        return shortcut_on_cpu(~self.can_switch(), quadratic_only, either, x, normals[0])
+        return _shortcut_on_cpu(~self.can_switch(), quadratic_only, either, x, normals[0])
 
     def can_switch(self) -> Array:
         """Whether a path can need the exponential branch. Variance over squared mean peaks at 0."""
@@ -200,7 +213,7 @@ class ExactTransition(AbstractTransition):
             mixed = jnp.where(rest > 0, shifted_square(rest) + unit * normals[3] ** 2, 0.0)
             return jnp.where(self.smooth, shifted_square(centre), mixed)
 
-        noncentral = shortcut_on_cpu(self.smooth, shifted_square, either, kept)
+        noncentral = _shortcut_on_cpu(self.smooth, shifted_square, either, kept)
         drawn = noncentral + 2 * unit * self.gamma(normals[1])
         mean = self.inflow + kept
         rate = loading / sigma
