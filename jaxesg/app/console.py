@@ -10,7 +10,7 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-from jaxesg.errors import ArbitrageWarning, InputError
+from jaxesg.errors import InputError, JaxesgWarning
 
 VALIDATION_FAILED, BAD_INPUT, INTERNAL_ERROR = 1, 2, 3
 
@@ -31,7 +31,7 @@ def reporting_errors() -> Iterator[None]:
             warn(str(message))
 
     try:
-        with warnings.catch_warnings(action="always", category=ArbitrageWarning):
+        with warnings.catch_warnings(action="always", category=JaxesgWarning):
             warnings.showwarning = show_once
             yield
     except InputError as error:

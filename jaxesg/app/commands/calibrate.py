@@ -64,7 +64,7 @@ def _compute(context: Context, _: Progress) -> ModelFits:
     quoted = context.inputs.file.spec.fits.keys()
     joint = {"rates"} if histories.section.fits_swaptions else set()
     first = _fit(context, skipped=(quoted - {"rates"}) | joint)
-    changes, estimates = estimate(histories, context.inputs, quoted - joint, histories.hestons)
+    changes, estimates = estimate(histories, context.inputs, quoted - joint, histories.with_variances)
     context.keep(estimates)
     context.inputs = context.inputs.changed(changes)
     return context.keep(ModelFits(first | _fit(context, skipped={"rates"})))

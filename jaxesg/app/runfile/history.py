@@ -109,8 +109,6 @@ class Histories:
         """The indices with a volatility index. Their premia depend on their risk-neutral parameters."""
         return [name for name, series in self.indices.items() if series.variances is not None]
 
-    hestons = with_variances
-
 
 def _check_joint_fit(section: RatesHistory, fits: Fits) -> None:
     if section.swaption_weight is None:
