@@ -35,14 +35,14 @@ class NoHeaderError(FileError):
 
 
 class _Reading(NamedTuple):
-    """One way to divide a sheet into cells."""
+    """One way to divide a sheet into cells. A text file has one for each delimiter."""
 
     place: str
     delimiter: str
     rows: Callable[[], Iterable[Row]]
 
     def top(self, commented: bool) -> list[Row]:
-        """The rows that could be the header."""
+        """The rows that could be the header. Those written as comments count only if `commented`."""
         return list(islice((r for r in self.rows() if commented or not r.is_comment), _HEADER_SEARCH))
 
     def table(self, test: HeaderTest, commented: bool, layout: Layout) -> Table | None:

@@ -17,6 +17,7 @@ def par_rate(curve, maturity):
 
 
 def test_the_euro_curve_of_2014(example):
+    """The swap rates of Zheng (2018). The values are from a separate Smith-Wilson implementation."""
     assert example.curve.alpha == pytest.approx(0.170308, abs=1e-5)
     years = [1, 5, 10, 20, 30]
     discounts = [0.9983876, 0.9821472, 0.9211895, 0.7619164, 0.6358093]

@@ -50,15 +50,13 @@ def bounded_search(
         return value, gradient @ matrix, room, rise @ matrix
 
     low, high = (end - origin for end in bounds)
-    box = Bounds(low / axes, high / axes) if axes.ndim == 1 else None
-    limits: list[Any] = (
-        [{"type": "ineq", "fun": lambda x: at(*x)[2], "jac": lambda x: at(*x)[3]}] if slack else []
-    )
-    if box is None:
-        limits.append(LinearConstraint(*(each[low < high] for each in (matrix, low, high))))
-    found = minimize(
-        lambda x: at(*x)[:2], flat, (), "SLSQP", True, bounds=box, constraints=limits, options=options
-    )
+    keep_slack = {"type": "ineq", "fun": lambda x: at(*x)[2], "jac": lambda x: at(*x)[3]}
+    limits: dict[str, Any] = {"constraints": [keep_slack] if slack else []}
+    if axes.ndim == 1:
+        limits["bounds"] = Bounds(low / axes, high / axes)
+    else:
+        limits["constraints"].append(LinearConstraint(*(x[low < high] for x in (matrix, low, high))))
+    found = minimize(lambda x: at(*x)[:2], flat, method="SLSQP", jac=True, options=options, **limits)
     return best, least, bool(found.success)
 
 

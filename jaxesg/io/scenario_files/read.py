@@ -1,6 +1,7 @@
 """Reading scenario sets, from this generator or another."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
@@ -8,14 +9,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from jaxesg.errors import FileError, InputError
-from jaxesg.io.scenario_files.series import StoredScenarios, assemble, on_dates
+from jaxesg.errors import FileError, InputError, ParameterError
 from jaxesg.io.scenario_files.series_files import SeriesFile, read_series
 from jaxesg.io.scenario_files.sources import open_file, open_frame
-from jaxesg.io.scenario_files.style import PLAIN, FileStyle
+from jaxesg.io.scenario_files.style import PLAIN, TERM, FileStyle
 from jaxesg.io.scenario_files.table_reader import TableReader
+from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.chunks import draws_per_chunk
-from jaxesg.simulation.scenarios import named_series
+from jaxesg.simulation.scenarios import ScenarioSet, named_series
 from jaxesg.simulation.settings import Settings
 
 if TYPE_CHECKING:
@@ -23,8 +24,17 @@ if TYPE_CHECKING:
 
 ScenarioSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 
+_BOND = re.compile(f"zcb_({TERM})")
 # Nothing says that another generator's scenarios come in pairs.
 _UNKNOWN = Settings(sampler="pseudo")
+
+
+class StoredScenarios(ScenarioSet):
+    """Scenarios that were read. What the source lacks is absent.
+
+    `deflator`, `cash` and `short_rate` may be None. Without bonds, `settings.terms` is empty. An index
+    may be in only one of `prices` and `total_returns`. Every other series is among the `factors`.
+    """
 
 
 def read_chunks(
@@ -44,7 +54,7 @@ def read_chunks(
         if series:
             times, values = read_series(path, series, style)
             made = replace(settings or _UNKNOWN, paths=len(next(iter(values.values()))))
-            return iter([assemble(path, values, on_dates(path, times, made), style.indices)])
+            return iter([_assemble(path, values, _on_dates(path, times, made), style.indices)])
         if path.is_dir():
             raise FileError(path, "is a folder: name one file, or say under series what each file holds")
         table = open_file(path, style, sheet)
@@ -52,10 +62,10 @@ def read_chunks(
         table = open_frame(source, style)
     reader = TableReader(table, PLAIN if table.about else style)
     made = replace(settings or _recorded(table.place, table.about), paths=reader.paths)
-    made = on_dates(table.place, reader.times, made)
+    made = _on_dates(table.place, reader.times, made)
     draws = draws_per_chunk(made.chunk, made.paths_per_draw, reader.values_per_path)
     blocks = reader.blocks(draws * made.paths_per_draw)
-    return (assemble(table.place, block, made, reader.indices) for block in blocks)
+    return (_assemble(table.place, block, made, reader.indices) for block in blocks)
 
 
 def read_scenarios(
@@ -86,7 +96,7 @@ def read_scenarios(
     chunks = list(read_chunks(source, style, series=series, sheet=sheet, settings=settings))
     parts = [named_series(chunk) for chunk in chunks]
     whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return assemble(source, whole, chunks[0].settings, chunks[0].prices)
+    return _assemble(source, whole, chunks[0].settings, chunks[0].prices)
 
 
 def _recorded(place: str, about: Mapping[str, Any]) -> Settings:
@@ -102,3 +112,47 @@ def _recorded(place: str, about: Mapping[str, Any]) -> Settings:
         )
     except InputError as error:
         raise FileError(place, f"in its metadata, {error}") from None
+
+
+def _assemble(
+    place: object, series: Mapping[str, Floats], settings: Settings, indices: Collection[str] = ()
+) -> StoredScenarios:
+    """The set with these series. A name is a price if it is among `indices` or has a total return."""
+    rest = dict(series)
+    paths, dates = next(iter(rest.values())).shape
+    core = {name: rest.pop(name, None) for name in ("deflator", "cash", "short_rate")}
+    bonds = [(float(m[1]), rest.pop(name)) for name in series if (m := _BOND.fullmatch(name))]
+    names = [name for name in rest if name in indices or f"{name}_tr" in rest]
+    prices = {name: rest.pop(name) for name in names}
+    returns = {
+        name[:-3]: rest.pop(name)
+        for name in list(rest)
+        if name.endswith("_tr") and (name[:-3] in prices or not name.startswith("credit_"))
+    }
+    try:
+        settings = replace(settings, terms=tuple(term for term, _ in bonds))
+    except ParameterError as error:
+        raise FileError(place, f"the bonds' {error}") from None
+    stacked = np.stack([x for _, x in bonds], -1) if bonds else np.zeros((paths, dates, 0))
+    parts = core | {"bonds": stacked, "prices": prices, "total_returns": returns, "factors": rest}
+    return StoredScenarios(**parts, settings=settings)  # type: ignore[arg-type]
+
+
+def _on_dates(place: object, times: Floats, settings: Settings) -> Settings:
+    """The settings with these output dates, which may have been rounded."""
+    if abs(times[0]) > 1e-9 or len(times) < 2:
+        found = f"run from {times[0]:g} to {times[-1]:g}"
+        raise FileError(place, f"the times must start at 0 and go on in years, but {found}")
+    per_year = max(round((len(times) - 1) / max(times[-1], 1e-9)), 1)
+    years, spare = divmod(len(times) - 1, per_year)
+    if np.abs(times - np.arange(len(times)) / per_year).max() > min(0.006, 0.1 / per_year) or spare:
+        steps = np.diff(times)
+        raise FileError(
+            place,
+            "the times must divide whole years into equal steps, but go to "
+            f"{times[-1]:g} in steps of {steps.min():.4g} to {steps.max():.4g}",
+        )
+    try:
+        return replace(settings, years=years, outputs_per_year=per_year)
+    except ParameterError as error:
+        raise FileError(place, f"its {error}") from None

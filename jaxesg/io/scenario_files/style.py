@@ -14,6 +14,8 @@ from jaxesg.simulation.scenarios import is_rate
 FileLayout: TypeAlias = Literal["parquet", "csv", "xlsx", "wide", "marked"]
 Dates: TypeAlias = Literal["year", "month", "time"]
 
+# A bond's term, as it is spelt in a name such as zcb_0.25.
+TERM = r"\d+(?:\.\d+)?(?:e-\d+)?"
 SEPARATORS = (",", ";", "\t", "|")
 # A spreadsheet takes a cell of a CSV file for a formula if it starts so.
 _FORMULA = re.compile(r"'*[=+\-@]")

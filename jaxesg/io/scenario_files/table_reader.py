@@ -10,9 +10,8 @@ import pyarrow.compute as pc
 
 from jaxesg.errors import FileError
 from jaxesg.io.cells import tidy
-from jaxesg.io.scenario_files.series import TERM
 from jaxesg.io.scenario_files.sources import Source
-from jaxesg.io.scenario_files.style import FileStyle, from_text, starts_at_one
+from jaxesg.io.scenario_files.style import TERM, FileStyle, from_text, starts_at_one
 from jaxesg.io.scenario_files.wide_labels import RowKey, heading_times, is_wide_word, series_name
 from jaxesg.numerics.checks import Floats
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from jaxesg.errors import FileError, ParameterError
 from jaxesg.io.cells import parse_number, shown
-from jaxesg.io.scenario_files.series import TERM
-from jaxesg.io.scenario_files.style import FileStyle
+from jaxesg.io.scenario_files.style import TERM, FileStyle
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.settings import Settings
 
