@@ -13,14 +13,8 @@ from jax import Array
 from jax.tree_util import Partial
 from numpy.typing import NDArray
 
-from jaxesg.capital.revaluation import (
-    inner_tiles,
-    kept_in_a_row,
-    outer_settings,
-    outer_year,
-    row_entries,
-    state_at,
-)
+from jaxesg.capital import revaluation
+from jaxesg.capital.revaluation import outer_settings, row_entries, row_names, state_at
 from jaxesg.errors import InputError
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.projection import paths_per_chunk, projection_settings
@@ -41,8 +35,8 @@ SAMPLE_SPACING = 2**27
 _TILES_PER_CHUNK = 16
 _STATES_PER_BATCH = 1024
 
-_outer_chunk = Kernel(outer_year, split=("scenarios",))
-_inner_chunk = Kernel(inner_tiles, split=("states", "scenarios", "draws"), axis=-1)
+_outer_chunk = Kernel(revaluation.outer_year, split=("scenarios",))
+_inner_chunk = Kernel(revaluation.inner_tiles, split=("states", "scenarios", "draws"), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -57,11 +51,6 @@ class Outer:
 
     def __getitem__(self, chosen: slice | NDArray[np.integer] | NDArray[np.bool_]) -> "Outer":
         return Outer(self.numbers[chosen], self.states[chosen])
-
-    @property
-    def factors(self) -> Floats:
-        """The old name of `states`."""
-        return self.states
 
 
 def simulate_outer(plan: Plan, count: int, first: int, chunk: int) -> Outer:
@@ -128,10 +117,8 @@ class Horizon:
         self.paths_per_draw = self.settings.paths_per_draw
         self.tile_paths = paths_per_chunk(liability, self.inner_plan, settings.chunk)
         self.discount = float(economy.forward_market(jnp.ones(()), jnp.zeros(0)).deflator)
-        start = self.inner_plan.start
-        named = zip(economy.state_names(), jax.tree.leaves(start), kept_in_a_row(start), strict=True)
-        self.state_names = tuple(name for name, leaf, kept in named for _ in range(kept * leaf.size))
-        self.factor_names, self._factors_are_the_state = _risk_factor_names(economy, start)
+        self.state_names = row_names(economy, self.inner_plan.start)
+        self.factor_names, self._factors_are_states = _risk_factor_names(economy, self.inner_plan.start)
         self.inner_paths, self.today_paths = 0, today_paths
         self._progress = progress
 
@@ -141,7 +128,7 @@ class Horizon:
 
     def factors(self, states: Floats) -> Floats:
         """Rows of risk factors from rows of states: the same array, if they are its entries."""
-        if self._factors_are_the_state:
+        if self._factors_are_states:
             return states
         factors: Floats = in_states(Partial(_risk_factors, self.economy), self.inner_plan, states)
         require_finite("the risk factors", factors)

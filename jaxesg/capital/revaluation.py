@@ -40,14 +40,20 @@ def outer_settings(inner: Settings, economy: AbstractEconomy) -> Settings:
     )
 
 
-def kept_in_a_row(state: State) -> list[bool]:
+def _kept_in_a_row(state: State) -> list[bool]:
     """For each array of a state, whether a row holds it. Only the log density is left out."""
     return [name != "log_density" for name in entry_names(state)]
 
 
+def row_names(economy: AbstractEconomy, state: State) -> tuple[str, ...]:
+    """A name for each entry of a state's row. The entries of a vector share one."""
+    named = zip(economy.state_names(), jax.tree.leaves(state), strict=True)
+    return tuple(name for name, leaf in compress(named, _kept_in_a_row(state)) for _ in range(leaf.size))
+
+
 def row_entries(state: State, batch: tuple[int, ...] = ()) -> list[Array]:
     """The entries of a state's row. The state's arrays may end in the axes `batch`, as will these."""
-    kept = compress(jax.tree.leaves(state), kept_in_a_row(state))
+    kept = compress(jax.tree.leaves(state), _kept_in_a_row(state))
     return [x for leaf in kept for x in ([leaf] if leaf.shape == batch else leaf.reshape(-1, *batch))]
 
 
@@ -61,7 +67,7 @@ def state_at(plan: Plan, row: Array) -> State:
         return jnp.stack([next(entries) for _ in range(leaf.size)]).reshape(leaf.shape + row.shape[1:])
 
     leaves, structure = jax.tree.flatten(plan.start)
-    return jax.tree.unflatten(structure, map(rebuilt, leaves, kept_in_a_row(plan.start)))
+    return jax.tree.unflatten(structure, map(rebuilt, leaves, _kept_in_a_row(plan.start)))
 
 
 def year_end_states(plan: Plan, noise: AbstractNoise) -> Array:

@@ -79,10 +79,8 @@ class Sources:
         fitted, found = self._pool[:_FITTED], []
         central = self._value(fitted, False, _FITTED_PATHS)
         first = max(quantile_rank(len(self._pool), self._level) - _CHECKED // 2, 0)
-        factors, owners = (
-            self._horizon.factors(self._pool.states),
-            _sources_of(self._horizon.factor_names),
-        )
+        factors = self._horizon.factors(self._pool.states)
+        owners = _sources_of(self._horizon.factor_names)
         for number, (name, own) in enumerate(zip(self.names, self._members, strict=True)):
             gains = self._value(fitted, own, _FITTED_PATHS) - central
             # A source that names no risk factor is described by its state.

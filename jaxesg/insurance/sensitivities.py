@@ -1,11 +1,16 @@
 """The sensitivities of own funds to the curve and to the models' parameters."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
-from jaxesg.insurance.economy_inputs import EconomyBuilder, EconomyInputs
+from jaxesg.curves.base import AbstractCurve
+from jaxesg.curves.shifted import ShiftedCurve
 from jaxesg.insurance.gradient import Gradient, own_funds_gradient
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.numerics.checks import Floats
@@ -18,6 +23,43 @@ _MISSES_DEFAULTS = (
     "the derivatives miss any change in the number of defaults, since each is a jump: "
     "leave out credit.issuers, or take differences"
 )
+
+
+class EconomyInputs(NamedTuple):
+    """What the curve is built from, the parameters, and changes of the zero rates and correlations."""
+
+    curve: dict[str, Any]
+    parameters: dict[str, Any]
+    zero_rates: Floats
+    correlations: Floats
+
+
+class EconomyBuilder(eqx.Module):
+    """`economy` as a differentiable function of its inputs. Without `build_curve`, its curve stays."""
+
+    economy: AbstractEconomy
+    build_curve: Callable[[dict[str, Any]], AbstractCurve] | None = None
+
+    def inputs(self, years: int, curve: dict[str, Any] | None = None) -> EconomyInputs:
+        """The inputs that give the economy unchanged, with the zero rates of that many years."""
+        shifts = np.zeros(0 if self.economy.given_curve is None else years)
+        correlations = np.zeros(len(self.economy.free_correlations()))
+        return EconomyInputs(curve or {}, self.parameters, shifts, correlations)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The economy's parameters, less the terms at which its spreads or yields are given."""
+        return {
+            name: own for name, own in self.economy.parameters().items() if not name.endswith("terms")
+        }
+
+    def __call__(self, inputs: EconomyInputs) -> Any:
+        economy = self.economy.with_parameters(inputs.parameters)
+        economy = economy.with_correlation_changes(jnp.asarray(inputs.correlations))
+        if economy.given_curve is None:
+            return economy
+        curve = economy.given_curve if self.build_curve is None else self.build_curve(inputs.curve)
+        return economy.with_curve(ShiftedCurve(curve, jnp.asarray(inputs.zero_rates)))
 
 
 @dataclass(frozen=True)

@@ -136,6 +136,18 @@ class Unnamed(Funds):
         return {"rates.log_cash": state.log_cash}
 
 
+@pytest.mark.parametrize("name", ["lsmc", "curve-fit", "delta-gamma"])
+def test_a_polynomial_in_factors_that_miss_the_risk_says_that_it_fits_badly(name):
+    found = jaxesg.scr(Unnamed(), Holding(), SETTINGS, METHODS[name](inner=64))
+    assert "fits badly" in found.warnings[0]
+
+
+def test_the_adaptive_method_is_right_even_if_the_factors_miss_the_risk():
+    found = jaxesg.scr(Unnamed(), Holding(), SETTINGS, jaxesg.Adaptive(tolerance=0.02))
+    assert_estimate(Estimate(found.scr.value - found.inner_bias, found.scr.se), EXACT_SCR)
+    assert found.scr.se <= 0.02 * found.scr.value
+
+
 @pytest.mark.parametrize("economy", [Funds(), Unnamed()], ids=["named", "unnamed"])
 def test_the_split_moves_the_state_of_a_whole_source(economy):
     nested = capital("nested")

@@ -13,8 +13,7 @@ from unit_linked import RATE, VOLATILITY, UnitLinked, exact_own_funds
 import jaxesg
 from jaxesg import Settings, value
 from jaxesg.app.examples import example_file
-from jaxesg.insurance.economy_inputs import EconomyBuilder
-from jaxesg.insurance.sensitivities import sensitivities, summarise
+from jaxesg.insurance.sensitivities import EconomyBuilder, sensitivities, summarise
 from jaxesg.models.square_root.branches import without_idle_branches
 from jaxesg.models.square_root.process import SquareRoot
 from jaxesg.models.square_root.steps import QuadraticExponential

@@ -1,5 +1,0 @@
-"""Moved to `jaxesg.capital.explanation`."""
-
-from jaxesg.capital.explanation import Scenario
-
-__all__ = ["Scenario"]
