@@ -10,7 +10,7 @@ from pathlib import Path
 
 import jaxesg
 
-# These folders compute no chunk. A job that holds code of theirs, such as a payoff, digests it itself.
+# These folders compute no chunk. Should a job hold code of theirs, the digest of the job covers it.
 OUTSIDE_CHUNKS = ("app", "io")
 
 

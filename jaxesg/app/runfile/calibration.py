@@ -45,7 +45,7 @@ class FitSection(TableSection):
 class SwaptionFit(FitSection):
     swaptions: FileName
     objective: str = "vol"  # unlike in Python, since swaptions are quoted as volatilities
-    vol_type: VolType  # unlike in Python, it must be given: tables seldom say
+    vol_type: VolType  # unlike in Python, it has no default
     shift: float = Field(default=default_of(Quotes.from_volatilities, "shift"), ge=0, le=0.2)
     unit: Unit | None = None
     pricer: Pricer = default_of(Swaptions, "pricer")

@@ -50,7 +50,8 @@ FileName = Annotated[str, AfterValidator(_file_name)]
 
 def named_files(table: object, prefix: str = "") -> Iterator[tuple[str, str]]:
     """The dotted key and the value of each `FileName`, however deep in a section."""
-    for key, value in dict(table).items() if isinstance(table, BaseModel | dict) else ():
+    entries = table.items() if isinstance(table, dict) else table if isinstance(table, BaseModel) else ()
+    for key, value in entries:
         if isinstance(value, _NamedFile):
             yield prefix + key, value
         yield from named_files(value, f"{prefix}{key}.")

@@ -116,6 +116,13 @@ def test_removing_a_key_adds_no_stage(run_file):
     assert run_file(changes={"capital.outer": None}).spec.capital is None
 
 
+@pytest.mark.parametrize("name", ["keys", "sheet", "file"])
+def test_the_inputs_are_found_whatever_an_index_is_called(run_file, name):
+    fit = {"options": "o.csv", "columns": {"options": "x"}}
+    file = run_file(changes={f"indices.{name}": HESTON, f"calibration.{name}": fit})
+    assert list(file.inputs()) == ["curve.swaps", f"calibration.{name}.options"]
+
+
 def test_only_an_override_is_sought_in_the_working_folder(run_file, tmp_path, monkeypatch):
     (tmp_path / "here").mkdir()
     (tmp_path / "here" / "s.csv").touch()

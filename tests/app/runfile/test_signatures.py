@@ -1,6 +1,8 @@
 """Keys come from signatures, and the objects that they build refuse bad values by the key's name."""
 
 import pickle
+import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -91,6 +93,38 @@ def test_no_default_is_recorded_for_a_premium_that_the_equilibrium_sets():
         InputError, match=r"rates\.lambda_r cannot be given, since \[equilibrium\] sets it"
     ):
         _ = Run.example("hull-white", {"rates.lambda_r": 0.0}).economy
+
+
+REGISTERING = """
+import dataclasses, jaxesg
+from jaxesg.capital.choice import METHODS
+from jaxesg.models import registry
+from jaxesg.models.hull_white import HullWhite
+
+class HoLee(HullWhite):
+    name = "ho-lee"
+    def __init__(self, curve, *, volatility: float = 0.02):
+        super().__init__(curve, a=1e-4, sigma=volatility)
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Repeated(METHODS["nested"]):
+    name = "repeated"
+    outer: int = 5000
+    rounds: int = 2
+
+registry.RATES += (HoLee,)
+METHODS["repeated"] = Repeated
+changes = {"rates": {"model": "ho-lee"}, "capital": {"method": "repeated", "rounds": 3}}
+run = jaxesg.Run.example("life-2014", changes | {"curve": {"flat": 0.02}})
+print(run.economy.rates.sigma, run.capital_method.rounds, run.capital_method.outer)
+"""
+
+
+def test_a_model_or_a_method_needs_only_to_be_registered():
+    done = subprocess.run(
+        [sys.executable, "-c", REGISTERING], capture_output=True, text=True, check=False
+    )
+    assert done.stdout.split() == ["0.02", "3", "5000"], done.stderr
 
 
 def test_a_run_can_be_pickled():
