@@ -8,7 +8,7 @@ import numpy as np
 
 import jaxesg
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
-from jaxesg.calibration.history.indices import estimate_black_scholes, estimate_heston_premia
+from jaxesg.calibration.history.indices import estimate_index
 from jaxesg.calibration.history.rates import estimate_rates
 
 # The shapes of the monthly ECB history, so that one compiled filter serves both.
@@ -153,13 +153,13 @@ def recover_heston(rng, years=40, weeks=52, fine=10):
     own = np.sqrt((1 - rho**2) * integrals) * rng.standard_normal(len(shocks))
     returns = (rho * on_variance / sigma + on_index - 0.5) * integrals + rho * shocks + own
     weekly = times[::fine], returns.reshape(-1, fine).sum(axis=1), path[::fine]
-    fit = estimate_heston_premia(jaxesg.Heston(**HESTON), *weekly)
+    fit = estimate_index(jaxesg.Heston(**HESTON), *weekly)
     return fit, scores(fit, HESTON_PREMIA)
 
 
 def recover_black_scholes(rng):
     times = irregular_times(rng)
-    fit = estimate_black_scholes(times, g2_and_equity(rng, times)[1])
+    fit = estimate_index(jaxesg.BlackScholes(sigma=0.2), times, g2_and_equity(rng, times)[1])
     return fit, scores(fit, EQUITY)
 
 

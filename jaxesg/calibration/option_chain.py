@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from jaxesg.calibration.parity import Parity, put_call_parity
 from jaxesg.errors import InputError, ParameterError, require_choice
-from jaxesg.models.dividends import is_plausible
 from jaxesg.models.economy import Economy
 from jaxesg.models.formulas.volatility import VolType
+from jaxesg.models.term_structure import is_plausible
 from jaxesg.numerics.checks import Floats, Numbers, concrete
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import batch_size

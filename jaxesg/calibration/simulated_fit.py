@@ -3,6 +3,10 @@
 The noise is held fixed, which makes the simulated prices an ordinary function of the parameters with
 pathwise derivatives. Optax's L-BFGS minimises the objective of `calibrate` on it. The fit has then
 learnt some of that noise, so it is judged on other paths.
+
+The search of `calibrate` would not do here. It is one compiled loop that trusts smooth residuals,
+whereas each trial here is checked on the host and may be refused, payoffs have kinks, and the search
+must stop once what is left to gain is small beside the noise.
 """
 
 from collections.abc import Sequence

@@ -14,8 +14,8 @@ from jax import Array
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError, require_choice, warn_of_arbitrage
 from jaxesg.models.descriptions import IndexEstimator, IndexFormulas, Range, RatesFormulas, StateSpace
-from jaxesg.models.dividends import integrated_yield
 from jaxesg.models.loadings import Loading, Period
+from jaxesg.models.term_structure import integrated_yield
 from jaxesg.numerics.checks import Numbers
 from jaxesg.numerics.special import safe_sqrt
 from jaxesg.simulation.market import entry_names

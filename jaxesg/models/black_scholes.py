@@ -21,8 +21,8 @@ from jaxesg.models.descriptions import (
     Lognormal,
     Range,
 )
-from jaxesg.models.dividends import checked_dividends
 from jaxesg.models.loadings import Loading, Period
+from jaxesg.models.term_structure import checked_dividends
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.numerics.special import safe_divide
 from jaxesg.simulation.stepper import Measure, Normals
@@ -139,14 +139,7 @@ def _estimate(history: IndexHistory) -> IndexEstimates:
 class _Stepper(AbstractModelStepper):
     deviation: Array
     price: Array
-
-    @property
-    def drivers(self) -> int:
-        return 1
-
-    @property
-    def normals(self) -> int:
-        return 1
+    drivers = normals = 1
 
     def step(self, state: Array, normals: Normals, time: Array) -> Array:
         return state + self.deviation * (normals[0] + self.price - self.deviation / 2)

@@ -53,13 +53,7 @@ class DeterministicRates(AbstractAffineRates):
 
 @final
 class _Stepper(AbstractModelStepper):
-    @property
-    def drivers(self) -> int:
-        return 0
-
-    @property
-    def normals(self) -> int:
-        return 0
+    drivers = normals = 0
 
     def step(self, state: RatesState, normals: Normals, time: Array) -> RatesState:
         return state

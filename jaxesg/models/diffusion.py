@@ -24,7 +24,7 @@ from jaxesg.models.base import (
     AbstractRates,
     RatesState,
 )
-from jaxesg.models.dividends import checked_dividends
+from jaxesg.models.term_structure import checked_dividends
 from jaxesg.numerics.checks import parameter
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.schemes.base import dot
@@ -93,9 +93,8 @@ class AbstractDiffusion(AbstractModel):
     def _check_sizes(self) -> None:
         (x, zero), drivers = self._start(), len(self.driver_names)
         rows = [*self.diffusion(zero, x), self._last_equation(zero, x, zero)[1], self.risk_prices(x)]
-        if len(self.drift(zero, x)) != len(x) or [jnp.shape(jnp.array(row)) for row in rows] != [
-            (drivers,)
-        ] * (len(x) + 2):
+        shapes = [jnp.array(part).shape for part in (self.drift(zero, x), *rows)]
+        if shapes != [(len(x),), *[(drivers,)] * (len(x) + 2)]:
             raise InputError(
                 f"{type(self).__name__} has {len(x)} factors and {drivers} drivers: give a drift and a "
                 "row of diffusion for each factor, and every row and risk_prices a value for each driver"

@@ -14,12 +14,7 @@ from jax.scipy.linalg import block_diag
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError, require_choice
 from jaxesg.models.affine import AbstractAffineRates
-from jaxesg.models.base import (
-    AbstractIndex,
-    AbstractModel,
-    AbstractRates,
-    FurtherSeries,
-)
+from jaxesg.models.base import AbstractIndex, AbstractModel, AbstractRates, FurtherSeries
 from jaxesg.models.correlation import Correlation, changed_entries
 from jaxesg.models.credit.model import Credit, CreditObserver
 from jaxesg.models.economy_stepper import EconomyState, EconomyStepper

@@ -25,11 +25,10 @@ from jaxesg.models.base import (
     Vector,
     pair_loadings,
 )
-from jaxesg.models.dividends import integrated_yield
 from jaxesg.models.gaussian_rates import GaussianStepper, normal_risk_prices
 from jaxesg.models.hull_white import HullWhite
 from jaxesg.models.loadings import Loading, Period
-from jaxesg.models.term_structure import checked_by_term
+from jaxesg.models.term_structure import checked_by_term, integrated_yield
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.stepper import Measure
@@ -87,13 +86,9 @@ class JarrowYildirim(AbstractModel):
     ) -> None:
         self.break_even = self.real_rates = None
         if break_even is not None and real_rates is None:
-            self.break_even, self.terms = checked_by_term(
-                "break_even", break_even, terms, low=-0.2, high=0.5
-            )
+            self.break_even, self.terms = checked_by_term("break_even", break_even, terms, (-0.2, 0.5))
         elif real_rates is not None and break_even is None:
-            self.real_rates, self.terms = checked_by_term(
-                "real_rates", real_rates, terms, low=-0.2, high=0.2
-            )
+            self.real_rates, self.terms = checked_by_term("real_rates", real_rates, terms, (-0.2, 0.2))
         else:
             raise ParameterError("break_even", "or real_rates must be given, but not both")
         self.a = parameter("a", a, low=0.0, high=100.0)

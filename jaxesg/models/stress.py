@@ -21,7 +21,7 @@ AnyEconomy = TypeVar("AnyEconomy", bound=AbstractEconomy)
 
 # To the end of the longest bond at the longest horizon.
 _YEARS = np.arange(1.0, 301.0)
-_LARGEST_SHIFT = 0.1
+_SHIFT_BOUNDS = -0.1, 0.1
 _WHOLE_ECONOMY = "cannot apply to a model that is a whole economy: give its parameters"
 
 
@@ -77,7 +77,7 @@ class Stress:
         for name in self.parameters:
             _require_known("parameters", name, economy.parameters())
         with _blaming("parameters"):
-            economy = economy.with_parameters(self.parameters)  # type: ignore[arg-type]
+            economy = economy.with_parameters(self.parameters)
         for name, factor in self.volatility_factor.items():
             economy = _multiplied(economy, f"volatility_factor.{name}", factor, _powers(economy, name))
         for name, factor in self.level_factor.items():
@@ -97,17 +97,9 @@ class Stress:
 
     def _yearly_shifts(self) -> Floats:
         assert self.curve_shift is not None
-        try:
-            shifts, terms = checked_by_term(
-                "curve_shift",
-                self.curve_shift,
-                self.curve_terms,
-                low=-_LARGEST_SHIFT,
-                high=_LARGEST_SHIFT,
-            )
-        except ParameterError as error:
-            name = "curve_terms" if error.name == "terms" else error.name
-            raise ParameterError(name, error.problem, error.position) from None
+        shifts, terms = checked_by_term(
+            "curve_shift", self.curve_shift, self.curve_terms, _SHIFT_BOUNDS, "curve_terms"
+        )
         return np.interp(_YEARS, _YEARS[:1] if terms is None else terms, np.ravel(np.asarray(shifts)))
 
 

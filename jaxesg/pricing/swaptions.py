@@ -5,7 +5,7 @@ bond is replaced by the zero-coupon bond of the same value and the same volatili
 but can be far too low when a slow factor starts near zero, since today's volatility then hides it.
 The pricer `boundary` has no such weakness, at about ten times the cost.
 
-Hull-White and G2++ have exact prices, whichever pricer is named.
+Hull-White and G2++ have exact prices, whichever pricer is named. Each model carries its own formulas.
 """
 
 from typing import Literal, Self, TypeAlias, final, get_args

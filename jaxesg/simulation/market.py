@@ -12,7 +12,7 @@ from jax import Array
 from jax.tree_util import SequenceKey
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.errors import InputError
+from jaxesg.errors import InputError, require_choice
 from jaxesg.numerics.checks import Numbers, is_traced
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.stepper import State
@@ -101,13 +101,15 @@ class AbstractEconomy(AbstractDynamics):
     def parameters(self) -> dict[str, Array]:
         """The parameters, by names such as `rates.sigma` and `equity.spot`."""
 
-    @abstractmethod
-    def with_parameters(self, values: Mapping[str, Array]) -> Self:
+    def with_parameters(self, values: Mapping[str, Numbers]) -> Self:
         """A copy with some parameters changed.
 
         Args:
             values: the new values, by the names of `parameters()`.
         """
+        for name in values:
+            require_choice("parameter", name, self.parameters())
+        return type(self)(**(vars(self) | dict(values)))
 
     def state_names(self) -> tuple[str, ...]:
         """A name for each leaf of the state. What stands before a dot is its source of risk."""

@@ -45,11 +45,6 @@ class Convergence:
     paths: tuple[int, ...]
 
 
-def schemes_of(dynamics: AbstractDynamics) -> tuple[str, ...]:
-    """Every scheme that a model offers."""
-    return dynamics.schemes
-
-
 def convergence(
     dynamics: AbstractDynamics,
     schemes: Sequence[str] | None = None,

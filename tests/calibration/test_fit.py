@@ -72,7 +72,8 @@ def test_without_the_feller_condition_sigma_runs_to_its_bound(example):
     assert fit.bounds == ("sigma at its upper bound 10",)
 
 
-def test_relative_objective_reaches_the_erratas_optimum(example):
+def test_relative_objective_reaches_the_known_optimum(example):
+    """The quotes are Zheng's (2018); the least error comes from a separate fit to them."""
     fit = calibrate(example.economy, example.quotes["equity"], objective="relative", starts=1)
     assert fit.rmse_relative == pytest.approx(0.0247, abs=1e-4)
 

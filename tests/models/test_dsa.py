@@ -1,4 +1,7 @@
-"""The Danish model, against the errata, the paper's closed forms and quadrature."""
+"""The Danish model, against the closed forms of Jørgensen and Slipsager (2016) and quadrature.
+
+The quoted moments are the paper's formulas at its table 1, checked by Van Loan's matrix exponential.
+"""
 
 import itertools
 from dataclasses import replace
@@ -67,20 +70,20 @@ moments = jax.jit(DSA.moments, static_argnums=2)
         ),
     ],
 )
-def test_moments_match_the_errata(time, mean, with_log_price, variances):
+def test_moments_match_a_separate_calculation(time, mean, with_log_price, variances):
     means, covariance = jax.device_get(moments(TABLE_1, time, "real-world"))
     np.testing.assert_allclose(means[:3], [mean, 0.0391, 0.0286], rtol=1e-9)
     np.testing.assert_allclose(covariance[0, :3], with_log_price, rtol=1e-9)
     np.testing.assert_allclose(covariance[1:3, 1:3], np.diag(variances), rtol=1e-9)
 
 
-def test_correlated_moments_match_the_errata():
+def test_correlated_moments_match_a_separate_calculation():
     _, covariance = jax.device_get(moments(TABLE_1.with_parameters({"rho": 0.4}), 1.0, "real-world"))
     expected = [0.01974952331, -6.67763478e-4, 8.189871715e-4, -2.531244945e-5]
     np.testing.assert_allclose(covariance[[0, 0, 0, 1], [0, 1, 2, 2]], expected, rtol=1e-9)
 
 
-def test_the_expected_price_and_the_monthly_correlations_match_the_errata():
+def test_the_expected_price_and_the_monthly_correlations():
     mean, covariance = jax.device_get(moments(TABLE_1, 1.0, "real-world"))
     assert np.exp(mean[0] + covariance[0, 0] / 2) == pytest.approx(106.9719505679, rel=1e-11)
     monthly = np.asarray(moments(TABLE_1, 1 / 12, "real-world")[1])[:3, :3]

@@ -32,7 +32,7 @@ REAL = Settings(paths=100_000, years=10, steps_per_year=1, terms=(5,), measure="
 
 
 def schenk(equity_premium=0.04):
-    """The errata's example: volatility rows (0.1, 0) and (0.03, 0.16), premia 1% and 4%, alpha 0.1."""
+    """Schenk's (2014) model with volatility rows (0.1, 0) and (0.03, 0.16), and premia 1% and 4%."""
     sigma = np.hypot(0.03, 0.16)
     indices = {
         "long": BlackScholes(sigma=0.1, risk_premium=0.01),

@@ -6,7 +6,6 @@ from jaxesg.calibration.history.likelihood import score_variance
 from jaxesg.calibration.history.series import observation_times, series
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.base import AbstractIndex
-from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.descriptions import IndexEstimates, IndexEstimator, IndexHistory
 from jaxesg.numerics.checks import Floats, Numbers, concrete
 
@@ -54,14 +53,6 @@ def estimate_index(
     except ParameterError as error:
         raise InputError(f"the estimates are unusable ({error}): check the levels") from None
     return estimates
-
-
-def estimate_black_scholes(times: Numbers, returns: Numbers) -> IndexEstimates:
-    """`estimate_index` for Black-Scholes."""
-    return estimate_index(BlackScholes(sigma=0.0), times, returns)
-
-
-estimate_heston_premia = estimate_index
 
 
 def _errors(*influences: Floats) -> Floats:

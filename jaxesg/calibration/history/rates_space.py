@@ -3,6 +3,9 @@
 Positive parameters are searched in logarithms. With square-root factors, two coordinates turn
 conditions into bounds: `lambda1` is searched as the real-world kappa, which must be positive for the
 filter to start, and `sigma`, under the Feller condition, as a share of sqrt(2 kappa theta).
+
+Unlike a calibration's `Space` it has the premia and the filter's own parameters, and it holds a
+parameter by equal bounds, so that one compilation serves whatever is held.
 """
 
 import math

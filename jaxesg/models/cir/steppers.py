@@ -13,7 +13,7 @@ from jaxesg.models.square_root.process import IntegralWeights, SquareRoot
 from jaxesg.models.square_root.steps import TRANSITIONS, AbstractTransition, EulerStep
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
-from jaxesg.simulation.stepper import AbstractStepper, Measure, Normals
+from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals
 
 Tree = TypeVar("Tree")
 
@@ -45,7 +45,8 @@ def make_stepper(premium: Premium, x0: Array, scheme: str, measure: Measure) -> 
     if scheme == "euler":
         return _EulerStepper(premium, unstacked(EulerStep(process, length)), x0)
     if scheme in SCHEMES:
-        return _SchemeStepper(premium, SCHEMES[scheme](_Deviations(process, x0, length), length), x0)
+        inner = SCHEMES[scheme](_Deviations(process, x0, length), length)
+        return _SchemeStepper(inner=inner, premium=premium, x0=x0)
     transitions = jax.vmap(lambda factor: TRANSITIONS[scheme](factor, length))(process)
     neutral = measure == "risk-neutral"
     weights = process.discount_weights(length) if neutral else process.bridge_weights(length)
@@ -141,20 +142,12 @@ class _Deviations(AbstractSDE):
 
 
 @final
-class _SchemeStepper(_AbstractStepper):
+class _SchemeStepper(_AbstractStepper, AbstractStepperWrapper):
     premium: Premium
-    scheme: AbstractStepper
     x0: Array
-
-    @property
-    def normals(self) -> int:
-        return self.scheme.normals
 
     def step(self, state: RatesState, normals: Normals, time: Array) -> RatesState:
         start, end, mean_integral = self._mean_path(self.x0, time)
         gaps = [x - start[n] for n, x in enumerate(state.factors)]
-        *gaps, integral = self.scheme.step((*gaps, state.integral), normals, time)
+        *gaps, integral = self.inner.step((*gaps, state.integral), normals, time)
         return RatesState(tuple(gap + end[n] for n, gap in enumerate(gaps)), integral + mean_integral)
-
-    def check(self) -> None:
-        self.scheme.check()

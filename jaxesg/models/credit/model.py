@@ -17,11 +17,7 @@ from jax import Array
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.models.affine import RatesObserver
-from jaxesg.models.base import (
-    AbstractModel,
-    AbstractModelStepper,
-    FurtherSeries,
-)
+from jaxesg.models.base import AbstractModel, AbstractModelStepper, FurtherSeries
 from jaxesg.models.cir import CIR
 from jaxesg.models.credit.rating_class import RatingClass
 from jaxesg.models.credit.stepper import ClassState, CreditState, CreditStepper, spread_steppers

@@ -17,9 +17,8 @@ from jax import Array
 
 from jaxesg.errors import ParameterError
 from jaxesg.models.base import ByTerm, Vector
-from jaxesg.models.dividends import integrated_yield
 from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
-from jaxesg.models.term_structure import checked_by_term
+from jaxesg.models.term_structure import checked_by_term, integrated_yield
 from jaxesg.numerics.checks import Numbers, is_traced, parameter
 
 # Weekly, up to the longest projection and the longest bond at its end.
@@ -81,7 +80,7 @@ class RatingClass(eqx.Module):
         require_real_world_level("lambda0", self.kappa, self.theta, self.lambda0)
         self.spreads = self.terms = None
         if spreads is not None:
-            self.spreads, self.terms = checked_by_term("spreads", spreads, terms, low=0.0, high=0.3)
+            self.spreads, self.terms = checked_by_term("spreads", spreads, terms, (0.0, 0.3))
         elif terms is not None:
             raise ParameterError("terms", "has no meaning without spreads")
 

@@ -7,8 +7,7 @@
 These are the real-world dynamics. The prices of risk are x / sigma_s for z1 and lambda_r for z2.
 """
 
-from collections.abc import Mapping
-from typing import ClassVar, Self, final, get_args
+from typing import ClassVar, final, get_args
 
 import jax.numpy as jnp
 from jax import Array
@@ -110,11 +109,6 @@ class DSA(AbstractEconomy):
 
     def parameters(self) -> dict[str, Array]:
         return dict(vars(self))
-
-    def with_parameters(self, values: Mapping[str, Numbers]) -> Self:
-        for name in values:
-            require_choice("parameter", name, self.parameters())
-        return DSA(**{**self.parameters(), **values})
 
     def volatility_parameters(self) -> list[tuple[str, ...]]:
         return [("sigma_s", "sigma_x", "sigma_r")]

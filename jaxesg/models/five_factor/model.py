@@ -236,12 +236,6 @@ class FiveFactor(AbstractEconomy):
         fixed = ("correlation", "growth_optimal_equity")
         return {name: v for name, v in vars(self).items() if name not in fixed and v is not None}
 
-    def with_parameters(self, values: Mapping[str, Numbers]) -> Self:
-        for name in values:
-            require_choice("parameter", name, self.parameters())
-        arguments: dict[str, Any] = vars(self) | dict(values)
-        return FiveFactor(**arguments)
-
     def initial_state(self) -> FiveFactorState:
         zero = jnp.zeros(())
         convenience = zero if self.convenience_volatility is None else self.convenience_yield

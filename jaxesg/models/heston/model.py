@@ -16,12 +16,12 @@ from jax import Array
 
 from jaxesg.models.base import AbstractIndex, AbstractModelStepper, ByTerm, Pair, Vector, pair_loadings
 from jaxesg.models.descriptions import IndexEstimator, IndexFormulas, Range
-from jaxesg.models.dividends import checked_dividends
 from jaxesg.models.heston.history import estimate_premia
 from jaxesg.models.heston.steppers import HestonState, Premium, make_stepper
 from jaxesg.models.loadings import Loading, Period
 from jaxesg.models.square_root.model import AbstractSquareRootModel
 from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
+from jaxesg.models.term_structure import checked_dividends
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.simulation.stepper import Measure
 

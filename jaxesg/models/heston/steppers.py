@@ -14,7 +14,7 @@ from jaxesg.models.square_root.steps import TRANSITIONS, AbstractTransition, Eul
 from jaxesg.numerics.special import decay, safe_divide, safe_sqrt
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
-from jaxesg.simulation.stepper import AbstractStepper, Normals
+from jaxesg.simulation.stepper import AbstractStepperWrapper, Normals
 
 
 class HestonState(NamedTuple):
@@ -53,7 +53,8 @@ def make_stepper(
         return _EulerStepper(premium, EulerStep(process, length), rho, own, length)
     if scheme in SCHEMES:
         drift = None if premium is None else premium.excess_drift
-        return _SchemeStepper(premium, SCHEMES[scheme](_LogSDE(process, rho, drift, length), length))
+        inner = SCHEMES[scheme](_LogSDE(process, rho, drift, length), length)
+        return _SchemeStepper(inner=inner, premium=premium)
     # Andersen (2008): int sqrt(v) dW_v = (v' - v - level h + kappa int v) / sigma, of which only
     # the part in v' matters, since the correction supplies the rest. His trapezoid rule gives it
     # the gain 1 + kappa h / 2. Beyond kappa h = 2.3 that overstates its variance without limit,
@@ -68,10 +69,7 @@ def make_stepper(
 
 class _AbstractStepper(AbstractModelStepper):
     premium: eqx.AbstractVar[Premium | None]
-
-    @property
-    def drivers(self) -> int:
-        return 2
+    drivers = 2
 
     def risk_prices(self, state: HestonState) -> Normals:
         if (premium := self.premium) is None:
@@ -97,10 +95,7 @@ class _EulerStepper(_AbstractStepper):
     rho: Array
     own: Array
     length: float = eqx.field(static=True)
-
-    @property
-    def normals(self) -> int:
-        return 2
+    normals = 2
 
     def step(self, state: HestonState, normals: Normals, time: Array) -> HestonState:
         integrated = jnp.maximum(state.variance, 0.0) * self.length
@@ -172,17 +167,9 @@ class _LogSDE(AbstractSDE):
 
 
 @final
-class _SchemeStepper(_AbstractStepper):
+class _SchemeStepper(_AbstractStepper, AbstractStepperWrapper):
     premium: Premium | None
-    scheme: AbstractStepper
-
-    @property
-    def normals(self) -> int:
-        return self.scheme.normals
 
     def step(self, state: HestonState, normals: Normals, time: Array) -> HestonState:
-        variance, growth = self.scheme.step((state.variance, jnp.zeros(())), normals, time)
+        variance, growth = self.inner.step((state.variance, jnp.zeros(())), normals, time)
         return HestonState(variance, state.excess * jnp.exp(growth))
-
-    def check(self) -> None:
-        self.scheme.check()

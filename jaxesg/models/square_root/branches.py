@@ -8,12 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxesg.models.square_root.steps import (
-    Move,
-    QuadraticExponential,
-    Shape,
-    squared_normal,
-)
+from jaxesg.models.square_root.steps import Move, QuadraticExponential, Shape, squared_normal
 from jaxesg.numerics.special import safe_divide
 from jaxesg.simulation.stepper import AbstractStepper, Normals
 

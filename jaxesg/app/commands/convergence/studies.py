@@ -9,7 +9,7 @@ from jaxesg.app.commands.convergence.pictures import write_pictures
 from jaxesg.app.commands.convergence.result import SchemeOrders, Study
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.simulation.chunks import Progress
-from jaxesg.validation.convergence import Convergence, convergence, schemes_of
+from jaxesg.validation.convergence import Convergence, convergence
 
 
 def standard_study(
@@ -34,7 +34,7 @@ def standard_study(
 
 
 def _with_own_schemes(cases: Mapping[str, Case], wanted: Sequence[str]) -> dict[str, Case]:
-    offered = {name: schemes_of(case.dynamics) for name, case in cases.items()}
+    offered = {name: case.dynamics.schemes for name, case in cases.items()}
     for scheme in wanted:
         require_choice("schemes", scheme, dict.fromkeys(s for own in offered.values() for s in own))
     return {
