@@ -17,6 +17,8 @@ theme:
   font: false  # so that a page fetches nothing
   features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs]
 
+extra_css: [tables.css]
+
 markdown_extensions:
   - admonition
   - tables
