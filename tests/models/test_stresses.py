@@ -89,7 +89,7 @@ def test_stressed_sets_share_the_noise_and_price_their_own_inputs(run):
 
 def test_a_set_that_missed_its_stress_would_fail(run, monkeypatch):
     missed = {"rates": jaxesg.validate(run.stresses["rates"], run.simulate())}
-    monkeypatch.setattr(jaxesg.Run, "validate_stresses", lambda *_: missed)
+    monkeypatch.setattr("jaxesg.app.commands.validate.validate_stresses", lambda *_: missed)
     assert "Stressed sets: FAILED" in invoke("validate", "run.toml", status=1).stdout
 
 

@@ -12,8 +12,7 @@ import pytest
 from report_samples import printed
 
 import jaxesg
-from jaxesg.app.commands.convergence.cases import Case
-from jaxesg.app.commands.convergence.studies import standard_study, study
+from jaxesg.app.commands.convergence.studies import Case, standard_study, study
 from jaxesg.app.render.json import to_json
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields, replace
 
 from jaxesg.app.commands.base import INSURER_CHECKS, Command, Context
-from jaxesg.app.commands.scr.requirement import CapitalSummary
+from jaxesg.app.commands.scr import CapitalSummary
 from jaxesg.app.compute.stopwatch import stopwatch
 from jaxesg.app.render.blocks import Blocks, Cell, Row, Table
 from jaxesg.app.render.words import Money

@@ -17,7 +17,7 @@ from jaxesg.app.commands.sensitivities.derivatives import (
     OwnFundsSlopes,
     Slope,
 )
-from jaxesg.app.render.axes import Axis
+from jaxesg.app.render.charts import Axis
 from jaxesg.app.render.heat_maps import heat_map
 from jaxesg.risk.estimate import Estimate
 

@@ -3,9 +3,8 @@
 from typing import Any
 
 from jaxesg.app.commands.base import Command, Context
-from jaxesg.app.commands.convergence.cases import Case
 from jaxesg.app.commands.convergence.result import NEGLIGIBLE, Study
-from jaxesg.app.commands.convergence.studies import standard_study, study
+from jaxesg.app.commands.convergence.studies import Case, standard_study, study
 from jaxesg.app.render.blocks import Blocks, Notes, Table
 from jaxesg.app.render.words import MISSING
 from jaxesg.app.runfile.studies import ConvergenceSection

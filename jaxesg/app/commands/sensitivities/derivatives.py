@@ -16,9 +16,14 @@ from jaxesg.calibration.fit import Fit
 from jaxesg.calibration.recalibration import quoted, through_refit
 from jaxesg.calibration.sensitivity import require_optimum
 from jaxesg.errors import InputError
-from jaxesg.insurance.economy_inputs import EconomyBuilder, EconomyInputs
 from jaxesg.insurance.gradient import Gradient, own_funds_gradient
-from jaxesg.insurance.sensitivities import Sensitivities, last_year_read, summarise
+from jaxesg.insurance.sensitivities import (
+    EconomyBuilder,
+    EconomyInputs,
+    Sensitivities,
+    last_year_read,
+    summarise,
+)
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.swaptions import Swaptions
 from jaxesg.risk.estimate import Estimate

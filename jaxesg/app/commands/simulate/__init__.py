@@ -1,34 +1,25 @@
 """`jaxesg simulate`: write the run's scenario sets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 from jaxesg.app.commands.base import Command, Context, check_simulation, check_stresses
 from jaxesg.app.commands.simulate.writing import RescaledSeries, WrittenSets, check_output, write_sets
 from jaxesg.app.render.blocks import Blocks, Detail, Headline, Table, Verdict
-from jaxesg.app.render.json import HIDDEN, inline
 from jaxesg.app.render.words import count, number, series_name
 from jaxesg.simulation.chunks import Progress
 
 _RESCALING = ("largest raw error, %", "in year", "largest adjustment, %", "in year")
 
 
-@dataclass(frozen=True)
-class Scenarios:
-    """`tested` says whether a later stage of the same command tests them."""
-
-    written: WrittenSets = field(metadata=inline())
-    tested: bool = field(metadata=HIDDEN)
-
-
-def _compute(context: Context, progress: Progress) -> Scenarios:
+def _compute(context: Context, progress: Progress) -> WrittenSets:
     written = write_sets(context.inputs, context.folder, progress)
     context.wrote(*written.files)
-    return Scenarios(written, "validate" in context.stages)
+    return replace(written, tested="validate" in context.stages)
 
 
-def _describe(result: Scenarios) -> Blocks:
-    made, years = result.written, count(result.written.years, "year")
+def _describe(made: WrittenSets) -> Blocks:
+    years = count(made.years, "year")
     yield Headline("Scenarios", f"{made.paths:,}", f"{made.measure}, {years}")
     yield (
         f"The set has {made.paths:,} {made.measure} scenarios over {years}, "
@@ -53,7 +44,7 @@ def _describe(result: Scenarios) -> Blocks:
             "Any tests and charts here are of the scenarios before that."
         )
         yield Verdict("Rescaling", "neutral", "Applied", reason)
-    if not result.tested:
+    if not made.tested:
         reason = "This command wrote scenarios, and did not test them."
         yield Verdict("Validation", "neutral", "Not run", reason)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxesg.app.inputs import RunInputs
-from jaxesg.app.render.json import OPTIONAL, to_json
+from jaxesg.app.render.json import HIDDEN, OPTIONAL, to_json
 from jaxesg.app.runfile.output import OutputSection
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.app.runfile.stresses import CERTAINTY_EQUIVALENT
@@ -57,7 +57,10 @@ class WrittenSet:
 
 @dataclass(frozen=True)
 class WrittenSets:
-    """`paths` and `file` are those of the base set, in its first layout."""
+    """`paths` and `file` are those of the base set, in its first layout.
+
+    `tested` says whether a later stage of the same command tests the sets.
+    """
 
     paths: int
     file: Path
@@ -66,6 +69,7 @@ class WrittenSets:
     measure: str
     years: int
     steps_per_year: int
+    tested: bool = field(default=False, metadata=HIDDEN)
 
 
 def check_output(inputs: RunInputs, layouts: Iterable[FileLayout] = ()) -> None:

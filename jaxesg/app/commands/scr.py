@@ -1,19 +1,28 @@
-"""The SCR in blocks: the loss distribution, the proxy's fit, the split by risk, and the verdicts."""
+"""`jaxesg scr`: the capital requirement, other measures of the same loss, and where it comes from."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from jaxesg.app.commands.scr.requirement import Histogram, Requirement
+from jaxesg.app.commands.base import INSURER_CHECKS, Command, Context
 from jaxesg.app.render import blocks
 from jaxesg.app.render.blocks import Blocks, Cell, Detail, Figure, Headline, Table, Total, Verdict
 from jaxesg.app.render.charts import Chart, dots, histogram, line, rule
+from jaxesg.app.render.json import OPTIONAL, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, number, percent
-from jaxesg.capital.explanation import Explanation
-from jaxesg.capital.requirement import Capital
+from jaxesg.app.runfile.capital import CapitalSection
+from jaxesg.capital.explanation import Explanation, SourceOfRisk, explain
+from jaxesg.capital.requirement import Capital, risk_table
+from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
+from jaxesg.simulation.chunks import Progress
 
+_BINS = 60
+_FIGURES = ("method", "scr", "own_funds", "solvency_ratio", "quantile", "confidence")
+_ACCURACY = ("inner_se", "inner_bias", "inner_paths", "interval")
+_TOTALS = ("scr", "expected_change", "diversification", "unexplained", "scenarios", "inner_paths")
 _RISK_MEASURES = {
     "mean": "Mean",
     "value_at_risk": "Value at risk",
@@ -37,8 +46,71 @@ _MOVES = {
 }
 
 
-def describe(result: Requirement) -> Blocks:
-    """The blocks of `scr`."""
+@dataclass(frozen=True)
+class CapitalSummary:
+    """One method's figures. `outer` is its number of outer scenarios."""
+
+    capital: Capital = field(metadata=inline(*_FIGURES, *_ACCURACY))
+    outer: int
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """The probability of a loss between each two edges. The outermost bins take all beyond them."""
+
+    edges: Floats
+    probabilities: Floats
+
+
+@dataclass(frozen=True)
+class NamedRisk:
+    source: str
+    risk: SourceOfRisk = field(metadata=inline())
+
+
+@dataclass(frozen=True)
+class Split:
+    """An explanation, laid out for JSON: its totals, its sources as a list, and then its scenarios."""
+
+    totals: Explanation = field(metadata=inline(*_TOTALS))
+    sources: list[NamedRisk]
+    years: Explanation = field(metadata=inline("average", "nearest", "expected"))
+
+
+@dataclass(frozen=True)
+class Requirement(CapitalSummary):
+    """`details` are the method's own figures, which differ from one method to the next."""
+
+    details: dict[str, Any]
+    risk_measures: dict[str, Estimate[float]]
+    losses: Histogram
+    explanation: Split | None = field(metadata=OPTIONAL)
+
+
+def _compute(context: Context, progress: Progress) -> Requirement:
+    file, capital = context.inputs.file, context.inputs.scr(progress)
+    split, warnings = None, capital.warnings
+    if file.section(CapitalSection).explain and capital.solvency_ratio is not None:
+        with file.blaming("capital"):
+            found = explain(capital, progress)
+        split = Split(found, [NamedRisk(*source) for source in found.sources.items()], found)
+        warnings += found.warnings
+    outer, measures = len(capital.losses), risk_table(capital)
+    return Requirement(capital, outer, warnings, capital.details, measures, _histogram(capital), split)
+
+
+def _histogram(capital: Capital) -> Histogram:
+    losses, weights = capital.losses, capital.weights
+    far = (1 - capital.confidence) / 10
+    low, high = np.quantile(losses, [far, 1 - far], weights=weights, method="inverted_cdf")
+    margin = 1e-6 * max(abs(low), abs(high), 1e-6)
+    span = (low - margin, high + margin)
+    mass, edges = np.histogram(np.clip(losses, low, high), _BINS, span, weights=weights)
+    return Histogram(edges, mass / mass.sum())
+
+
+def _describe(result: Requirement) -> Blocks:
     capital, check = result.capital, result.details.get("validation")
     money, tail = Money(capital.own_funds.value, capital.scr.value), percent(1 - capital.confidence)
     for label, amount in (("Own funds", capital.own_funds), ("Capital requirement (SCR)", capital.scr)):
@@ -172,3 +244,13 @@ def _solvency(capital: Capital, money: Money) -> Verdict:
         return Verdict("Solvency ratio", "bad", f"{share}, not covered", reason)
     reason = f"Own funds of {money(funds)} exceed {needed} by {money(funds - scr)}."
     return Verdict("Solvency ratio", "good", f"{share}, covered", reason)
+
+
+COMMAND = Command(
+    "Solvency capital",
+    _compute,
+    _describe,
+    in_run=lambda spec: spec.capital,
+    checks=INSURER_CHECKS,
+    of_insurer=True,
+)
