@@ -9,13 +9,6 @@ from jaxesg.capital.mlmc import Multilevel
 from jaxesg.capital.nested import Nested
 from jaxesg.capital.replicating.method import Replicating
 
-_ALL: tuple[type[AbstractMethod], ...] = (
-    Nested,
-    Adaptive,
-    Multilevel,
-    LSMC,
-    CurveFit,
-    DeltaGamma,
-    Replicating,
-)
-METHODS = {method.name: method for method in _ALL}
+_SIMULATIONS: tuple[type[AbstractMethod], ...] = Nested, Adaptive, Multilevel
+_PROXIES: tuple[type[AbstractMethod], ...] = LSMC, CurveFit, DeltaGamma, Replicating
+METHODS = {method.name: method for method in _SIMULATIONS + _PROXIES}

@@ -6,7 +6,7 @@ from typing import final
 
 import numpy as np
 
-from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon, Outer
+from jaxesg.capital.horizon import SAMPLE_SPACING, Horizon
 from jaxesg.capital.method import MOST_OUTER, AbstractMethod, Findings
 from jaxesg.capital.sequential import noise_and_tail, noise_bias, noiseless_share
 from jaxesg.errors import ParameterError
@@ -56,31 +56,23 @@ class Nested(AbstractMethod):
             scenarios, draws = self._split(horizon, self.budget)
         outer = horizon.outer(scenarios)
         if self.jackknife:
-            return self._jackknife(horizon, outer, draws // 2)
-        funds, variances = horizon.revalue(outer, draws)
+            # Twice the distribution function from all draws, less the mean of those from each half.
+            draws -= draws % 2
+            early, late = (horizon.revalue(outer, draws // 2, first).value for first in (0, draws // 2))
+            funds, variances = (early + late) / 2, (early - late) ** 2 / 4
+            term = IndicatorSum(np.stack([funds, early, late], axis=1), (2.0, -0.5, -0.5))
+            found, _ = combined_quantile([term], self.level)
+        else:
+            funds, variances = horizon.revalue(outer, draws)
+            found = quantile(funds, self.level)
         variance, scale = noise_and_tail(funds, variances, self.level)
-        return Findings(
-            quantile=quantile(funds, self.level),
-            outer=outer,
-            funds=funds,
-            bias=noise_bias(variance, scale),
-            inner_se=math.sqrt(variance),
-            details={"outer": scenarios, "inner": draws * horizon.paths_per_draw},
-        )
-
-    def _jackknife(self, horizon: Horizon, outer: Outer, half: int) -> Findings:
-        """Twice the distribution function from all draws, less the mean of those from each half."""
-        early, late = (horizon.revalue(outer, half, first).value for first in (0, half))
-        funds = (early + late) / 2
-        term = IndicatorSum(np.stack([funds, early, late], axis=1), (2.0, -0.5, -0.5))
-        found, _ = combined_quantile([term], self.level)
-        variance, _ = noise_and_tail(funds, (early - late) ** 2 / 4, self.level)
         return Findings(
             quantile=found,
             outer=outer,
             funds=funds,
+            bias=0.0 if self.jackknife else noise_bias(variance, scale),
             inner_se=math.sqrt(variance),
-            details={"outer": len(outer), "inner": 2 * half * horizon.paths_per_draw},
+            details={"outer": scenarios, "inner": draws * horizon.paths_per_draw},
         )
 
     def _split(self, horizon: Horizon, budget: int) -> tuple[int, int]:

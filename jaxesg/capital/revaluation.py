@@ -112,8 +112,7 @@ def inner_tiles(
     """`inner_draws` for the first `used` of some tiles, each small enough for a core's cache."""
 
     def fill(tile: Array, values: Array) -> Array:
-        return values.at[tile].set(
-            inner_draws(liability, plan, states[:, tile], scenarios[tile], draws[tile])
-        )
+        found = inner_draws(liability, plan, states[:, tile], scenarios[tile], draws[tile])
+        return values.at[tile].set(found)
 
     return jax.lax.fori_loop(0, used, fill, jnp.zeros(draws.shape))

@@ -181,8 +181,6 @@ class Insurer(AbstractLiability):
         closing = InsurerState(
             bonds, stocks, accounts, stock_gains + bond_gains, prices[0], price, total_return
         )
-        premiums, profit = (
-            jnp.broadcast_to(premiums, payout.shape),
-            shared.in_force_profit + other_result,
-        )
+        premiums = jnp.broadcast_to(premiums, payout.shape)
+        profit = shared.in_force_profit + other_result
         return closing, CashFlows(payout, outgo, premiums, shared.bonuses, profit)

@@ -49,7 +49,7 @@ CRITERIA: dict[str, Callable[[Quality], float]] = {
 }
 
 
-class Baseline(NamedTuple):
+class Baseline:
     """What all portfolios of one regression are measured against.
 
     Attributes:
@@ -59,12 +59,15 @@ class Baseline(NamedTuple):
         rounding: sums of squares are not known more exactly than this.
     """
 
-    observations: int
-    intercepts: int
-    total: float
-    held_out_total: float
-    variance: float
-    rounding: float
+    def __init__(self, matching: Matching) -> None:
+        fitted, (gram, moments, total) = matching.fitted, matching.regression
+        self.intercepts, self.total = len(fitted.first), float(total)
+        self.observations = fitted.count * self.intercepts
+        self.held_out_total = matching.held_out.squared_error(np.array([-1]), np.ones(1))
+        explained = moments @ np.linalg.solve(gram + 1e-10 * np.eye(len(gram)), moments)
+        freedom = max(self.observations - self.intercepts - len(gram), 1)
+        self.variance = float(total - explained) / freedom
+        self.rounding = 1e-12 * float(fitted.second[-1, -1]) + 1e-100
 
     def measure(self, assets: int, residual: float, held_out: float, offsetting: float) -> Quality:
         """The measures, from the residual sums of squares in and out of sample."""
@@ -109,7 +112,7 @@ def portfolios(
     pool: Sequence[Asset], matching: Matching, search: str, most: int, prices: Floats
 ) -> list[Portfolio]:
     """Every portfolio that a search passes through, made to meet the constraints in `prices`."""
-    fitted, held_out, baseline = matching.fitted, matching.held_out, _baseline(matching)
+    fitted, held_out, baseline = matching.fitted, matching.held_out, Baseline(matching)
     found = []
     for subset, coefficients in _search(matching.regression, search, most, baseline):
         weights = matching.holdings(subset, coefficients, prices)
@@ -125,23 +128,6 @@ def portfolios(
         accounts = [Asset("cash", year + 1) for year in range(len(cash))]
         found.append(Portfolio(accounts + assets, np.append(cash, weights), len(subset), quality))
     return found
-
-
-def _baseline(matching: Matching) -> Baseline:
-    fitted, problem = matching.fitted, matching.regression
-    blocks, columns = len(fitted.first), len(problem.gram)
-    observations = fitted.count * blocks
-    explained = problem.moments @ np.linalg.solve(
-        problem.gram + 1e-10 * np.eye(columns), problem.moments
-    )
-    return Baseline(
-        observations,
-        blocks,
-        total=float(problem.total),
-        held_out_total=matching.held_out.squared_error(np.array([-1]), np.ones(1)),
-        variance=float(problem.total - explained) / max(observations - blocks - columns, 1),
-        rounding=1e-12 * float(fitted.second[-1, -1]) + 1e-100,
-    )
 
 
 def _search(
