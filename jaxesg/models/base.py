@@ -250,7 +250,8 @@ class AbstractRates(AbstractModel):
 
     Attributes:
         curve: today's curve. Stresses and sensitivities replace this field, so derive whatever
-            depends on it in the methods, not in the constructor.
+            depends on it in the methods, not in the constructor. A stepper or an observer holds
+            arrays that are computed from the curve, never the curve itself.
     """
 
     curve: eqx.AbstractVar[AbstractCurve]

@@ -129,6 +129,9 @@ class Transition(NamedTuple):
 class StateSpace(NamedTuple):
     """A rates model as the Kalman filter sees it, under the real-world measure.
 
+    In a model that `has_square_roots`, `x0` holds the factors today and `lambda1` is what the real
+    world takes off `kappa`.
+
     Attributes:
         bond: of a term, (A, B) such that the unshifted bond costs exp(-A - B . factors).
         transition: the exact moments of the factors over a step of a given length.

@@ -7,7 +7,7 @@ That is the risk-neutral law of the factors X. In the real world dW_k gains risk
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias, final
+from typing import NamedTuple, Self, TypeAlias, final
 
 import equinox as eqx
 import jax
@@ -86,9 +86,17 @@ class AbstractDiffusion(AbstractModel):
         return tuple(jnp.asarray(x, float) for x in self.initial_factors()), jnp.zeros(())
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
-        jax.eval_shape(self._check_sizes)
-        equation = _Equation(self, measure == "real-world")
-        return _Stepper(SCHEMES[scheme](equation, length), self, jnp.sqrt(length))
+        model = self._without_curve()
+        jax.eval_shape(model._check_sizes)
+        equation = _Equation(model, measure == "real-world")
+        return _Stepper(SCHEMES[scheme](equation, length), model, jnp.sqrt(length))
+
+    def _without_curve(self) -> Self:
+        # Sensitivities swap the curve for one of another layout, which must not change a plan's.
+        def is_curve(part: object) -> bool:
+            return isinstance(part, AbstractCurve)
+
+        return eqx.filter(self, is_curve, inverse=True, is_leaf=is_curve)
 
     def _check_sizes(self) -> None:
         (x, zero), drivers = self._start(), len(self.driver_names)
@@ -104,11 +112,12 @@ class AbstractDiffusion(AbstractModel):
 class AbstractDiffusionRates(AbstractDiffusion, AbstractRates):
     """A short rate of your own: r(t) = shift(t) + `short_rate(X)`, with the shift that fits `curve`.
 
-    Declare the parameters as annotated fields, which become keyword arguments and float arrays. Set
-    `driver_names`, and give `initial_factors`, `drift`, `diffusion` and `log_bond`, written with
-    `jax.numpy`. That is enough to simulate, validate, export, value and compute an SCR. Add
-    `risk_prices` for the real-world measure, `ranges` for `calibrate_by_simulation`, `formulas` for
-    `calibrate`, and `volatility_powers` for stresses.
+    Declare the parameters as annotated fields, which become keyword arguments and float arrays: write no
+    `__init__`, and put any checks in `__check_init__`. Set `driver_names`, and give `initial_factors`,
+    `drift`, `diffusion` and `log_bond`, written with `jax.numpy`. That is enough to simulate, validate,
+    export, value and compute an SCR. Add `risk_prices` for the real-world measure, `ranges` for
+    `calibrate_by_simulation`, `formulas` for `calibrate`, and `volatility_powers` for stresses. The
+    equations cannot read `curve`: only the shift depends on it.
 
     The default scheme is `weak2`, whose bias falls with the square of the step. `validate` shows
     whether the steps are short enough, and whether the bond formula agrees with the drift.
@@ -161,7 +170,7 @@ class AbstractDiffusionRates(AbstractDiffusion, AbstractRates):
 
         so_far, shift = jax.jvp(shift_integral, (time,), (jnp.ones_like(time),))
         to_come = jax.vmap(shift_integral)(time + terms) - so_far
-        return Partial(_observe, self, time, terms, (so_far, shift, to_come))
+        return Partial(_observe, self._without_curve(), time, terms, (so_far, shift, to_come))
 
 
 def _observe(
@@ -175,11 +184,11 @@ def _observe(
 class AbstractDiffusionIndex(AbstractDiffusion, AbstractIndex):
     """An index of your own: dS / S = (r - dividend yield) dt + `volatility` . dW, on any rates model.
 
-    Declare the parameters as annotated fields, which become keyword arguments and float arrays. Set
-    `driver_names`, and give `volatility`, written with `jax.numpy`. For further factors, such as a
-    stochastic volatility, give `initial_factors`, `drift` and `diffusion`. Add `risk_prices` for the
-    real-world measure, `ranges` for `calibrate_by_simulation`, `formulas` for `calibrate`, and
-    `volatility_powers` for stresses.
+    Declare the parameters as annotated fields, which become keyword arguments and float arrays: write no
+    `__init__`, and put any checks in `__check_init__`. Set `driver_names`, and give `volatility`,
+    written with `jax.numpy`. For further factors, such as a stochastic volatility, give
+    `initial_factors`, `drift` and `diffusion`. Add `risk_prices` for the real-world measure, `ranges`
+    for `calibrate_by_simulation`, `formulas` for `calibrate`, and `volatility_powers` for stresses.
 
     The default scheme is Euler's, in the logarithm of the index. It keeps the index a martingale at
     any step, but gives option prices a bias in proportion to the step.

@@ -272,6 +272,13 @@ class ZeroBond(jaxesg.AbstractLiability):
         return (), jaxesg.CashFlows(jnp.where(year == 5, 100.0, 0.0), *jnp.zeros(4))
 
 
+@pytest.mark.slow
+def test_own_funds_are_differentiated_through_the_shift():
+    found = jaxesg.sensitivities(Economy(own().rates), ZeroBond(), Settings(paths=2048))
+    assert_estimate(found.parallel, -5 * 100 * CURVE.discount(6.0))
+    assert_estimate(found.parameters["rates.sigma"], 0.0)
+
+
 def test_a_model_whose_state_is_a_curve_goes_from_quotes_to_its_exact_scr():
     ho_lee = Economy(jaxesg.HullWhite(CURVE, a=0, sigma=0.01))
     market = jaxesg.Quotes(SWAPTIONS, jaxesg.price(ho_lee, SWAPTIONS), "normal")
