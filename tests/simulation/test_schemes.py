@@ -129,3 +129,13 @@ def test_square_root_models_under_the_generic_schemes(economy, scheme):
     calm = economy.with_parameters({"rates.sigma": [0, 0, 0]})
     deflator = jaxesg.simulate(calm, Settings(**vars(settings) | {"paths": 2})).deflator[0]
     np.testing.assert_allclose(deflator, economy.rates.curve.discount([0, 1, 2]), rtol=1e-12)
+
+
+@pytest.mark.parametrize("scheme", ["milstein", "weak2"])
+def test_the_schemes_that_differentiate_work_on_a_float32_state(scheme):
+    economy = jaxesg.Economy(jaxesg.HullWhite(jaxesg.FlatCurve(0.02), a=0.1, sigma=0.01))
+    double, single = (
+        jaxesg.simulate(economy, jaxesg.Settings(paths=8, years=2, scheme=scheme, state=state)).deflator
+        for state in ("float64", "float32")
+    )
+    np.testing.assert_allclose(single, double, rtol=1e-6)

@@ -70,17 +70,19 @@ def along(field: Field, direction: Sequence[Entry], in_time: bool = False) -> Fi
     """The derivative of a field in a fixed direction of the state, and if asked of time too."""
 
     def derivative(time: Array, x: Vector) -> Any:
-        speeds = (float(in_time), *direction)
-        moving = {n: jnp.asarray(v, float) for n, v in enumerate(speeds) if not is_zero(v)}
+        point, speeds = (time, *x), (float(in_time), *direction)
+        moving = {
+            n: jnp.asarray(v, jnp.result_type(point[n])) for n, v in enumerate(speeds) if not is_zero(v)
+        }
         constant: list[bool] = []
 
         def at(moved: dict[int, Array]) -> Any:
-            now, *state = (moved.get(n, value) for n, value in enumerate((time, *x)))
+            now, *state = (moved.get(n, value) for n, value in enumerate(point))
             value = field(now, tuple(state))
             constant[:] = [isinstance(leaf, int | float) for leaf in jax.tree.leaves(value)]
             return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), value)
 
-        _, slopes = jax.jvp(at, ({n: (time, *x)[n] for n in moving},), (moving,))
+        _, slopes = jax.jvp(at, ({n: point[n] for n in moving},), (moving,))
         leaves, structure = jax.tree.flatten(slopes)
         return jax.tree.unflatten(
             structure, [0.0 if c else s for c, s in zip(constant, leaves, strict=True)]
