@@ -62,10 +62,10 @@ def _describe_rates(model: RatesFilter) -> Blocks:
     facts = [
         (f"principal components of the {model.components.of}", f"{shares} of the variance"),
         ("yields' largest RMS error", f"{worst.rmse_bp:.1f} bp at {worst.maturity:.3g} years"),
-        *(("binding bound", bound) for bound in model.bounds),
+        *(("binding bound", bound) for bound in model.fit.bounds),
     ]
-    if model.swaption_rmse is not None:
-        facts.append(("RMS error of the swaptions' prices", f"{model.swaption_rmse:.3g}"))
+    if model.fit.swaption_rmse is not None:
+        facts.append(("RMS error of the swaptions' prices", f"{model.fit.swaption_rmse:.3g}"))
     yield Facts("The fit to the yields", facts)
     errors = [
         [

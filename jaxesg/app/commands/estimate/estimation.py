@@ -100,10 +100,7 @@ class _Estimator:
             real_world=None,
             intervals=fit.intervals,
             shift=Estimate(measured["shift"].item(), se["shift"].item()),
-            log_likelihood=fit.log_likelihood,
-            swaption_rmse=fit.swaption_rmse,
-            converged=fit.converged,
-            bounds=fit.bounds,
+            fit=fit,
             maturities=[result.YieldErrors(*row) for row in np.vstack([curves.maturities, in_bp]).T],
             components=result.LeadingComponents(
                 section.components,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from jaxesg.app.render.json import OPTIONAL, inline
+from jaxesg.calibration.history.rates import RatesEstimates
 from jaxesg.calibration.history.series import Estimates
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
@@ -57,10 +58,9 @@ class RatesFilter(ModelEstimates):
 
     intervals: dict[str, Floats]
     shift: Estimate[float]
-    log_likelihood: float
-    swaption_rmse: float | None
-    converged: bool
-    bounds: tuple[str, ...]
+    fit: RatesEstimates = field(
+        metadata=inline("log_likelihood", "swaption_rmse", "converged", "bounds")
+    )
     maturities: list[YieldErrors]
     components: LeadingComponents
 
