@@ -23,7 +23,7 @@ from jaxesg import (
 )
 from jaxesg.io.market_data import Selection, read_swaptions
 from jaxesg.risk.estimate import Moments
-from jaxesg.simulation.adjustment import adjust_deflator
+from jaxesg.simulation.rescaling import adjust_deflator
 from jaxesg.validation.scores import MultiplierBootstrap, critical_score, mean_at_score, scores
 
 SETTINGS = Settings(paths=10_000, terms=range(1, 11), seed=1)
