@@ -1,6 +1,6 @@
 """Calibration of one model of an economy to option quotes, from several starts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, get_args
@@ -8,21 +8,20 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from jax import Array
 
-from jaxesg.calibration.adoption import adopt
 from jaxesg.calibration.problem import Objective, Optimum, Problem
 from jaxesg.calibration.search import Search
 from jaxesg.calibration.space import Space
-from jaxesg.errors import ParameterError, require_choice
+from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.models.base import AbstractModel, Vector
+from jaxesg.models.correlation import Correlation
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats, Numbers, concrete, count
+from jaxesg.numerics.correlation import shrunk_until_valid
 from jaxesg.numerics.least_squares import TOLERANCE, Solution
 from jaxesg.pricing.instrument import price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
 from jaxesg.simulation.kernels import Kernel
-
-__all__ = ["Fit", "Objective", "calibrate"]
 
 _STARTS_OF_A_FREE_FIT = 8
 # As a share of a typical quote: a quick pricer that errs by more has doubtful derivatives too.
@@ -171,6 +170,39 @@ def fit_fields(problem: Problem, fitted: Economy, model: Floats) -> dict[str, An
         "rmse_relative": _rms(model / market - 1),
         "rmse_bp": rmse_bp,
     }
+
+
+def adopt(economy: Economy, name: str, values: Mapping[str, Array]) -> tuple[Economy, tuple[str, ...]]:
+    """The economy with these parameters of one model, and a warning if anything else had to change."""
+    try:
+        model = economy.models[name].with_parameters(values)
+    except ParameterError as error:
+        raise InputError(f"the fitted parameters are unusable ({error}): raise stability") from None
+    changed: dict[str, Any] = (
+        {"rates": model} if name == "rates" else {"indices": economy.indices | {name: model}}
+    )
+    if economy.correlation is None:
+        return replace(economy, **changed), ()
+    correlation, share = _consistent(economy.correlation, name, model)
+    warning = (
+        f"the fitted rho contradicts the correlations of '{name}' with the other models, so those "
+        f"were multiplied by {share:.2f}: estimate them again, or hold rho fixed"
+    )
+    return replace(economy, correlation=correlation, **changed), (warning,) if share < 1 else ()
+
+
+def _consistent(correlation: Correlation, name: str, model: AbstractModel) -> tuple[Correlation, float]:
+    """A valid matrix with the model's own correlation, and the share of its others that was kept."""
+    labels, drivers = model.driver_labels(name), correlation.drivers
+    own = np.isin(drivers, labels)
+    if own.sum() < 2:
+        return correlation, 1.0
+    loadings = np.asarray(model.driver_loadings())[[labels.index(d) for d in drivers if d in labels]]
+    matrix = np.array(correlation.matrix)
+    matrix[np.ix_(own, own)] = loadings @ loadings.T
+    np.fill_diagonal(matrix, 1.0)
+    shrunk, share = shrunk_until_valid(matrix, np.equal.outer(own, own))
+    return Correlation(drivers, shrunk), share
 
 
 def _weight_shares(weights: Numbers | None, size: int) -> Floats:

@@ -52,8 +52,12 @@ class Problem(eqx.Module):
         values = self.values(point)
         trial = self.economy.with_parameters({f"{self.name}.{k}": v for k, v in values.items()})
         errors = self.errors((pricer or self.quotes.instruments.model_prices)(trial))
+        return jnp.concatenate([errors, self.penalties(values)])
+
+    def penalties(self, values: dict[str, Array]) -> Array:
+        """The parameters' terms of the objective."""
         moves = self.space.natural(values) - self.space.natural(self.start)
-        return jnp.concatenate([errors, moves * jnp.sqrt(self.stability / len(moves))])
+        return moves * jnp.sqrt(self.stability / len(moves))
 
 
 class Optimum(NamedTuple):

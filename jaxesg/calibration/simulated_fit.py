@@ -12,21 +12,22 @@ must stop once what is left to gain is small beside the noise.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import optax  # type: ignore[import-untyped]
+from jax import Array
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-from jaxesg.calibration.adoption import adopt
-from jaxesg.calibration.fit import Fit, checked_problem, fit_fields, fit_warnings
-from jaxesg.calibration.problem import Objective
-from jaxesg.calibration.simulated_problem import SimulatedProblem, Trial, decoded, error_scales
+from jaxesg.calibration.fit import Fit, adopt, checked_problem, fit_fields, fit_warnings
+from jaxesg.calibration.problem import Objective, Problem
 from jaxesg.errors import InputError
 from jaxesg.models.base import Vector
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats, Numbers, count
+from jaxesg.pricing.monte_carlo import monte_carlo_greeks, monte_carlo_price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.simulation.settings import Settings
 
@@ -55,6 +56,77 @@ class SimulatedFit(Fit):
 
     model_se: Floats
     parameters_se: dict[str, Floats]
+
+
+class Trial(NamedTuple):
+    """A point with its simulated prices. `noise` is the cost to expect from their errors alone."""
+
+    point: Floats
+    economy: Economy
+    prices: Floats
+    prices_se: Floats
+    residuals: Floats
+    noise: float
+
+    @property
+    def cost(self) -> float:
+        """The objective."""
+        return float(self.residuals @ self.residuals)
+
+
+@dataclass(frozen=True)
+class SimulatedProblem:
+    """`scales` turn price errors into residuals. The seed of `settings` fixes the noise."""
+
+    problem: Problem
+    scales: Floats
+    settings: Settings
+
+    def at(self, point: Floats) -> Trial:
+        """Simulate at a point of the space."""
+        problem = self.problem
+        (values, moves), _ = jax.device_get(decoded(problem, point))
+        economy, _ = adopt(problem.economy, problem.name, values)
+        prices, se = jax.device_get(
+            monte_carlo_price(economy, problem.quotes.instruments, self.settings)
+        )
+        errors = self.scales * (prices - np.asarray(problem.quotes.prices))
+        noise = float(np.sum((self.scales * se) ** 2))
+        return Trial(point, economy, prices, se, np.concatenate([errors, moves]), noise)
+
+    def jacobian(self, trial: Trial) -> Floats:
+        """The pathwise derivatives of the residuals in the coordinates."""
+        _, (values, moves) = jax.device_get(decoded(self.problem, trial.point))
+        slopes = {f"{self.problem.name}.{key}": slope for key, slope in values.items()}
+        instruments = self.problem.quotes.instruments
+        greeks = monte_carlo_greeks(trial.economy, instruments, self.settings, list(slopes))
+        prices = sum(np.tensordot(greeks[key].value, s, s.ndim - 1) for key, s in slopes.items())
+        return np.vstack([self.scales[:, None] * prices, moves])
+
+
+@jax.jit
+def decoded(problem: Problem, point: Array) -> tuple[tuple[dict[str, Array], Array], ...]:
+    """The parameters and the penalty's residuals at a point, and then their Jacobians."""
+
+    def decode(point: Array) -> tuple[dict[str, Array], Array]:
+        values = problem.values(point)
+        return values, problem.penalties(values)
+
+    return decode(point), jax.jacfwd(decode)(point)
+
+
+def error_scales(problem: Problem) -> Floats:
+    """What multiplies each price error. For `vol` that is the first-order change in volatility."""
+    quotes, market = problem.quotes, np.asarray(problem.quotes.prices)
+    if problem.objective == "relative":
+        return np.sqrt(problem.weights) / market
+    slopes = np.ones_like(market)
+    if problem.objective == "vol":
+        quotes.require_time_value(problem.economy)
+        market, slopes = jax.device_get(
+            jax.jvp(lambda prices: quotes.volatilities(problem.economy, prices), (market,), (slopes,))
+        )
+    return slopes * np.sqrt(problem.weights / (problem.weights @ market**2))
 
 
 def calibrate_by_simulation(

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.models.base import AbstractModel
 from jaxesg.models.descriptions import Range
-from jaxesg.numerics.checks import Floats
+from jaxesg.numerics.checks import Floats, Numbers
 
 # Multiples of the Feller limit. The first of these parameters that is free is searched as one.
 _FELLER_RANGES = {
@@ -62,7 +62,8 @@ class Space:
             for position in np.ndindex(shape)
         ]
 
-    def _searched(self) -> list[Range]:
+    def searched(self) -> list[Range]:
+        """The range of each coordinate."""
         ranges = [searched for searched, _ in self._each_coordinate()]
         return [_FELLER_RANGES[r.name] if r.name == self.feller else r for r in ranges]
 
@@ -73,14 +74,14 @@ class Space:
 
     def bounds(self) -> tuple[Floats, Floats]:
         """The lower and the upper bound of each coordinate."""
-        lower, upper = np.array([_coordinates(r, (r.lower, r.upper)) for r in self._searched()]).T
+        lower, upper = np.array([coordinates(r, (r.lower, r.upper)) for r in self.searched()]).T
         return lower, upper
 
     def scattered(self, count: int) -> Floats:
         """Points spread over the usual values, the same on every run."""
         from scipy.stats import qmc  # slow to load, and most fits have one start
 
-        ends = np.array([_coordinates(r, r.usual) for r in self._searched()])
+        ends = np.array([coordinates(r, r.usual) for r in self.searched()])
         shares = qmc.Halton(len(ends), rng=0).random(count)
         return ends[:, 0] + shares * (ends[:, 1] - ends[:, 0])
 
@@ -117,7 +118,7 @@ class Space:
 
     def binding(self, point: Floats) -> tuple[str, ...]:
         """The bounds that a point lies on, in words."""
-        found, ranges = [], self._searched()
+        found, ranges = [], self.searched()
         at_lower = point < self.bounds()[0] + _ON_BOUND
         for n in np.flatnonzero(~self.free(point)):
             searched, label = ranges[n], self.labels[n]
@@ -131,8 +132,9 @@ class Space:
         return tuple(found)
 
 
-def _coordinates(searched: Range, values: tuple[float, float]) -> Floats:
-    return np.log(values) if searched.lower > 0 else np.array(values)
+def coordinates(searched: Range, values: Numbers) -> Floats:
+    """Values of a parameter on the scale of the search, as one vector."""
+    return np.log(np.maximum(np.ravel(values), 1e-12)) if searched.lower > 0 else np.ravel(values)
 
 
 def _feller_parameter(values: Mapping[str, Array], fixed: Sequence[str]) -> str | None:

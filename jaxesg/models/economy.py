@@ -22,7 +22,7 @@ from jaxesg.models.inflation import InflationObserver, JarrowYildirim
 from jaxesg.numerics.checks import Numbers, is_traced
 from jaxesg.numerics.cholesky import pivoted_cholesky
 from jaxesg.simulation.dynamics import AbstractObserver
-from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.market import AbstractEconomy, Market, certain_market
 from jaxesg.simulation.stepper import AbstractStepper, Measure, State
 
 # Index names become columns and parameter prefixes, beside these.
@@ -78,9 +78,7 @@ class Economy(AbstractEconomy):
             correlation.check(self.models)
             if credit is not None:
                 correlation.require_independent(
-                    "rates",
-                    "credit",
-                    "the price of a bond that can default would have no closed form",
+                    "rates", "credit", "the price of a bond that can default would have no closed form"
                 )
 
     @property
@@ -280,20 +278,12 @@ class Economy(AbstractEconomy):
         )
 
     def forward_market(self, time: Array, terms: Array) -> Market:
-        curve = self.rates.curve
-        discount, further = curve.discount(time), FurtherSeries({}, {})
+        further = FurtherSeries({}, {})
         for model in (self.inflation, self.credit):
             if model is not None:
-                further |= model.forward_series(curve, time, terms)
-        return Market(
-            deflator=discount,
-            cash=1 / discount,
-            short_rate=curve.forward(time),
-            bonds=curve.discount(time + terms) / discount,
-            prices={n: index.prepaid_forward(time) / discount for n, index in self.indices.items()},
-            total_returns=dict.fromkeys(self.indices, 1 / discount),
-            **further._asdict(),
-        )
+                further |= model.forward_series(self.curve, time, terms)
+        prepaid = {name: index.prepaid_forward(time) for name, index in self.indices.items()}
+        return replace(certain_market(self.curve, time, terms, prepaid), **further._asdict())
 
 
 @final

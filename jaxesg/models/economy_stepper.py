@@ -60,10 +60,7 @@ class EconomyStepper(AbstractStepper):
 
     def step(self, state: EconomyState, normals: Normals, time: Array) -> EconomyState:
         independent = normals[: self.drivers]
-        drivers, further = (
-            iter(mixed(self.root, independent)),
-            iter(normals[self.drivers :]),
-        )
+        drivers, further = (iter(mixed(self.root, independent)), iter(normals[self.drivers :]))
         moved = []
         for part, own in zip(self.parts, state.models, strict=True):
             noise = [next(drivers if n < part.drivers else further) for n in range(part.normals)]

@@ -47,10 +47,7 @@ def monte_carlo_price(
 
 
 def monte_carlo_greeks(
-    economy: Economy,
-    instruments: AbstractInstruments,
-    settings: Settings,
-    parameters: Sequence[str],
+    economy: Economy, instruments: AbstractInstruments, settings: Settings, parameters: Sequence[str]
 ) -> dict[str, Estimate[Array]]:
     """Derivatives of the simulated prices. Each path is differentiated, so each has a standard error.
 

@@ -114,11 +114,7 @@ def _prices(
 
 @partial(Kernel, kind="small", static=("vol_type", "shift"))
 def _volatilities(
-    prices: Array,
-    market: Underlyings,
-    instruments: AbstractInstruments,
-    vol_type: VolType,
-    shift: float,
+    prices: Array, market: Underlyings, instruments: AbstractInstruments, vol_type: VolType, shift: float
 ) -> Array:
     terms = market.forward, market.strike, instruments.expiry
     return implied_volatility(

@@ -196,6 +196,14 @@ def entry_names(state: State) -> tuple[str, ...]:
     )
 
 
+def certain_market(curve: AbstractCurve, time: Array, terms: Array, prepaid: dict[str, Array]) -> Market:
+    """The market in which everything has earned the forward rate. `prepaid` is by index."""
+    discount = curve.discount(time)
+    bonds = curve.discount(time + terms) / discount
+    prices, returns = {n: x / discount for n, x in prepaid.items()}, dict.fromkeys(prepaid, 1 / discount)
+    return Market(discount, 1 / discount, curve.forward(time), bonds, prices, returns)
+
+
 def forward_markets(economy: AbstractEconomy, times: Numbers, terms: Numbers) -> Market:
     """The certainty-equivalent market at each date. With concrete terms, `curves` are named too."""
     markets: Market = _forward_markets(economy, times, terms)

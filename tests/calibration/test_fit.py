@@ -23,7 +23,7 @@ from jaxesg import (
     price,
     simulate,
 )
-from jaxesg.calibration.adoption import adopt
+from jaxesg.calibration.fit import adopt
 from jaxesg.calibration.sensitivity import linearise, quote_sensitivities
 from jaxesg.calibration.space import Space
 

@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from support import assert_mean
 
 import jaxesg
-from jaxesg.calibration.adoption import adopt
+from jaxesg.calibration.fit import adopt
 from jaxesg.models.base import RatesState
 from jaxesg.models.credit import Credit
 from jaxesg.models.credit.rating_class import RatingClass

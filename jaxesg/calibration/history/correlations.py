@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxesg.calibration.history.series import Estimates, observation_times
+from jaxesg.calibration.history.series import observation_times
 from jaxesg.errors import InputError, ParameterError
+from jaxesg.models.descriptions import Estimates
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete
 from jaxesg.numerics.correlation import shrunk_until_valid
 

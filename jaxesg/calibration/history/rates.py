@@ -20,9 +20,10 @@ from jaxesg.calibration.history.kalman import Filtered, kalman_filter, state_spa
 from jaxesg.calibration.history.likelihood import minimise, sandwich, score_variance
 from jaxesg.calibration.history.profile import Profile
 from jaxesg.calibration.history.rates_space import LARGEST_NOISE, LARGEST_SHIFT, RatesSpace
-from jaxesg.calibration.history.series import Estimates, observation_times, yield_table
+from jaxesg.calibration.history.series import observation_times, yield_table
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.models.base import AbstractRates
+from jaxesg.models.descriptions import Estimates
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete
 from jaxesg.pricing.quotes import Quotes
@@ -225,7 +226,7 @@ def _box(
         values["shift"] = np.asarray(np.nanmean(problem.yields))
     start = space.encode(values | {"noise": np.asarray(_FIRST_NOISE)}, problem.feller)
     is_held = np.isin(space.names(), list(held))
-    lower, upper = (np.where(is_held, start, ends) for ends in space.bounds())
+    lower, upper = (np.where(is_held, start, ends) for ends in space.box.bounds())
     return np.clip(start, lower, upper), lower, upper
 
 

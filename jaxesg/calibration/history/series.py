@@ -3,7 +3,6 @@
 import numpy as np
 
 from jaxesg.errors import ParameterError
-from jaxesg.models.descriptions import Estimates as Estimates
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete, require
 
 FEWEST_DATES = 24

@@ -7,6 +7,7 @@
 These are the real-world dynamics. The prices of risk are x / sigma_s for z1 and lambda_r for z2.
 """
 
+from dataclasses import replace
 from typing import ClassVar, final, get_args
 
 import jax.numpy as jnp
@@ -21,7 +22,7 @@ from jaxesg.numerics.checks import Numbers, is_traced, parameter
 from jaxesg.numerics.special import safe_divide
 from jaxesg.simulation.dynamics import AbstractObserver
 from jaxesg.simulation.linear_gaussian import LinearGaussian
-from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.market import AbstractEconomy, Market, certain_market
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.stepper import AbstractStepper, Measure
 
@@ -200,17 +201,8 @@ class DSA(AbstractEconomy):
         return _Observer(self.spot, *self.curve.affine_bond(terms))
 
     def forward_market(self, time: Array, terms: Array) -> Market:
-        curve = self.curve
-        discount = curve.discount(time)
-        return Market(
-            deflator=discount,
-            cash=1 / discount,
-            short_rate=curve.forward(time),
-            bonds=curve.discount(time + terms) / discount,
-            prices={INDEX: self.spot / discount},
-            total_returns={INDEX: 1 / discount},
-            factors={PREMIUM: jnp.zeros_like(discount)},
-        )
+        market = certain_market(self.curve, time, terms, {INDEX: self.spot})
+        return replace(market, factors={PREMIUM: jnp.zeros_like(market.cash)})
 
 
 @final

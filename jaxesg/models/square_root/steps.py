@@ -72,8 +72,16 @@ class AbstractTransition(eqx.Module):
     """A step that keeps X non-negative, with its exact conditional mean and variance."""
 
     normals: ClassVar[int]
-    sigma: eqx.AbstractVar[Array]
-    span: eqx.AbstractVar[Array]
+    sigma: Array
+    span: Array
+    inflow: Array
+    retention: Array
+
+    def __init__(self, process: SquareRoot, length: float) -> None:
+        self.sigma = process.sigma
+        self.span = decay(process.kappa, length)
+        self.inflow = process.level * self.span
+        self.retention = jnp.exp(-process.kappa * length)
 
     @abstractmethod
     def __call__(self, x: Array, normals: Normals, loading: Array | float = 0.0) -> Move:
@@ -100,16 +108,6 @@ class QuadraticExponential(AbstractTransition):
     """Andersen's (2008) QE step: a squared normal, or near zero an exponential with an atom at 0."""
 
     normals = 1
-    sigma: Array
-    span: Array
-    inflow: Array
-    retention: Array
-
-    def __init__(self, process: SquareRoot, length: float) -> None:
-        self.sigma = process.sigma
-        self.span = decay(process.kappa, length)
-        self.inflow = process.level * self.span
-        self.retention = jnp.exp(-process.kappa * length)
 
     def __call__(self, x: Array, normals: Normals, loading: Array | float = 0.0) -> Move:
         def quadratic_only(x: Array, normal: Array) -> Move:
@@ -179,18 +177,11 @@ class ExactTransition(AbstractTransition):
     """
 
     normals = 4
-    sigma: Array
-    span: Array
-    inflow: Array
-    retention: Array
     smooth: Array
     gamma: GammaQuantile
 
     def __init__(self, process: SquareRoot, length: float) -> None:
-        self.sigma = process.sigma
-        self.span = decay(process.kappa, length)
-        self.inflow = process.level * self.span
-        self.retention = jnp.exp(-process.kappa * length)
+        super().__init__(process, length)
         freedom = 4 * process.level / self._drawn_sigma**2
         self.smooth = freedom > 1
         self.gamma = GammaQuantile((freedom - self.smooth) / 2)
@@ -224,7 +215,4 @@ class ExactTransition(AbstractTransition):
         return Move(share * drawn + (1 - share) * mean, exponent, jnp.ones_like(x))
 
 
-TRANSITIONS: dict[str, type[QuadraticExponential] | type[ExactTransition]] = {
-    "qe": QuadraticExponential,
-    "exact": ExactTransition,
-}
+TRANSITIONS: dict[str, type[AbstractTransition]] = {"qe": QuadraticExponential, "exact": ExactTransition}

@@ -11,7 +11,7 @@ from jaxesg.app.commands.estimate.result import HistoryEstimates, ModelEstimates
 from jaxesg.app.render.blocks import Blocks, Detail, Facts, Table
 from jaxesg.app.render.words import number
 from jaxesg.app.runfile.history import Histories
-from jaxesg.calibration.history.series import Estimates
+from jaxesg.models.descriptions import Estimates
 from jaxesg.simulation.chunks import Progress
 
 

@@ -21,7 +21,7 @@ from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correla
 from jaxesg.calibration.history.diagnostics import drifting_factors, rates_warnings
 from jaxesg.calibration.history.indices import estimate_index
 from jaxesg.calibration.history.rates import estimate_rates, own_drivers
-from jaxesg.calibration.history.series import Estimates
+from jaxesg.models.descriptions import Estimates
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate

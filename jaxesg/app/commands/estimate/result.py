@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from jaxesg.app.render.json import OPTIONAL, inline
 from jaxesg.calibration.history.rates import RatesEstimates
-from jaxesg.calibration.history.series import Estimates
+from jaxesg.models.descriptions import Estimates
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
 
