@@ -5,8 +5,14 @@ from functools import cached_property
 from typing import Self, cast
 
 from jaxesg.app.runfile.calibration import Dropped, QuotedMarket
+from jaxesg.app.runfile.capital import CapitalSection
+from jaxesg.app.runfile.curve import build_curve
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.history import Histories
+from jaxesg.app.runfile.insurer import build_insurer
+from jaxesg.app.runfile.output import OutputSection
+from jaxesg.app.runfile.scenarios import ScenariosSection
+from jaxesg.app.runfile.stresses import stressed_economies
 from jaxesg.calibration.fit import Fit
 from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital, scr
@@ -19,6 +25,7 @@ from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy
+from jaxesg.simulation.settings import Settings
 
 
 class RunInputs:
@@ -27,9 +34,14 @@ class RunInputs:
     def __init__(self, file: RunFile) -> None:
         self.file = file
         """The run file, with any changes."""
-        self.settings = file.settings()
+        with file.blaming("scenarios"):
+            settings = file.section(ScenariosSection).build(Settings, seed=file.spec.seed)
+        series = file.spec.series_count(len(settings.terms))
+        dates = settings.years * settings.outputs_per_year + 1
+        file.require_within_limit("scenarios", paths=settings.paths, dates=dates, series=series)
+        self.settings = settings
         """How to simulate: the `[scenarios]` section and the seed."""
-        self.capital_method = file.capital_method()
+        self.capital_method = file.section(CapitalSection).chosen(file)
         """How to compute the SCR: the `[capital]` section."""
         self._valuation: Valuation | None = None
 
@@ -44,21 +56,31 @@ class RunInputs:
     @cached_property
     def curve(self) -> AbstractCurve:
         """Today's curve."""
-        return self.file.curve()
+        if (section := self.file.spec.curve) is not None:
+            return build_curve(self.file, section)
+        if self.file.spec.economy is None:
+            raise self.file.error("[curve]", "is missing")
+        return self.economy.curve
 
     @cached_property
     def economy(self) -> AbstractEconomy:
         """The models."""
-        return self.file.economy(self.curve if self.file.spec.curve else None)
+        if (whole := self.file.spec.economy) is None:
+            return self.file.spec.composed(self.file, self.curve)
+        with self.file.blaming("economy"):
+            return whole.built()
 
     @cached_property
     def stresses(self) -> dict[str, AbstractEconomy]:
         """The economy under each of the file's stresses."""
-        return self.file.stresses(self.economy, self.settings)
+        spec = self.file.spec
+        return stressed_economies(self.file, spec.stresses, spec.curve, self.economy, self.settings)
 
     @cached_property
     def _market(self) -> QuotedMarket:
-        return self.file.market(self.economy)
+        if not self.file.spec.fits:
+            raise self.file.error("[calibration]", "is missing, so there are no quotes")
+        return QuotedMarket.read(self.file, composed(self), self.file.spec.fits)
 
     @property
     def quotes(self) -> dict[str, Quotes]:
@@ -73,17 +95,24 @@ class RunInputs:
     @cached_property
     def histories(self) -> Histories:
         """The past data that `estimate` uses."""
-        return self.file.histories(self.economy)
+        if (spec := self.file.spec).history is None:
+            raise self.file.error("[history]", "is missing")
+        correlated = spec.correlation.drivers if spec.correlation else ()
+        return Histories.read(self.file, composed(self), spec.history, spec.fits, correlated)
 
     @cached_property
     def insurer(self) -> Insurer:
         """The insurer."""
-        return self.file.insurer(self.economy.index_names)
+        if (section := self.file.spec.insurer) is None:
+            raise self.file.error("[insurer]", "is missing")
+        return build_insurer(self.file, section, self.economy.index_names)
 
     @property
     def file_style(self) -> FileStyle:
         """The labels, units and marks of `[output]`, with which the run's files are read back."""
-        return self.file.file_style()
+        file = self.file
+        with file.blaming("output"):
+            return file.section(OutputSection).style(file.spec.valuation_date, file.index_kinds)
 
     def price(self) -> dict[str, Floats]:
         """The model prices of `quotes`, by the model's name."""

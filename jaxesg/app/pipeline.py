@@ -150,7 +150,7 @@ class Pipeline:
             },
             versions=provenance.versions(),
             device=provenance.device(),
-            settings=provenance.resolved_settings(self.file, self._context.inputs.file),
+            settings=provenance.resolved_settings(self.file, self._context.inputs),
         )
 
 

@@ -7,6 +7,7 @@ from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import inline
 from jaxesg.app.render.words import number
 from jaxesg.pricing.claim_values import ClaimValues, can_value_claims, value_claims
+from jaxesg.pricing.claims import Claims
 from jaxesg.simulation.chunks import Progress
 
 _CLAIMS = {
@@ -31,7 +32,7 @@ def _compute(context: Context, progress: Progress) -> ValuedClaims:
     if file.spec.claims is None:
         raise file.error("[claims]", "is missing")
     with file.blaming("claims"):
-        held = file.spec.claims.claims()
+        held = file.spec.claims.build(Claims)
     with file.blaming("scenarios"):
         return ValuedClaims(value_claims(economy, held, context.inputs.settings, progress))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from jaxesg.app.commands.base import INSURER_CHECKS, Command, Context
 from jaxesg.app.commands.scr import CapitalSummary
 from jaxesg.app.compute.stopwatch import stopwatch
+from jaxesg.app.inputs import RunInputs
 from jaxesg.app.render.blocks import Blocks, Cell, Row, Table
 from jaxesg.app.render.words import Money
 from jaxesg.app.runfile.capital import CapitalSection
@@ -73,7 +74,7 @@ def compared_methods(file: RunFile) -> list[tuple[AbstractMethod, list[str]]]:
                 warnings[name].append(
                     f"capital.{key} was not used: set capital.method to the method that it is meant for"
                 )
-    return [(file.changed(changes[name]).capital_method(), warnings[name]) for name in names]
+    return [(RunInputs(file.changed(changes[name])).capital_method, warnings[name]) for name in names]
 
 
 def _describe(result: Comparison) -> Blocks:

@@ -7,7 +7,7 @@ from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import OPTIONAL, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, number, percent
 from jaxesg.app.runfile.studies import PensionSection
-from jaxesg.insurance.pension import pension_outcome, pension_sensitivities
+from jaxesg.insurance.pension import PensionSaver, pension_outcome, pension_sensitivities
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.tails import TailMeasures
 from jaxesg.simulation.chunks import Progress
@@ -34,7 +34,7 @@ def _compute(context: Context, progress: Progress) -> Pension:
     inputs = context.inputs
     section = inputs.file.section(PensionSection)
     with inputs.file.blaming("pension"):
-        study = inputs.economy, section.saver(), inputs.settings
+        study = inputs.economy, section.build(PensionSaver), inputs.settings
         changed = pension_sensitivities(
             *study, section.sensitivities, progress, level=section.level, compare=section.compare
         )

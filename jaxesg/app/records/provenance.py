@@ -2,7 +2,6 @@
 
 import os
 import platform
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
@@ -12,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from jaxesg import __version__
+from jaxesg.app.inputs import RunInputs
 from jaxesg.app.records.manifest import file_digest
 from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.section import dotted
 from jaxesg.simulation.chunks import placement
 
 # The libraries that can change a number or the bytes of a file.
@@ -47,21 +48,10 @@ def device() -> dict[str, str | int]:
 
 def named_inputs(command: str, file: RunFile) -> dict[str, Any]:
     """All that a command is given, by dotted key. A file counts by its content, wherever it lies."""
-
-    def flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-        for key, value in table.items():
-            yield from (
-                flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
-            )
-
     files = {
         key: f"a file with SHA-256 {file_digest(path)!s:.16}" for key, path in file.inputs().items()
     }
-    return {
-        "the command": command,
-        **dict(flat(file.spec.with_defaults())),
-        **files,
-    }
+    return {"the command": command} | dotted(file.spec.with_defaults()) | files
 
 
 def _processor() -> str:
@@ -72,16 +62,16 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def resolved_settings(file: RunFile, fitted: RunFile) -> dict[str, Any]:
-    """The run file with its defaults, and the `parameters` of `fitted`, the file after any fit."""
-    spec, simulation = file.spec, fitted.settings()
+def resolved_settings(file: RunFile, fitted: RunInputs) -> dict[str, Any]:
+    """The run file with its defaults, and the `parameters` of `fitted`, the run after any fit."""
+    spec, simulation = file.spec, fitted.settings
     settings = spec.with_defaults()
     settings["scenarios"] = settings.get("scenarios", {}) | asdict(simulation)
     if spec.insurer:
-        method = fitted.capital_method()
+        method = fitted.capital_method
         settings["capital"] = settings.get("capital", {}) | {"method": method.name} | vars(method)
     if spec.rates or spec.economy:
-        economy = fitted.economy()
+        economy = fitted.economy
         parameters = economy.parameters()
         settings["parameters"] = {name: np.asarray(x).tolist() for name, x in parameters.items()}
         offered = {name: model.schemes for name, model in economy.models.items()}

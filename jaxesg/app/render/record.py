@@ -7,6 +7,7 @@ from typing import Any
 
 from jaxesg.app.records.manifest import Record
 from jaxesg.app.render.blocks import Blocks, Facts, Heading, SideBySide, Table
+from jaxesg.app.runfile.section import dotted
 
 _DIGITS_OF_A_HASH = 16
 _TITLES = {
@@ -40,14 +41,12 @@ def describe_record(record: Record) -> Blocks:
     yield SideBySide(tables, flowing=True)
 
 
-def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _entries(value, f"{prefix}{key}.")
-        elif isinstance(value, list) and value and isinstance(value[0], list):
-            yield from ((f"{prefix}{key}, row {n}", _text(row)) for n, row in enumerate(value, 1))
+def _entries(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in dotted(table).items():
+        if isinstance(value, list) and value and isinstance(value[0], list):
+            yield from ((f"{key}, row {n}", _text(row)) for n, row in enumerate(value, 1))
         elif value not in (None, "", [], ()):
-            yield prefix + key, _text(value)
+            yield key, _text(value)
 
 
 def _text(value: Any) -> str:

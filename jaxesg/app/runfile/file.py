@@ -4,34 +4,17 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from jaxesg.app.runfile.calibration import QuotedMarket, repriced_instruments
-from jaxesg.app.runfile.capital import CapitalSection
-from jaxesg.app.runfile.curve import CurveInputs, build_curve, curve_inputs
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.history import Histories
-from jaxesg.app.runfile.insurer import build_insurer
-from jaxesg.app.runfile.output import OutputSection
-from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.app.runfile.section import named_files
 from jaxesg.app.runfile.signatures import S
 from jaxesg.app.runfile.spec import Spec
-from jaxesg.app.runfile.stresses import stressed_economies
-from jaxesg.capital.method import AbstractMethod
-from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError, ParameterError, suggestion
-from jaxesg.insurance.insurer import Insurer
-from jaxesg.io.scenario_files.style import FileStyle
 from jaxesg.io.text import read_text
-from jaxesg.models.base import AbstractIndex, AbstractRates
-from jaxesg.models.economy import Economy
-from jaxesg.pricing.instrument import AbstractInstruments
-from jaxesg.simulation.market import AbstractEconomy
-from jaxesg.simulation.settings import Settings
 
 _EXPECTED = {
     "float_type": "a number",
@@ -48,7 +31,7 @@ _EXPECTED = {
 
 @dataclass(frozen=True)
 class RunFile(Document):
-    """A run file whose keys have been checked. Each method builds its object anew."""
+    """A run file whose keys have been checked."""
 
     spec: Spec = field(init=False)
 
@@ -85,92 +68,10 @@ class RunFile(Document):
         """The file's section of that class, or else one of defaults."""
         return next((section for _, section in self.spec if type(section) is kind), None) or kind()
 
-    def described_run(self) -> dict[str, Any]:
-        """The keys with their defaults, as a scenario file records them."""
-        scenarios = self.section(ScenariosSection).model_dump(exclude_none=True)
-        scenarios["steps_per_year"] = self.settings().steps_per_year
-        return self.spec.with_defaults() | {"scenarios": scenarios}
-
     @property
     def index_kinds(self) -> dict[str, str]:
         """Whether each index is equity or property."""
         return {name: index.kind for name, index in self.spec.indices.items()}
-
-    @property
-    def model_names(self) -> list[str]:
-        """The `model` of the economy, or those of the rates and the indices, each once."""
-        sections = (self.spec.economy, self.spec.rates, *self.spec.indices.values())
-        return list(dict.fromkeys(section.model for section in sections if section))
-
-    def equilibrium_sets(self, model: AbstractRates | AbstractIndex) -> tuple[str, ...]:
-        """The parameters of a model that `[equilibrium]` sets."""
-        return model.premia if self.spec.equilibrium else ()
-
-    def settings(self) -> Settings:
-        """How to simulate."""
-        with self.blaming("scenarios"):
-            settings = self.section(ScenariosSection).build(Settings, seed=self.spec.seed)
-        dates = settings.years * settings.outputs_per_year + 1
-        series = self.spec.series_count(len(settings.terms))
-        self.require_within_limit("scenarios", paths=settings.paths, dates=dates, series=series)
-        return settings
-
-    def capital_method(self) -> AbstractMethod:
-        """How to compute the SCR."""
-        return self.section(CapitalSection).chosen(self)
-
-    def file_style(self) -> FileStyle:
-        """How the run spells its scenario tables."""
-        with self.blaming("output"):
-            return self.section(OutputSection).style(self.spec.valuation_date, self.index_kinds)
-
-    def curve(self) -> AbstractCurve:
-        """Today's curve."""
-        if self.spec.curve is not None:
-            return build_curve(self, self.spec.curve)
-        if self.spec.economy is None:
-            raise self.error("[curve]", "is missing")
-        return self.economy().curve
-
-    def curve_inputs(self, curve: AbstractCurve) -> CurveInputs:
-        """The numbers that the run's curve is built from."""
-        return curve_inputs(self, self.spec.curve, curve)
-
-    def economy(self, curve: AbstractCurve | None = None) -> AbstractEconomy:
-        """The models. `curve` is the run's curve, if that is built already."""
-        if self.spec.economy is None:
-            return self.spec.composed(self, self.curve() if curve is None else curve)
-        with self.blaming("economy"):
-            return self.spec.economy.built()
-
-    def stresses(self, economy: AbstractEconomy, settings: Settings) -> dict[str, AbstractEconomy]:
-        """The economy under each stress."""
-        return stressed_economies(self, self.spec.stresses, self.spec.curve, economy, settings)
-
-    def insurer(self, index_names: tuple[str, ...]) -> Insurer:
-        """The insurer, in an economy with these indices."""
-        if self.spec.insurer is None:
-            raise self.error("[insurer]", "is missing")
-        return build_insurer(self, self.spec.insurer, index_names)
-
-    def market(self, economy: AbstractEconomy) -> QuotedMarket:
-        """The quotes that `[calibration]` names."""
-        if not self.spec.fits:
-            raise self.error("[calibration]", "is missing, so there are no quotes")
-        # The spec refuses [calibration] and [history] beside a whole [economy].
-        return QuotedMarket.read(self, cast(Economy, economy), self.spec.fits)
-
-    def repriced(self, economy: Economy, years: int) -> list[AbstractInstruments]:
-        """The instruments that validation reprices."""
-        return repriced_instruments(self, self.spec.fits, economy, years)
-
-    def histories(self, economy: AbstractEconomy) -> Histories:
-        """The past data that `[history]` names."""
-        spec = self.spec
-        if spec.history is None:
-            raise self.error("[history]", "is missing")
-        correlated = spec.correlation.drivers if spec.correlation else ()
-        return Histories.read(self, cast(Economy, economy), spec.history, spec.fits, correlated)
 
 
 def parse_change(assignment: str) -> tuple[str, object]:

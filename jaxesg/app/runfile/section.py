@@ -57,6 +57,17 @@ def named_files(table: object, prefix: str = "") -> Iterator[tuple[str, str]]:
         yield from named_files(value, f"{prefix}{key}.")
 
 
+def dotted(value: Any) -> Any:
+    """Nested tables as one table with dotted keys. Anything else stays as it is."""
+    if not isinstance(value, dict):
+        return value
+    names: dict[str, Any] = {}
+    for key, item in value.items():
+        inner = dotted(item)
+        names |= {f"{key}.{k}": v for k, v in inner.items()} if isinstance(item, dict) else {key: item}
+    return names
+
+
 def _iso_day(value: object) -> str:
     try:
         return date.fromisoformat(str(value)).isoformat()

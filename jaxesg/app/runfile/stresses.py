@@ -1,13 +1,13 @@
 """The `[stresses.NAME]` sections: the economy under each stress."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from jaxesg.app.runfile.curve import CurveSection, build_curve
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import OneOrSeveral, Section, refusal
+from jaxesg.app.runfile.section import OneOrSeveral, Section, dotted, refusal
 from jaxesg.app.runfile.signatures import with_keys
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError
@@ -19,20 +19,10 @@ from jaxesg.simulation.settings import Settings
 CERTAINTY_EQUIVALENT = "certainty-equivalent"
 
 
-def _dotted(value: Any) -> Any:
-    """TOML reads `rates.sigma = 0.01` as nested tables, but a parameter has one dotted name."""
-    if not isinstance(value, dict):
-        return value
-    names: dict[str, Any] = {}
-    for key, item in value.items():
-        inner = _dotted(item)
-        names |= {f"{key}.{k}": v for k, v in inner.items()} if isinstance(item, dict) else {key: item}
-    return names
-
-
 @with_keys(Stress, defaults=False)
 class StressSection(Section):
-    parameters: Annotated[dict[str, OneOrSeveral] | None, BeforeValidator(_dotted)] = None
+    # TOML reads `rates.sigma = 0.01` as nested tables, but a parameter has one dotted name.
+    parameters: Annotated[dict[str, OneOrSeveral] | None, BeforeValidator(dotted)] = None
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:

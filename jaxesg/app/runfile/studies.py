@@ -19,16 +19,10 @@ class PensionSection(Section):
     sensitivities: dict[str, Several] = {}
     compare: str | None = None  # unlike in Python, no second scheme is run unless it is asked for
 
-    def saver(self) -> PensionSaver:
-        """The saver."""
-        return self.build(PensionSaver)
-
 
 @with_keys(Claims)
 class ClaimsSection(Section):
-    def claims(self) -> Claims:
-        """The claims."""
-        return self.build(Claims)
+    """`[claims]`."""
 
 
 # No defaults, since each of the standard models has its own.

@@ -86,7 +86,7 @@ def test_a_method_ignores_the_keys_of_the_others():
 
 
 def test_no_default_is_recorded_for_a_premium_that_the_equilibrium_sets():
-    recorded = Run.example("hull-white").file.described_run()
+    recorded = Run.example("hull-white").file.spec.with_defaults()
     assert "equilibrium" in recorded and "lambda_r" not in recorded["rates"]
     assert not any("risk_premium" in index for index in recorded["indices"].values())
     with pytest.raises(

@@ -18,8 +18,9 @@ def _compute(context: Context, progress: Progress) -> Study:
         if "models" in options:
             found = standard_study(folder, progress, **options)
         else:
-            case = Case(context.inputs.economy, options)
-            found = study({"+".join(file.model_names): case}, folder, progress)
+            sections = file.spec.economy, file.spec.rates, *file.spec.indices.values()
+            name = "+".join(dict.fromkeys(section.model for section in sections if section))
+            found = study({name: Case(context.inputs.economy, options)}, folder, progress)
     context.wrote(*found.pictures)
     return found
 

@@ -167,9 +167,8 @@ class _Estimator:
 
     def _adopt(self, name: str, fit: Estimates) -> None:
         prefix = name if name == "rates" else f"indices.{name}"
-        model = self.economy.rates if name == "rates" else self.economy.indices[name]
         for key, value in fit.parameters.items():
-            if key in self.inputs.file.equilibrium_sets(model):
+            if self.inputs.file.spec.equilibrium and key in self.economy.models[name].premia:
                 self.warnings.append(f"{prefix}.{key} is only reported, since [equilibrium] sets it")
             else:
                 self.changes[f"{prefix}.{key}"] = value.tolist()

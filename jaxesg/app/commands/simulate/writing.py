@@ -108,7 +108,9 @@ def write_set(
     """Write one set in the run's style, and return its number of scenarios."""
     about = {"stress": one.stress, "certainty_equivalent": one.certainty_equivalent}
     about |= {"rescaling": to_json(one.rescaling)} if one.rescaling else {}
-    run = inputs.file.described_run() | {"set": about}
+    scenarios = inputs.file.section(ScenariosSection).given()
+    scenarios["steps_per_year"] = inputs.settings.steps_per_year
+    run = inputs.file.spec.with_defaults() | {"scenarios": scenarios, "set": about}
 
     def simulated() -> Iterator[ScenarioSet]:
         with inputs.file.blaming(_section_of(one.stress)):

@@ -8,6 +8,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxesg.app.inputs import RunInputs, composed
+from jaxesg.app.runfile.calibration import repriced_instruments
 from jaxesg.app.runfile.validation import StartingCurveSection, ValidationSection
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import FileError, InputError, ParameterError
@@ -41,7 +42,9 @@ def validate_base_set(inputs: RunInputs, progress: Progress | None = None) -> Va
         with file.blaming("validation"):
             return _stored(inputs, section, progress)
     economy, settings = inputs.economy, inputs.settings
-    batches = [] if file.spec.economy else file.repriced(composed(inputs), settings.years)
+    batches = []
+    if not file.spec.economy:
+        batches = repriced_instruments(file, file.spec.fits, composed(inputs), settings.years)
     with file.blaming("scenarios"):
         result = validate(
             economy, settings, batches, significance=section.significance, progress=progress
