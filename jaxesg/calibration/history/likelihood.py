@@ -28,6 +28,7 @@ def bounded_search(
     """One run of SciPy's SLSQP: the best point that it met, the cost there, and whether it converged.
 
     Args:
+        cost: its gradient, like that of `slack`, is along the axes.
         axes: the directions of search as columns, each about a standard error long. A vector stands
             for a diagonal matrix.
         options: SLSQP's `maxiter` and `ftol`.
@@ -42,12 +43,12 @@ def bounded_search(
     def at(*move: float) -> tuple[float, Floats, float, Floats]:
         nonlocal best, least
         point = np.clip(origin + matrix @ np.array(move), *bounds)
-        (value, gradient), (room, rise) = cost(point), slack(point) if slack else (0.0, 0 * point)
+        (value, gradient), (room, rise) = cost(point), slack(point) if slack else (0.0, flat)
         if not np.isfinite([value, room, *gradient, *rise]).all():
-            return abs(least) + 1e10, flat, -1e10, flat
+            return 0.0 if slack else abs(least) + 1e10, flat, -1e10, flat
         if value < least and room > -2 * options["ftol"]:
             best, least = point, value
-        return value, gradient @ matrix, room, rise @ matrix
+        return value, gradient, room, rise
 
     low, high = (end - origin for end in bounds)
     keep_slack = {"type": "ineq", "fun": lambda x: at(*x)[2], "jac": lambda x: at(*x)[3]}
@@ -69,8 +70,14 @@ def minimise(
     magnitude, so each round of the search is scaled anew.
     """
     best, before = start, cost(start)[0]
+
+    def scaled(point: Floats) -> tuple[float, Floats]:
+        value, gradient = cost(point)
+        return value, unit * gradient
+
     for _ in range(_ROUNDS):
-        best, least, _converged = bounded_search(cost, best, scale(best), (lower, upper), _OPTIONS)
+        unit = scale(best)
+        best, least, _converged = bounded_search(scaled, best, unit, (lower, upper), _OPTIONS)
         if before - least < _NEGLIGIBLE:
             return best, True
         before = least

@@ -55,11 +55,11 @@ class Profile:
 
         def shortfall(point: Floats) -> tuple[float, Floats]:
             value, gradient = quantity(point)
-            return (centre - value) / unit, -gradient / unit
+            return (centre - value) / unit, -gradient @ axes / unit
 
         def below_cut_off(point: Floats) -> tuple[float, Floats]:
             cost, gradient = self.cost(point)
-            return 2 - 4 * (cost - least) / score**2, -4 * gradient / score**2
+            return 2 - 4 * (cost - least) / score**2, -4 * gradient @ axes / score**2
 
         bounds = self.lower, self.upper
         _, best, converged = bounded_search(shortfall, self.best, axes, bounds, _OPTIONS, below_cut_off)
