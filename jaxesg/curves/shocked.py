@@ -1,4 +1,6 @@
-"""The interest rate shocks of the standard formula (Regulation (EU) 2015/35, articles 166 and 167).
+"""Curves that are moved from another: by shifts of its zero rates, or by the standard formula's shocks.
+
+The shocks are those of Regulation (EU) 2015/35, articles 166 and 167:
 
     up:   r + max(s r, 0.01)          down:   r - s max(r, 0)
 
@@ -53,3 +55,21 @@ class ShockedCurve(AbstractCurve):
         else:
             change = -jnp.interp(time, _YEARS, _DOWN / 100) * jnp.maximum(basic, 0.0)
         return -time * jnp.log1p(rate + change)
+
+
+@final
+class ShiftedCurve(AbstractCurve):
+    """`curve` with `shifts` added to the annually compounded zero rates of years 1, 2 and so on.
+
+    The forward rate moves by a constant within each year, and not at all after the last.
+    """
+
+    curve: AbstractCurve
+    shifts: Array
+
+    def log_discount(self, time: Array) -> Array:
+        years = jnp.arange(1.0, len(self.shifts) + 1)
+        moves = -years * jnp.log1p(self.shifts * jnp.exp(self.curve.log_discount(years) / years))
+        return self.curve.log_discount(time) + jnp.interp(
+            time, jnp.pad(years, (1, 0)), jnp.pad(moves, (1, 0))
+        )

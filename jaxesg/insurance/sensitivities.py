@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.curves.shifted import ShiftedCurve
+from jaxesg.curves.shocked import ShiftedCurve
 from jaxesg.insurance.gradient import Gradient, own_funds_gradient
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.numerics.checks import Floats

@@ -26,8 +26,7 @@ from jaxesg.models.base import (
 )
 from jaxesg.models.term_structure import checked_dividends
 from jaxesg.numerics.checks import parameter
-from jaxesg.simulation.schemes import SCHEMES
-from jaxesg.simulation.schemes.base import dot
+from jaxesg.simulation.schemes import SCHEMES, dot
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
 from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals, State
 

@@ -20,12 +20,12 @@ from jaxesg.models.base import AbstractModelStepper, RatesState, check_for_arbit
 from jaxesg.models.descriptions import NormalCash, RatesFormulas, StateSpace, Transition
 from jaxesg.models.formulas.gaussian_swaptions import gaussian_receivers
 from jaxesg.models.loadings import Loading, Period
-from jaxesg.numerics.decay_integrals import (
+from jaxesg.numerics.special import (
+    decay,
     integral_of_decay,
     integral_of_decay_product,
     integral_of_discounted_decay,
 )
-from jaxesg.numerics.special import decay
 from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals
 

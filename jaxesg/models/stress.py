@@ -9,8 +9,7 @@ import jax
 import numpy as np
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.curves.shifted import ShiftedCurve
-from jaxesg.curves.shocked import Shock, ShockedCurve
+from jaxesg.curves.shocked import ShiftedCurve, Shock, ShockedCurve
 from jaxesg.errors import InputError, ParameterError, require_choice, suggestion
 from jaxesg.models.base import ByTerm, Vector
 from jaxesg.models.term_structure import checked_by_term

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from jaxesg.errors import InputError, require_choice
 from jaxesg.models.economy import Economy
-from jaxesg.models.formulas.fourier import expand, option_price
-from jaxesg.models.formulas.short_rule import ShortRule
+from jaxesg.models.formulas.fourier import ShortRule, expand, option_price
 from jaxesg.numerics.checks import Numbers, concrete, parameter
 from jaxesg.numerics.quadrature import FourierExpansion
 from jaxesg.pricing.instrument import (

@@ -16,9 +16,8 @@ from jaxesg.simulation.settings import MOST_PATHS, Settings
 from jaxesg.simulation.stepper import Measure
 from jaxesg.validation.coupled_paths import Experiment, Solution
 from jaxesg.validation.levels import Level, LevelSampler
-from jaxesg.validation.orders import Bias, Evidence, Order
+from jaxesg.validation.orders import LEAST_LEVELS, Bias, Evidence, Order
 from jaxesg.validation.quantities import BOND_TERM, Payoff, quantities_of
-from jaxesg.validation.slopes import LEAST_LEVELS
 
 # With fewer, the means are too far from normal for the tests of significance.
 LEAST_PATHS = 1_000

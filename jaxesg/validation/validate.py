@@ -15,7 +15,7 @@ from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy, forward_markets
 from jaxesg.simulation.scenarios import ScenarioSet, named_series, simulate_chunks
 from jaxesg.simulation.settings import DRAWS_WANTED, Settings
-from jaxesg.validation.correlation_targets import correlation_targets
+from jaxesg.validation.correlations import correlation_targets
 from jaxesg.validation.samples import (
     exercise_values,
     family_of,

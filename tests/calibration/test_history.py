@@ -21,7 +21,7 @@ from jaxesg.app.runfile.history import Histories, HistorySection
 from jaxesg.app.runfile.history_series import read_curves, years
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
-from jaxesg.calibration.history.profile import Profile
+from jaxesg.calibration.history.likelihood import Profile
 from jaxesg.calibration.history.rates import estimate_rates
 from jaxesg.calibration.history.rates_space import RatesSpace
 from jaxesg.errors import InputError

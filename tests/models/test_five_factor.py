@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from five_factor_levels import Levels, levels_sde
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad, solve_ivp
@@ -13,7 +14,6 @@ from scipy.stats import norm
 from support import assert_estimate, assert_mean
 
 from jaxesg.errors import InputError, ParameterError
-from jaxesg.models.five_factor.levels import Levels, levels_sde
 from jaxesg.models.five_factor.model import SMALLEST_DEFLATOR, FiveFactor
 from jaxesg.models.five_factor.stepper import FiveFactorSDE
 from jaxesg.pricing.claim_values import value_claims

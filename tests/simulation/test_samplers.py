@@ -19,7 +19,7 @@ from jaxesg.simulation.chunks import observations
 from jaxesg.simulation.engine import make_plan
 from jaxesg.simulation.noise import Stream
 from jaxesg.simulation.samplers.latin_hypercube import stratified_normal
-from jaxesg.simulation.samplers.sobol_points import tail_normal
+from jaxesg.simulation.samplers.sobol import tail_normal
 
 CURVE = jaxesg.FlatCurve(0.02)
 G2 = jaxesg.Economy(jaxesg.G2(CURVE, a=0.5675, sigma=0.026, b=0.0291, eta=0.0086, rho=-0.75))

@@ -18,7 +18,7 @@ from jaxesg.errors import InputError, ParameterError
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.stepper import AbstractStepper
 from jaxesg.validation.convergence import convergence
-from jaxesg.validation.slopes import fit_slope
+from jaxesg.validation.orders import fit_slope
 
 pytestmark = pytest.mark.slow
 

@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 
 from jaxesg.calibration.history.correlations import OwnDrivers
 from jaxesg.calibration.history.kalman import Filtered, kalman_filter, state_space
-from jaxesg.calibration.history.likelihood import minimise, sandwich, score_variance
-from jaxesg.calibration.history.profile import Profile
+from jaxesg.calibration.history.likelihood import Profile, minimise, sandwich, score_variance
 from jaxesg.calibration.history.rates_space import LARGEST_NOISE, LARGEST_SHIFT, RatesSpace
 from jaxesg.calibration.history.series import observation_times, yield_table
 from jaxesg.errors import InputError, ParameterError

@@ -21,8 +21,7 @@ from jaxesg.models.affine import AbstractAffineRates
 from jaxesg.models.base import AbstractModelStepper, Vector
 from jaxesg.models.cir.steppers import Premium, make_stepper
 from jaxesg.models.descriptions import FixedLegs, Range, RatesFormulas, StateSpace, Transition
-from jaxesg.models.formulas.fourier import bond_option_price
-from jaxesg.models.formulas.short_rule import ShortRule
+from jaxesg.models.formulas.fourier import ShortRule, bond_option_price
 from jaxesg.models.loadings import Loading, Period
 from jaxesg.models.square_root.model import AbstractSquareRootModel
 from jaxesg.models.square_root.process import SquareRoot, require_real_world_level

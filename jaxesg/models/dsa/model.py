@@ -10,21 +10,48 @@ These are the real-world dynamics. The prices of risk are x / sigma_s for z1 and
 from dataclasses import replace
 from typing import ClassVar, final, get_args
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxesg.curves.vasicek import VasicekCurve
+from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import require_choice
 from jaxesg.models.base import pair_loadings
-from jaxesg.models.dsa.density import StepDensity
-from jaxesg.models.dsa.steppers import DSAState, DSAStepper, ExactStepper, LevelSDE
+from jaxesg.models.dsa.steppers import DSAState, DSAStepper, ExactStepper, LevelSDE, StepDensity
 from jaxesg.numerics.checks import Numbers, is_traced, parameter
-from jaxesg.numerics.special import safe_divide
+from jaxesg.numerics.special import decay, integral_of_decay, integral_of_decay_product, safe_divide
 from jaxesg.simulation.dynamics import AbstractObserver
 from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.market import AbstractEconomy, Market, certain_market
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.stepper import AbstractStepper, Measure
+
+
+@final
+class VasicekCurve(AbstractCurve):
+    """The curve of the risk-neutral short rate dr = (pull - kappa r) dt + sigma dW.
+
+    `pull` is kappa times the risk-neutral mean. Unlike that mean, it is finite at kappa = 0.
+    """
+
+    r0: Array
+    kappa: Array
+    pull: Array
+    sigma: Array
+
+    def affine_bond(self, term: Array) -> tuple[Array, Array]:
+        """(A, B) such that a bond of this term costs exp(A - B r) when the short rate is r."""
+
+        def intercept(time: Array) -> Array:
+            variance = self.sigma**2 * integral_of_decay_product(self.kappa, self.kappa, time)
+            return variance / 2 - self.pull * integral_of_decay(self.kappa, time)
+
+        return jax.vmap(intercept)(jnp.ravel(term)).reshape(jnp.shape(term)), decay(self.kappa, term)
+
+    def log_discount(self, time: Array) -> Array:
+        intercept, duration = self.affine_bond(time)
+        return intercept - duration * self.r0
+
 
 INDEX = "equity"
 PREMIUM = "risk_premium"

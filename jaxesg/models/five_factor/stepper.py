@@ -10,8 +10,7 @@ from jax import Array
 from jaxesg.models.five_factor.curve import integrated_decay
 from jaxesg.numerics.cholesky import semidefinite_cholesky
 from jaxesg.numerics.special import decay, safe_divide
-from jaxesg.simulation.schemes import SCHEMES
-from jaxesg.simulation.schemes.base import dot
+from jaxesg.simulation.schemes import SCHEMES, dot
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
 from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals
 

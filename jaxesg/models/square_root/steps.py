@@ -13,7 +13,7 @@ from jax.scipy.special import log_ndtr, ndtr
 from jaxesg.models.square_root.process import SquareRoot
 from jaxesg.numerics.gamma import GammaQuantile
 from jaxesg.numerics.special import decay, safe_divide, safe_sqrt
-from jaxesg.simulation.schemes.base import refuse_explosion
+from jaxesg.simulation.schemes import refuse_explosion
 from jaxesg.simulation.stepper import Normals
 
 Shape: TypeAlias = tuple[Array, Array, Array]

@@ -7,8 +7,7 @@ from jaxesg.simulation.samplers.base import AbstractSampler, Plain
 from jaxesg.simulation.samplers.directions import Intervals, brownian_bridge, principal_components
 from jaxesg.simulation.samplers.latin_hypercube import LatinHypercube
 from jaxesg.simulation.samplers.moment_matching import MomentMatching
-from jaxesg.simulation.samplers.sobol import Sobol
-from jaxesg.simulation.samplers.sobol_points import pair_digits
+from jaxesg.simulation.samplers.sobol import Sobol, pair_digits
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.stepper import AbstractStepper
 

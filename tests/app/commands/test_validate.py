@@ -9,7 +9,7 @@ from scipy import stats
 from support import as_json, invoke
 
 import jaxesg
-from jaxesg.validation.correlation_targets import correlation_targets
+from jaxesg.validation.correlations import correlation_targets
 from jaxesg.validation.history import yearly_changes
 
 YEARS = np.arange(21)
