@@ -5,6 +5,7 @@
 That is the risk-neutral law of the factors X. In the real world dW_k gains risk_prices_k(X) dt.
 """
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self, TypeAlias, final
@@ -12,11 +13,12 @@ from typing import NamedTuple, Self, TypeAlias, final
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
 from jaxesg.curves.base import AbstractCurve
-from jaxesg.errors import InputError
+from jaxesg.errors import InputError, JaxesgWarning
 from jaxesg.models.base import (
     AbstractIndex,
     AbstractModel,
@@ -31,6 +33,9 @@ from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
 from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals, State
 
 Row: TypeAlias = Sequence[Entry]
+
+# A year. An approximate bond formula may miss the short rate by this much without a warning.
+_LARGEST_DRIFT_ERROR = 1e-4
 
 
 class IndexState(NamedTuple):
@@ -97,6 +102,9 @@ class AbstractDiffusion(AbstractModel):
 
         return eqx.filter(self, is_curve, inverse=True, is_leaf=is_curve)
 
+    def _check_values(self) -> None:
+        """Refuse or warn of parts that contradict each other. Called on concrete values only."""
+
     def _check_sizes(self) -> None:
         (x, zero), drivers = self._start(), len(self.driver_names)
         rows = [*self.diffusion(zero, x), self._last_equation(zero, x, zero)[1], self.risk_prices(x)]
@@ -119,7 +127,7 @@ class AbstractDiffusionRates(AbstractDiffusion, AbstractRates):
     equations cannot read `curve`: only the shift depends on it.
 
     The default scheme is `weak2`, whose bias falls with the square of the step. `validate` shows
-    whether the steps are short enough, and whether the bond formula agrees with the drift.
+    whether the steps are short enough. A bond formula that contradicts the drift draws a warning.
 
     Attributes:
         curve: today's curve.
@@ -163,6 +171,16 @@ class AbstractDiffusionRates(AbstractDiffusion, AbstractRates):
     def _last_equation(self, time: Array, x: Vector, last: Array) -> tuple[Entry, Row]:
         return self.short_rate(x), [0.0] * len(self.driver_names)
 
+    def _check_values(self) -> None:
+        at_maturity, errors = map(np.abs, jax.device_get(_bond_errors(self)))
+        name = f"{type(self).__name__}.log_bond"
+        if not at_maturity < 1e-9:
+            raise InputError(f"{name} must be 0 at term 0: it is the logarithm of the bond's price")
+        if not (worst := errors.max()) <= _LARGEST_DRIFT_ERROR:
+            problem = f"bonds miss the short rate by up to {worst:.2%} a year, so values will be wrong"
+            message = f"{name} does not agree with the drift and the diffusion: {problem}"
+            warnings.warn(message, JaxesgWarning, stacklevel=2)
+
     def observer(self, time: Array, terms: Array) -> Callable[[State], tuple[Array, Array, Array]]:
         def shift_integral(date: Array) -> Array:
             return self.log_bond(jnp.zeros(()), date, self._start()[0]) - self.curve.log_discount(date)
@@ -170,6 +188,27 @@ class AbstractDiffusionRates(AbstractDiffusion, AbstractRates):
         so_far, shift = jax.jvp(shift_integral, (time,), (jnp.ones_like(time),))
         to_come = jax.vmap(shift_integral)(time + terms) - so_far
         return Partial(_observe, self._without_curve(), time, terms, (so_far, shift, to_come))
+
+
+@jax.jit
+def _bond_errors(rates: AbstractDiffusionRates) -> tuple[Array, Array]:
+    """`log_bond` at term 0, and some bonds' drifts less the short rate, by Ito's formula.
+
+    All should be 0. They are taken in a year, with each factor one standard deviation above its start.
+    """
+    now, start = jnp.ones(()), rates._start()[0]
+    x = jnp.array(start) + jnp.linalg.norm(jnp.array(rates.diffusion(now, start)), axis=1)
+    drift, loadings = (jnp.array(part(now, tuple(x)), float) for part in (rates.drift, rates.diffusion))
+
+    def error(maturity: Array) -> Array:
+        def bond(time: Array, factors: Array) -> Array:
+            return jnp.exp(rates.log_bond(time, maturity - time, tuple(factors)))
+
+        price, slope = jax.jvp(bond, (now, x), (now, drift))
+        convexity = jnp.trace(loadings.T @ jax.hessian(bond, 1)(now, x) @ loadings) / 2
+        return (slope + convexity) / price - rates.short_rate(tuple(x))
+
+    return rates.log_bond(now, 0 * now, tuple(x)), jax.vmap(error)(jnp.array([2.0, 10.0, 30.0]))
 
 
 def _observe(
@@ -262,6 +301,15 @@ class _Equation(AbstractSDE):
         rows = [*self.model.diffusion(time, x[:-1]), self.model._last_equation(time, x[:-1], x[-1])[1]]
         return [list(row) for row in rows]
 
+    def fastest_reversion(self) -> float:
+        return float(-np.linalg.eigvals(_drift_slopes(self)).real.min())
+
+
+@jax.jit
+def _drift_slopes(equation: _Equation) -> Array:
+    factors, zero = equation.model._start()
+    return jax.jacfwd(lambda x: jnp.array(equation.drift(zero, tuple(x))))(jnp.array([*factors, zero]))
+
 
 @final
 class _Stepper(AbstractStepperWrapper, AbstractModelStepper):
@@ -271,6 +319,10 @@ class _Stepper(AbstractStepperWrapper, AbstractModelStepper):
     def step(self, state: State, normals: Normals, time: Array) -> State:
         *factors, last = self.inner.step((*state[0], state[1]), normals, time)
         return type(state)(tuple(factors), last)
+
+    def check(self) -> None:
+        self.inner.check()
+        self.model._check_values()
 
     def risk_prices(self, state: State) -> Normals:
         return [price * self.root_length for price in self.model.risk_prices(state.factors)]

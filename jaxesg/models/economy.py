@@ -208,6 +208,7 @@ class Economy(AbstractEconomy):
     def affine_rates(self, index: str = "") -> AbstractAffineRates | None:
         if index and not (
             self.indices[index].formulas().log_moment_from
+            and set(self.indices[index].state_names()) <= {"variance", "excess", "log_excess"}
             and (not self.moves_with_rates(index) or self.is_lognormal(index))
         ):
             return None

@@ -77,7 +77,8 @@ def test_validation_finds_a_bond_formula_that_contradicts_the_drift():
             return [self.kappa * (0.01 - x[0])]
 
     economy = Economy(Wrong(CURVE, kappa=0.1, sigma=0.01))
-    assert not jaxesg.validate(economy, Settings(paths=8192, years=5)).passed
+    with pytest.warns(UserWarning, match=r"Wrong\.log_bond does not agree .* up to 0\.94% a year"):
+        assert not jaxesg.validate(economy, Settings(paths=8192, years=5)).passed
 
 
 def test_the_shift_undoes_any_start_of_the_factor():
@@ -165,6 +166,24 @@ class TooFewDrivers(Bare):
     driver_names = ("", "other")
 
 
+class PriceForLog(Vasicek):
+    def log_bond(self, time, term, x):
+        return jnp.exp(super().log_bond(time, term, x))
+
+
+class HiddenVariance(Bare):
+    def initial_factors(self):
+        return [0.04]
+
+    def formulas(self):
+        return jaxesg.IndexFormulas(log_moment_from=lambda variance, power, expiry: variance)
+
+
+def test_puts_are_not_replicated_from_a_variance_that_the_state_does_not_name():
+    assert with_index(HiddenVariance(sigma=0.2)).affine_rates("equity") is None
+    assert built_in().affine_rates("equity") is not None
+
+
 BARE = with_index(Bare(sigma=0.2))
 UNDER_VASICEK = Economy(own().rates, built_in().indices)
 BONDS = jaxesg.BondOptions(expiry=1, term=5, strike=0.9, call=True)
@@ -183,6 +202,12 @@ REFUSALS = {
     "needs black-scholes indices": lambda: jaxesg.return_moments(UNDER_VASICEK, "equity", 1.0),
     "TooFewDrivers has 0 factors and 2 drivers": lambda: jaxesg.simulate(
         with_index(TooFewDrivers(sigma=0.2)), Settings()
+    ),
+    "log_bond must be 0 at term 0": lambda: jaxesg.simulate(
+        Economy(PriceForLog(CURVE, kappa=0.1, sigma=0.01)), Settings()
+    ),
+    "this scheme explodes .* here it is 2.5": lambda: jaxesg.simulate(
+        Economy(Vasicek(CURVE, kappa=2.5, sigma=0.01)), Settings(steps_per_year=1)
     ),
     "sigma must be finite": lambda: Bare(sigma=np.nan),
     "spot must be greater than 0": lambda: Bare(sigma=0.2, spot=-1),
