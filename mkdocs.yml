@@ -106,7 +106,17 @@ nav:
   - Reference:
       - Inputs:
           - reference/commands.md
-          - reference/run-file.md
+          - Run file:
+              - Overview: reference/run-file/index.md
+              - Reading tables: reference/run-file/tables.md
+              - The curve: reference/run-file/curve.md
+              - Models: reference/run-file/models.md
+              - Calibration: reference/run-file/calibration.md
+              - History: reference/run-file/history.md
+              - Scenarios: reference/run-file/scenarios.md
+              - Validation: reference/run-file/validation.md
+              - The insurer and its capital: reference/run-file/insurer.md
+              - Studies: reference/run-file/studies.md
           - reference/input-tables.md
       - Outputs:
           - reference/scenario-files.md

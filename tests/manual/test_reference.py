@@ -37,7 +37,8 @@ def sections_in(annotation):
 
 @pytest.mark.parametrize("name", Spec.model_fields)
 def test_each_run_file_key_is_listed_under_its_section(name):
-    parts = re.findall(r"^## (.+)\n((?:(?!## ).*\n)*)", (REFERENCE / "run-file.md").read_text(), re.M)
+    pages = "".join(page.read_text() for page in REFERENCE.glob("run-file/*.md"))
+    parts = re.findall(r"^## (.+)\n((?:(?!#+ Run file|## ).*\n)*)", pages, re.M)
     listed = {heading.strip("`[]").removesuffix(".NAME"): code_words(text) for heading, text in parts}
     keys = {key for part in sections_in(Spec.model_fields[name].annotation) for key in part.model_fields}
     if keys:
