@@ -50,3 +50,12 @@ def market():
     if not (folder := os.environ.get("JAXESG_TEST_MARKET")):
         pytest.skip("set JAXESG_TEST_MARKET to a folder of real market files")
     return Path(folder)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def bounded_compiled_code():
+    """Each compiled program maps memory, and Linux aborts a process at 65,530 mappings."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_text().count("\n") > 30_000:
+        jax.clear_caches()
