@@ -19,7 +19,7 @@ from jaxesg.numerics.checks import Floats, Numbers, concrete, count
 from jaxesg.numerics.correlation import shrunk_until_valid
 from jaxesg.numerics.least_squares import TOLERANCE, Solution
 from jaxesg.pricing.instrument import price
-from jaxesg.pricing.quotes import Quotes
+from jaxesg.pricing.quotes import Quotes, nearest_volatilities
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
 from jaxesg.simulation.kernels import Kernel
 
@@ -159,7 +159,9 @@ def fit_fields(problem: Problem, fitted: Economy, model: Floats) -> dict[str, An
     instruments, market, rmse_bp = problem.quotes.instruments, np.asarray(problem.quotes.prices), None
     if isinstance(instruments, Swaptions):
         normal = Quotes(instruments, market, "normal")
-        ours, theirs = (np.asarray(normal.volatilities(fitted, p)) for p in (model, market))
+        ours, theirs = (
+            np.asarray(nearest_volatilities(normal, fitted, p).value) for p in (model, market)
+        )
         rmse_bp = 1e4 * _rms(ours - theirs)
     return {
         "economy": fitted,

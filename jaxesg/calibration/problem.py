@@ -16,7 +16,7 @@ from jaxesg.calibration.space import Space
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.instrument import TrialPricer
-from jaxesg.pricing.quotes import Quotes
+from jaxesg.pricing.quotes import Quotes, nearest_volatilities
 
 Objective: TypeAlias = Literal["price", "relative", "vol"]
 
@@ -41,7 +41,9 @@ class Problem(eqx.Module):
         """The quotes' terms of the objective, at these model prices."""
 
         def quoted(prices: Array) -> Array:
-            return self.quotes.volatilities(self.economy, prices) if self.objective == "vol" else prices
+            if self.objective != "vol":
+                return prices
+            return nearest_volatilities(self.quotes, self.economy, prices).value
 
         market = quoted(self.quotes.prices)
         scale = market if self.objective == "relative" else jnp.sqrt(self.weights @ market**2)

@@ -34,15 +34,15 @@ class FixedLegs(NamedTuple):
 
     Attributes:
         expiry: each swaption's, in years.
-        tenor: each swap's length, in whole years.
+        tenor: each swap's length, in years.
         rate: each swap's fixed rate.
-        terms: the years after expiry at which any leg pays: 1, 2 and so on.
+        terms: the years after expiry at which any leg pays, in rising order.
         values: today's value of each payment, by swaption and term.
         strike: today's value of 1 at each expiry.
     """
 
     expiry: Array
-    tenor: tuple[int, ...]
+    tenor: tuple[float, ...]
     rate: Array
     terms: Array
     values: Array

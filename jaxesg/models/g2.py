@@ -14,7 +14,7 @@ from jax import Array
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.models.base import pair_loadings
 from jaxesg.models.descriptions import Range
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.models.gaussian_rates import LEAST_SPEED, AbstractGaussianRates
 from jaxesg.numerics.checks import Numbers, parameter
 
 
@@ -24,9 +24,9 @@ class G2(AbstractGaussianRates):
 
     Args:
         curve: today's curve, which the model reproduces exactly.
-        a: the speed of mean reversion of x, a year, in [0, 100].
+        a: the speed of mean reversion of x, a year, in [-0.5, 100].
         sigma: the absolute volatility of x, in [0, 0.3]: 0.01 is 100 bp.
-        b: the speed of mean reversion of y, a year, in [0, 100].
+        b: the speed of mean reversion of y, a year, in [-0.5, 100].
         eta: the absolute volatility of y, in [0, 0.3].
         rho: the correlation of their drivers, in [-1, 1].
         lambda_x: the market price of risk of x, in [-5, 5].
@@ -70,9 +70,9 @@ class G2(AbstractGaussianRates):
         lambda_y: Numbers = 0.0,
     ) -> None:
         self.curve = curve
-        self.a = parameter("a", a, low=0.0, high=100.0)
+        self.a = parameter("a", a, low=LEAST_SPEED, high=100.0)
         self.sigma = parameter("sigma", sigma, low=0.0, high=0.3)
-        self.b = parameter("b", b, low=0.0, high=100.0)
+        self.b = parameter("b", b, low=LEAST_SPEED, high=100.0)
         self.eta = parameter("eta", eta, low=0.0, high=0.3)
         self.rho = parameter("rho", rho, low=-1.0, high=1.0)
         self.lambda_x = parameter("lambda_x", lambda_x, low=-5.0, high=5.0)

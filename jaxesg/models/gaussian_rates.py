@@ -2,8 +2,8 @@
 
     dX_i = (-speed_i X_i + volatility_i lambda_i) dt + volatility_i dW_i,      X_i(0) = 0
 
-The prices of risk lambda_i apply under the real-world measure only. Every formula holds down to a speed
-or a volatility of zero, and at a correlation of plus or minus one.
+The prices of risk lambda_i apply under the real-world measure only. Every formula holds at a speed of
+zero or below, at a volatility of zero, and at a correlation of plus or minus one.
 """
 
 from abc import abstractmethod
@@ -29,6 +29,7 @@ from jaxesg.numerics.special import (
 from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals
 
+LEAST_SPEED = -0.5
 _QUICK_GAUSS_ORDER = 2
 # Gaussian factors need not revert, so a filter starts from a wide law instead of a stationary one.
 _WIDE_VARIANCE = 0.1**2

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.models.descriptions import Range
-from jaxesg.models.gaussian_rates import AbstractGaussianRates
+from jaxesg.models.gaussian_rates import LEAST_SPEED, AbstractGaussianRates
 from jaxesg.numerics.checks import Numbers, parameter
 
 
@@ -22,7 +22,8 @@ class HullWhite(AbstractGaussianRates):
 
     Args:
         curve: today's curve, which the model reproduces exactly.
-        a: the speed of mean reversion, a year, in [0, 100]. At 0 the model is Ho and Lee's.
+        a: the speed of mean reversion, a year, in [-0.5, 100]. At 0 the model is Ho and Lee's.
+            Below 0, long rates are more volatile than short ones.
         sigma: the absolute volatility, in [0, 0.3]: 0.01 is 100 bp.
         lambda_r: the market price of risk, in [-5, 5]. A negative one gives bonds a risk premium.
 
@@ -45,7 +46,7 @@ class HullWhite(AbstractGaussianRates):
         self, curve: AbstractCurve, *, a: Numbers, sigma: Numbers, lambda_r: Numbers = 0.0
     ) -> None:
         self.curve = curve
-        self.a = parameter("a", a, low=0.0, high=100.0)
+        self.a = parameter("a", a, low=LEAST_SPEED, high=100.0)
         self.sigma = parameter("sigma", sigma, low=0.0, high=0.3)
         self.lambda_r = parameter("lambda_r", lambda_r, low=-5.0, high=5.0)
 

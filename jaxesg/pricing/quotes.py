@@ -9,8 +9,9 @@ from jax.typing import ArrayLike
 
 from jaxesg.models.economy import Economy
 from jaxesg.models.formulas.volatility import (
+    NearestVolatility,
     VolType,
-    implied_volatility,
+    nearest_volatility,
     price_from_volatility,
     require_convention,
 )
@@ -76,13 +77,13 @@ class Quotes(eqx.Module):
     def volatilities(self, economy: Economy, prices: ArrayLike) -> Array:
         """The implied volatilities of any prices of these instruments, in this convention.
 
+        A price outside the no-arbitrage bounds is refused. Under `jit`, `vmap` or `grad` it gives NaN.
+
         Args:
             economy: gives the curve and the forwards.
             prices: one for each instrument.
         """
-        market = underlyings(economy, self.instruments)
-        require_convention(market.forward, market.strike, self.vol_type, self.shift)
-        return _volatilities(prices, market, self.instruments, self.vol_type, self.shift)
+        return nearest_volatilities(self, economy, prices).exact(prices, self.vol_type)
 
     def require_time_value(self, economy: Economy) -> None:
         """Refuse a price that has no implied volatility.
@@ -91,11 +92,23 @@ class Quotes(eqx.Module):
             economy: gives the curve and the forwards.
         """
         if not is_traced(self, economy):
-            implied = self.volatilities(economy, self.prices)
+            implied, exists = nearest_volatilities(self, economy, self.prices)
             market = underlyings(economy, self.instruments)
             back = _prices(implied, market, self.instruments, self.vol_type, self.shift)
             holds = np.isclose(back, self.prices, rtol=1e-8, atol=0) & (np.asarray(implied) > 1e-8)
-            require("prices", self.prices, holds, "must lie within the no-arbitrage bounds")
+            require(
+                "prices",
+                self.prices,
+                holds & np.asarray(exists),
+                "must lie within the no-arbitrage bounds",
+            )
+
+
+def nearest_volatilities(quotes: Quotes, economy: Economy, prices: ArrayLike) -> NearestVolatility:
+    """`Quotes.volatilities` for a search, whose trial prices may leave the bounds. They stay finite."""
+    market = underlyings(economy, quotes.instruments)
+    require_convention(market.forward, market.strike, quotes.vol_type, quotes.shift)
+    return _volatilities(prices, market, quotes.instruments, quotes.vol_type, quotes.shift)
 
 
 @partial(Kernel, kind="small", static=("vol_type", "shift"))
@@ -115,8 +128,6 @@ def _prices(
 @partial(Kernel, kind="small", static=("vol_type", "shift"))
 def _volatilities(
     prices: Array, market: Underlyings, instruments: AbstractInstruments, vol_type: VolType, shift: float
-) -> Array:
+) -> NearestVolatility:
     terms = market.forward, market.strike, instruments.expiry
-    return implied_volatility(
-        prices / market.numeraire, *terms, call=instruments.call, vol_type=vol_type, shift=shift
-    )
+    return nearest_volatility(prices / market.numeraire, *terms, instruments.call, vol_type, shift)

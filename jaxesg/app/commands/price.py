@@ -28,7 +28,7 @@ HEAT_MAP_CAPTION = (
 @dataclass(frozen=True)
 class Swaption:
     expiry: float
-    tenor: int
+    tenor: float
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import FileName, TableSection
+from jaxesg.app.runfile.section import FileName, TableSection, Whole
 from jaxesg.app.runfile.signatures import default_of, with_keys
 from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.calibration.option_chain import DroppedQuote, OptionChain, screen_options
@@ -49,6 +49,7 @@ class SwaptionFit(FitSection):
     shift: float = Field(default=default_of(Quotes.from_volatilities, "shift"), ge=0, le=0.2)
     unit: Unit | None = None
     pricer: Pricer = default_of(Swaptions, "pricer")
+    frequency: Whole = default_of(Swaptions, "frequency")
 
 
 @with_keys(screen_options, without=["economy", "index", "call", "strike", "maturity", "price"])
@@ -73,7 +74,8 @@ def _swaptions(file: Document, section: SwaptionFit) -> SwaptionTable:
     path, layout = file.table("calibration.rates.swaptions", section)
     with file.blaming("calibration.rates"):
         table = read_swaptions(path, section.vol_type, section.build(Selection), section.unit, layout)
-    return table._replace(swaptions=table.swaptions.priced_by(section.pricer))
+        swaptions = section.build(Swaptions, expiry=table.swaptions.expiry, tenor=table.swaptions.tenor)
+    return table._replace(swaptions=swaptions)
 
 
 def _chain(file: Document, economy: Economy, name: str, section: OptionFit) -> OptionChain:

@@ -20,7 +20,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxesg.models.formulas.volatility import implied_volatility, price_from_volatility
+from jaxesg.models.formulas.volatility import nearest_volatility, price_from_volatility
 from jaxesg.numerics.checks import Floats
 from jaxesg.numerics.quadrature import FourierExpansion
 
@@ -79,7 +79,7 @@ class ShortRule:
         fine: bool = False,
     ) -> None:
         members = np.equal.outer(np.unique(group), group)
-        implied = implied_volatility(quoted, forward, strike, 1.0, call=call)
+        implied = nearest_volatility(quoted, forward, strike, 1.0, call).value
         deviation = jnp.maximum(members @ implied / members.sum(axis=1), _LEAST_DEVIATION)
         nodes, widths = (part[None, :] / deviation[:, None] for part in (_FINE if fine else _COARSE))
         self._powers = 0.5 + 1j * nodes

@@ -1,6 +1,6 @@
 """Quote conventions: Black, shifted Black and normal (Bachelier) volatilities."""
 
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import jax.numpy as jnp
 import numpy as np
@@ -59,6 +59,8 @@ def implied_volatility(
 ) -> Array:
     """The volatility that gives the undiscounted `price`. It is differentiable.
 
+    A price outside the no-arbitrage bounds is refused. Under `jit`, `vmap` or `grad` it gives NaN.
+
     Args:
         price: the price divided by the discount factor, or by a swaption's annuity.
         forward: the forward price or rate.
@@ -71,26 +73,53 @@ def implied_volatility(
     Examples:
         >>> implied_volatility(7.97, forward=100, strike=100, expiry=1)
     """
+    nearest = nearest_volatility(price, forward, strike, expiry, call, vol_type, shift)
+    return nearest.exact(price, vol_type)
+
+
+class NearestVolatility(NamedTuple):
+    """The volatility whose price is nearest to a given one, and whether it gives that very price."""
+
+    value: Array
+    exists: Array
+
+    def exact(self, price: Numbers, vol_type: VolType) -> Array:
+        """The volatility. Where none gives `price` that is an error, or NaN under tracing."""
+        if is_traced(self):
+            # As a product, so that the derivative is NaN too.
+            return self.value * jnp.where(self.exists, 1.0, jnp.nan)
+        if (outside := ~np.asarray(self.exists)).any():
+            first = np.broadcast_to(np.asarray(price), outside.shape)[outside][0]
+            raise InputError(
+                f"no {vol_type} volatility gives the price {first:g}: "
+                "it is outside the no-arbitrage bounds"
+            )
+        return self.value
+
+
+def nearest_volatility(
+    price: Numbers,
+    forward: Numbers,
+    strike: Numbers,
+    expiry: Numbers,
+    call: Numbers,
+    vol_type: VolType = "black",
+    shift: float = 0.0,
+) -> NearestVolatility:
+    """`implied_volatility` for a search, whose trial prices may leave the bounds. It stays finite."""
     given = parameter("price", price, shape=None)
     level, barrier, years, sign, given = _terms(forward, strike, expiry, call, given, vol_type, shift)
     time_value = given - _intrinsic(level, barrier, sign)
+    exists = time_value >= -1e-12 * (jnp.abs(level) + jnp.abs(barrier))
     if vol_type == "normal":
         highest = 3 * (jnp.abs(time_value) + jnp.abs(level - barrier))
     else:
         highest = jnp.full_like(level, _LARGEST_BLACK_DEVIATION)
-    if not is_traced(time_value, highest):
-        rounding = 1e-12 * (jnp.abs(level) + jnp.abs(barrier))
-        largest = _time_value(highest, level, barrier, vol_type)
-        outside = np.asarray((time_value < -rounding) | (time_value > largest + rounding))
-        if outside.any():
-            raise InputError(
-                f"no {vol_type} volatility gives the price {np.asarray(given)[outside][0]:g}: "
-                "it is outside the no-arbitrage bounds"
-            )
+        exists &= time_value < (1 - 1e-12) * jnp.minimum(level, barrier)
     deviation = increasing_root(
         lambda trial: _time_value(trial, level, barrier, vol_type) - time_value, 0.0, highest
     )
-    return deviation / jnp.sqrt(years)
+    return NearestVolatility(deviation / jnp.sqrt(years), exists)
 
 
 def require_convention(forward: Numbers, strike: Numbers, vol_type: VolType, shift: float) -> None:
@@ -102,9 +131,10 @@ def require_convention(forward: Numbers, strike: Numbers, vol_type: VolType, shi
         return
     lowest = min(np.min(np.asarray(forward)), np.min(np.asarray(strike)))
     if lowest + shift <= 0:
+        shifted = "a shift" if shift else "'shifted' with a shift"
         raise InputError(
             f"a Black volatility needs a forward and a strike above {0.0 - shift:g}, but one is "
-            f"{lowest:g}: use vol_type 'normal', or 'shifted' with a shift above {-lowest:g}"
+            f"{lowest:g}: use vol_type 'normal', or {shifted} above {-lowest:g}"
         )
 
 
