@@ -37,10 +37,29 @@ class ParameterError(InputError):
 
 
 class JaxesgWarning(UserWarning):
-    """Something that the user should know, though the work goes on."""
+    """Something that the user should know, though the work goes on.
+
+    In a run, it also joins the `warnings` of every result that rests on the work that raised it.
+    """
+
+    traced = False
 
 
-class ArbitrageWarning(JaxesgWarning):
+class Notice(JaxesgWarning):
+    """News of how the work is done, which casts no doubt on any figure."""
+
+
+class PremiaWarning(JaxesgWarning):
+    """A doubt about the risk premia, which does not concern a risk-neutral result."""
+
+
+class OfPremia(str):
+    """Such a doubt as a sentence among a result's `warnings`."""
+
+    __slots__ = ()
+
+
+class ArbitrageWarning(PremiaWarning):
     """The risk premia contradict each other.
 
     The real-world paths are right, but no deflator can price every asset on them.

@@ -2,7 +2,7 @@
 
 import io
 import shutil
-from contextlib import nullcontext, redirect_stdout
+from contextlib import redirect_stdout
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from html.parser import HTMLParser
@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from jaxesg.app.commands import load
+from jaxesg.app.console import Display
 from jaxesg.app.examples import example_file
 from jaxesg.app.pipeline import Pipeline, Stage
 from jaxesg.app.render.report import report_html
@@ -55,15 +56,15 @@ def _small_run():
         (folder / "index.csv").write_text("\n".join(["date,close", *rows]))
         (folder / "run.toml").write_text(_RUN)
         file = RunFile.read(folder / "run.toml", {})
-        pipeline = Pipeline("run", file, [], folder / "out", lambda _: nullcontext())
-        list(pipeline.stages(recorded=True))
-        return pipeline, pipeline.write_report().read_text(encoding="utf-8")
+        pipeline = Pipeline("run", file, [], folder / "out", Display())
+        list(pipeline.stages(recorded=True, reported=True))
+        return (pipeline, pipeline.record()), (folder / "out/report.html").read_text(encoding="utf-8")
 
 
 def small_run():
     """Each stage's result in a new dict, the run's record, and the page that it wrote."""
-    pipeline, page = _small_run()
-    return {name: stage.result for name, stage in pipeline.finished.items()}, pipeline.record, page
+    (pipeline, record), page = _small_run()
+    return {name: stage.result for name, stage in pipeline.finished.items()}, record, page
 
 
 def html_of(results, record=None):

@@ -1,6 +1,7 @@
 """The command line. JAX is imported only once there is something to compute."""
 
 import json
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -10,7 +11,7 @@ import typer
 
 from jaxesg import __version__
 from jaxesg.app.commands import COMMANDS, RUN, load
-from jaxesg.app.console import VALIDATION_FAILED, progress_bar, reporting_errors, warn
+from jaxesg.app.console import VALIDATION_FAILED, Display, reporting_errors, warn, write_any_text
 from jaxesg.app.examples import DEFAULT_EXAMPLE, copy_example, example_file
 from jaxesg.errors import InputError
 
@@ -34,7 +35,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
     ] = False,
 ) -> None:
-    pass
+    write_any_text()
 
 
 def _computing(
@@ -91,25 +92,29 @@ def _handler(command: str) -> Callable[..., None]:
         ] = None,
     ) -> None:
         with reporting_errors():
+            display = Display()
             path, folder = _locate(command, run_file, example), output or DEFAULT_FOLDER
             from jaxesg.app.pipeline import Pipeline
             from jaxesg.app.records.provenance import named_inputs
+            from jaxesg.app.render.report import REPORT
             from jaxesg.app.render.terminal import show
             from jaxesg.app.runfile.file import RunFile, parse_change
 
             file = RunFile.read(path, dict(map(parse_change, changes or [])))
             inputs = named_inputs(command, file) if checkpoint else None
+            reported = command == RUN or output is not None
             writes = command == RUN or load(command).writes_files
             with _computing(device, scheduler, checkpoint, inputs) as used:
-                pipeline = Pipeline(command, file, changes or [], folder, progress_bar)
-                for stage in pipeline.stages(recorded=writes or output is not None):
+                pipeline = Pipeline(command, file, changes or [], folder, display)
+                for description in pipeline.stages(recorded=writes or reported, reported=reported):
                     if not as_json:
-                        show(stage.description, brief=command == RUN)
+                        show(description, brief=command == RUN)
             closing = [f"Computed on {used}", *[f"Results are in {folder}"] * writes]
-            if command == RUN or output is not None:
-                closing.append(f"The report is {pipeline.write_report()}")
+            closing += [f"The report is {folder / REPORT}"] * reported
             print(pipeline.as_json() if as_json else "\n".join(closing))
-        if not pipeline.passed:
+        if strictly_failed := file.spec.strict and pipeline.warned:
+            print("failed: strict = true, and there are warnings", file=sys.stderr)
+        if strictly_failed or not pipeline.passed:
             raise typer.Exit(VALIDATION_FAILED)
 
     return handler
@@ -125,17 +130,19 @@ def _repeat(
 ) -> None:
     """Run a manifest's commands again, and say whether the outputs are identical."""
     with reporting_errors():
-        from jaxesg.app.commands.repeat import describe, repeat
+        from jaxesg.app.commands.repeat import Rerun, describe, repeat
         from jaxesg.app.pipeline import Pipeline
         from jaxesg.app.records.manifest import Record
         from jaxesg.app.render.json import to_json
         from jaxesg.app.render.terminal import show
         from jaxesg.app.runfile.file import RunFile
 
-        def run_again(record: Record, file: RunFile) -> Record:
-            pipeline = Pipeline(record.command, file, record.overrides, output, progress_bar)
-            list(pipeline.stages(recorded=True))
-            return pipeline.record
+        display = Display()
+
+        def run_again(record: Record, file: RunFile) -> Rerun:
+            pipeline = Pipeline(record.command, file, record.overrides, output, display)
+            list(pipeline.stages(recorded=True, left_out=record.unfinished))
+            return Rerun(pipeline.record(), pipeline.figures())
 
         with _computing(device):
             result = repeat(manifest, output, run_again, warn)
@@ -166,7 +173,7 @@ def command_line() -> typer.Typer:
     """The program, with each command that the registry now holds."""
     program = typer.Typer(
         help="Economic scenarios and Solvency II capital. Try: jaxesg run --example life-2014",
-        epilog="Exit status: 0 done, 1 a validation failed or a repeat differs, 2 bad input.",
+        epilog="Exit status: 0 done, 1 a test, strict or a repeat failed, 2 bad input.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

@@ -1,60 +1,89 @@
 """One command from start to end: its checks, its stages, and its results, manifest and report."""
 
-import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import textwrap
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from jaxesg.app.commands import COMMANDS, RUN, load
 from jaxesg.app.commands.base import Command, Context
-from jaxesg.app.inputs import RunInputs
+from jaxesg.app.inputs import RunInputs, parameter_origins, warnings_of
+from jaxesg.app.inputs.doubts import Trace, tracing
 from jaxesg.app.records import manifest, provenance
+from jaxesg.app.records.differences import figures_digest, repeatable, table_digest
 from jaxesg.app.records.manifest import Input, Record, take_input
-from jaxesg.app.render.blocks import Description
+from jaxesg.app.render.blocks import Description, Verdict
 from jaxesg.app.render.json import RESULTS, to_json
 from jaxesg.app.render.report import REPORT, report_html
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.errors import FileError
 from jaxesg.io.atomic import write_atomically
+from jaxesg.io.text import is_file, read_text
 from jaxesg.simulation.chunks import Progress
 
-ProgressBar = Callable[[str], AbstractContextManager[Progress]]
+UNFINISHED = "unfinished"
+_LONGEST_REPEAT = 78
+
+
+class Display(Protocol):
+    """Where progress is shown."""
+
+    def stage(self, name: str, announced: bool = True) -> AbstractContextManager[Progress]:
+        """What a stage calls with its work done and the total."""
+
+    def note(self, text: str) -> None:
+        """Say how far the work has come."""
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A finished stage, from which each rendering is made."""
+    """A stage's result, from which each rendering is made. `traced` are all its warnings, if known."""
 
     command: Command[Any]
     result: object
+    traced: Sequence[str] | None = None
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """The result's own, and those of all that it rests on."""
+        return self.command.warnings(self.result) if self.traced is None else self.traced
 
     @cached_property
     def json(self) -> dict[str, Any]:
-        """The result as plain values."""
-        return to_json(self.result)
+        """The result as plain values. One that is a table of results has the warnings under each."""
+        plain = to_json(self.result)
+        if not all(isinstance(part, dict) and "warnings" in part for part in plain.values()):
+            return plain | {"warnings": list(self.warnings)}
+        own = self.command.warnings(self.result)
+        shared = [text for text in self.warnings if text not in own]
+        return {
+            name: part | {"warnings": list(dict.fromkeys([*part["warnings"], *shared]))}
+            for name, part in plain.items()
+        }
 
     @cached_property
     def description(self) -> Description:
         """The result for the terminal and the report."""
-        command, result = self.command, self.result
-        blocks = list(command.describe(result))
-        return Description(command.title, blocks, command.warnings(result), command.of_insurer)
+        blocks = list(self.command.describe(self.result))
+        return Description(self.command.title, blocks, self.warnings, self.command.of_insurer)
 
 
 class Pipeline:
     """A command on a run file that was read with `overrides`, the words after each --set."""
 
     def __init__(
-        self, command: str, file: RunFile, overrides: Sequence[str], folder: Path, bar: ProgressBar
+        self, command: str, file: RunFile, overrides: Sequence[str], folder: Path, display: Display
     ) -> None:
         self.command, self.file, self.overrides, self.folder = command, file, overrides, folder
         self.finished: dict[str, Stage] = {}
-        self._bar = bar
+        self._begun: dict[str, Stage] = {}
+        self._display = display
+        self._recorded = self._reported = self._in_manifest = False
         stages = [n for n in COMMANDS if load(n).in_run(file.spec)] if command == RUN else [command]
         self._context = Context(RunInputs(file), folder, stages)
         # Read now, since a calibration may write over its own inputs.
@@ -64,103 +93,160 @@ class Pipeline:
         for key, path in file.inputs().items():
             with suppress(FileError):  # the stage that needs it will say so
                 self._inputs[key] = take_input(path, self._copies)
+        self._digests = manifest.Digests()
 
-    def stages(self, recorded: bool) -> Iterator[Stage]:
-        """Each stage as it finishes. If `recorded`, the manifest is written after the last."""
+    def stages(
+        self, recorded: bool, reported: bool = False, left_out: Collection[str] = ()
+    ) -> Iterator[Description]:
+        """Each stage as it finishes, with any warning that an earlier one gave cut short.
+
+        By then the manifest is up to date if `recorded`, and the report if `reported`.
+        """
+        self._recorded, self._reported = recorded, reported
         if recorded:
             manifest.records_in(self.folder)  # refuse a foreign manifest before any work
+        said: set[str] = set()
         try:
-            yield from self._compute()
+            with self._display.stage("checking the input", announced=False):
+                self._check()
+            for name in (name for name in self._context.stages if name not in left_out):
+                stage = self._compute(name)
+                shown = [_cut_short(text) if text in said else text for text in stage.warnings]
+                said.update(stage.warnings)
+                yield replace(stage.description, warnings=shown)
         except BaseException:
             if recorded:
                 with suppress(FileError):  # a stage may have stopped between two of its files
                     manifest.retire(self.folder)
             raise
-        if recorded:
-            manifest.add_record(self.folder, self.record, self._copies)
 
-    def _compute(self) -> Iterator[Stage]:
+    def _check(self) -> None:
         context = self._context
-        commands = {name: load(name) for name in context.stages}
         if self.file.spec.rates or self.file.spec.economy:
             _ = context.inputs.economy
-        for check in dict.fromkeys(check for command in commands.values() for check in command.checks):
+        for check in dict.fromkeys(check for name in context.stages for check in load(name).checks):
             check(context)
-        for name, command in commands.items():
-            with self._bar(name) as progress:
-                self.finished[name] = Stage(command, command.compute(context, progress))
-            self._claim_outputs()
-            yield self.finished[name]
-        if self.command == RUN:
-            write_atomically(self.folder / RESULTS, self.as_json().encode())
-            context.wrote(self.folder / RESULTS)
-            self._claim_outputs()
+
+    def _compute(self, name: str) -> Stage:
+        command, context = load(name), self._context
+
+        def stage(result: object, trace: Trace) -> Stage:
+            return Stage(command, result, warnings_of(context.inputs, trace, command.warnings(result)))
+
+        def reached(result: object, news: str) -> None:
+            self._begun = {name: stage(result, trace)}
+            self._keep()
+            self._display.note(f"{name}: {news}")
+
+        context.reached = reached
+        with self._display.stage(name) as progress:
+            with tracing() as trace:
+                result = command.compute(context, progress)
+            self.finished[name], self._begun = stage(result, trace), {}
+            self._keep()
+        return self.finished[name]
 
     def as_json(self) -> str:
         """What --json prints."""
-        results = {name: stage.json for name, stage in self.finished.items()}
-        shown = results if self.command == RUN else results[self.command]
-        return json.dumps(shown, allow_nan=False, indent=1)
+        return _dumps(self.results if self.command == RUN else self.results[self.command])
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """The JSON of each stage so far."""
+        return {name: stage.json for name, stage in (self.finished | self._begun).items()}
 
     @property
     def passed(self) -> bool:
         """Whether every test passed."""
         return all(stage.command.passed(stage.result) for stage in self.finished.values())
 
-    def write_report(self) -> Path:
-        """Write the report, once the stages are finished and recorded."""
-        path, record, done = self.folder / REPORT, self.record, self.finished
+    @property
+    def warned(self) -> bool:
+        """Whether any stage has a warning."""
+        return any(stage.warnings for stage in self.finished.values())
+
+    @property
+    def _unfinished(self) -> list[str]:
+        return [name for name in self._context.stages if name not in self.finished]
+
+    def _keep(self) -> None:
+        """Bring the results, the manifest and the report up to date, in case the command is stopped."""
+        if not self._recorded:
+            return
+        if self.command == RUN or (self._reported and self._may_replace_results()):
+            left = {"stages": self._unfinished, "warnings": [_lacking(self._unfinished)]}
+            results = ({UNFINISHED: left} if self._unfinished else {}) | self.results
+            write_atomically(self.folder / RESULTS, _dumps(results).encode())
+        # The manifest drops a record once its files are replaced, so a stage such as `validate` would
+        # lose its record to the next command if it listed its results and its report.
+        if self.command == RUN:
+            self._context.wrote(self.folder / RESULTS)
+        manifest.add_record(self.folder, record := self.record(), self._copies, self._in_manifest)
+        self._in_manifest = True
+        if self._reported:
+            self._write_report(record)
+
+    def _may_replace_results(self) -> bool:
+        """Whether results.json is absent or a single stage's. Any other, such as `run`'s, stays."""
+        if not is_file(path := self.folder / RESULTS):
+            return not path.exists()
+        records = manifest.records_in(self.folder)
+        with suppress(FileError, ValueError, AttributeError, RecursionError):
+            stages = json.loads(read_text(path)).keys() - {UNFINISHED}
+            single = len(stages) == 1 and stages <= COMMANDS.keys()
+            return single and bool(records) and not any(RESULTS in one.outputs for one in records)
+        return False
+
+    def _write_report(self, record: Record) -> None:
+        path, done = self.folder / REPORT, self.finished | self._begun
         shown = [stage.description for stage in done.values() if stage.command.superseded_by not in done]
+        if record.unfinished:
+            lacking = _lacking(record.unfinished)
+            verdict = Verdict("This run", "bad", "Unfinished", lacking)
+            shown.insert(0, Description("Unfinished run", [verdict, lacking]))
         # A file's name need not be valid Unicode.
         write_atomically(path, report_html(shown, record).encode(errors="replace"))
         manifest.retire(self.folder, [REPORT])
-        # The manifest drops a record once its files are replaced, so a stage such as `validate` would
-        # lose its record to the next report if it listed its own.
         if self.command == RUN:
             outputs = record.outputs | {REPORT: manifest.file_digest(path)}
-            manifest.add_record(self.folder, record.model_copy(update={"outputs": outputs}), {})
-        return path
+            manifest.add_record(self.folder, record.model_copy(update={"outputs": outputs}), {}, True)
 
-    @property
-    def _outputs(self) -> dict[str, Path]:
-        return {path.relative_to(self.folder).as_posix(): path for path in sorted(self._context.outputs)}
-
-    def _claim_outputs(self) -> None:
-        """Strike this command's files from earlier records at once, in case it is killed."""
-        if self._outputs:
-            manifest.retire(self.folder, self._outputs)
-
-    @cached_property
     def record(self) -> Record:
-        """The command's record in the manifest. Ask for it only once the stages are finished."""
-        digests = {name: manifest.file_digest(path) for name, path in self._outputs.items()}
-        paths = (*self._context.outputs, self.file.path, *self.file.inputs().values())
-        names = {str(path): path.name for path in sorted(paths, key=lambda path: -len(str(path)))}
+        """The command's record in the manifest, as far as it has come."""
+        context, spec = self._context, self.file.spec
+        outputs = {path.relative_to(self.folder).as_posix(): path for path in sorted(context.outputs)}
         return Record(
             command=self.command,
             overrides=list(self.overrides),
             finished=datetime.now(UTC).isoformat(timespec="seconds"),
-            seed=self.file.spec.seed,
+            seed=spec.seed,
             run_file=self._run_file,
             inputs=self._inputs,
-            outputs={name: digest for name, digest in digests.items() if digest},
-            results={
-                name: hashlib.sha256(json.dumps(_repeatable(stage.json, names)).encode()).hexdigest()
-                for name, stage in self.finished.items()
-            },
+            outputs=self._digests.of(outputs, manifest.file_digest),
+            results={name: figures_digest(found) for name, found in self.figures().items()},
             versions=provenance.versions(),
             device=provenance.device(),
-            settings=provenance.resolved_settings(self.file, self._context.inputs),
+            settings=provenance.resolved_settings(self.file, context.inputs),
+            unfinished=self._unfinished,
+            tables=self._digests.of(outputs, table_digest),
+            warnings={name: list(stage.warnings) for name, stage in self.finished.items()},
+            origins=parameter_origins(context.inputs) if spec.rates or spec.economy else {},
         )
 
+    def figures(self) -> dict[str, Any]:
+        """Each finished stage's own JSON, as an exact repeat gives it again."""
+        paths = (*self._context.outputs, self.file.path, *self.file.inputs().values())
+        names = {str(path): path.name for path in sorted(paths, key=lambda path: -len(str(path)))}
+        return {name: repeatable(to_json(stage.result), names) for name, stage in self.finished.items()}
 
-def _repeatable(value: Any, file_names: Mapping[str, str]) -> Any:
-    """JSON without what differs between exact repeats: timings, and the folders of files."""
-    if isinstance(value, dict):
-        return {key: _repeatable(x, file_names) for key, x in value.items() if "seconds" not in key}
-    if isinstance(value, list):
-        return [_repeatable(item, file_names) for item in value]
-    if isinstance(value, str):
-        for path, name in file_names.items():
-            value = value.replace(path, name)
-    return value
+
+def _lacking(stages: Sequence[str]) -> str:
+    return f"This run is unfinished: it was stopped, or is still going. Not done: {', '.join(stages)}."
+
+
+def _cut_short(warning: str) -> str:
+    return f"as above: {textwrap.shorten(warning, _LONGEST_REPEAT, placeholder='...')}"
+
+
+def _dumps(results: Mapping[str, Any]) -> str:
+    return json.dumps(results, allow_nan=False, indent=1)

@@ -1,27 +1,40 @@
 """A run from Python: the stages of a run file as methods."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from jaxesg.app.commands.estimate.estimation import estimate
 from jaxesg.app.commands.sensitivities.derivatives import sensitivities
 from jaxesg.app.commands.simulate import writing
 from jaxesg.app.commands.validate.testing import validate_base_set, validate_stresses
 from jaxesg.app.examples import DEFAULT_EXAMPLE, example_file
-from jaxesg.app.inputs import RunInputs, fit_models
+from jaxesg.app.inputs import (
+    RunInputs,
+    fit_models,
+    heed_validation,
+    parameter_origins,
+    scenario_provenance,
+    warnings_of,
+)
+from jaxesg.app.inputs.doubts import PREMIA, Trace, rests_on, rests_on_measure, tracing
 from jaxesg.app.render.json import to_json
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.calibration.fit import Fit
+from jaxesg.capital.method import AbstractMethod
+from jaxesg.capital.requirement import Capital
+from jaxesg.insurance.valuation import Valuation
 from jaxesg.io.scenario_files.style import FileLayout
 from jaxesg.io.scenario_files.write import layout_of
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.rescaling import adjust_deflator, rescale
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.validation.verdict import Validation
+
+Result = TypeVar("Result", Valuation, Capital, Validation)
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,11 @@ class Calibration:
     run: "Run"
     fits: dict[str, Fit]
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings of all the fits."""
+        return tuple(dict.fromkeys(text for fit in self.fits.values() for text in fit.warnings))
+
 
 @dataclass(frozen=True)
 class Estimation:
@@ -49,12 +67,18 @@ class Estimation:
     run: "Run"
     report: dict[str, Any]
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings of the report."""
+        return tuple(self.report["warnings"])
+
 
 class Run(RunInputs):
     """The stages of one run file. Each uses the parameters as the file gives them.
 
     Make one with `from_file` or `example`. `calibrate` and `estimate` leave it as it is, and give a new
-    run with the parameters that they find.
+    run with the parameters that they find. A result's `warnings` include the doubts about all that it
+    rests on, such as parameters that were not fitted.
 
     Args:
         file: a run file that has been read.
@@ -86,6 +110,16 @@ class Run(RunInputs):
         """
         return Run.from_file(example_file(name), changes)
 
+    @property
+    def origins(self) -> dict[str, dict[str, str]]:
+        """For each model, where its `parameters` and its `premia` came from, such as "fitted"."""
+        return parameter_origins(self)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The doubts about the run's scenarios, which `simulate` and `scenario_chunks` give bare."""
+        return tuple(scenario_provenance(self)["warnings"])
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a run file that is ready to run, with copies of its inputs beside it.
 
@@ -100,8 +134,14 @@ class Run(RunInputs):
         Args:
             skipped: the names of models that stay as they are: "rates", or an index's.
         """
-        fits, changes = fit_models(self, skipped)
-        return Calibration(self.changed(changes), fits)
+        with tracing() as trace:
+            fits, changes = fit_models(self, skipped)
+        run = self.changed(changes)
+        own = {text for fit in fits.values() for text in fit.warnings}
+        shared = [text for text in warnings_of(run, trace) if text not in own]
+        return Calibration(
+            run, {n: replace(f, warnings=(*f.warnings, *shared)) for n, f in fits.items()}
+        )
 
     def estimate(self, calibrated: Collection[str] = ()) -> Estimation:
         """Estimate the models from the histories that `[history]` names.
@@ -109,8 +149,11 @@ class Run(RunInputs):
         Args:
             calibrated: the names of models that are fitted to quotes. Only their risk premia change.
         """
-        changes, estimates = estimate(self.histories, self, calibrated)
-        return Estimation(self.changed(changes), to_json(estimates))
+        with tracing() as trace:
+            changes, estimates = estimate(self.histories, self, calibrated)
+            rests_on(PREMIA)
+        run = self.changed(changes)
+        return Estimation(run, run._as_json(estimates, trace))
 
     def simulate(self, progress: Progress | None = None) -> ScenarioSet:
         """The scenarios, in memory, with any adjustment that `[scenarios]` asks for.
@@ -169,7 +212,9 @@ class Run(RunInputs):
             The object that `jaxesg simulate --json` prints.
         """
         writing.check_output(self)
-        return to_json(writing.write_sets(self, Path(folder), progress))
+        with tracing() as trace:
+            written = writing.write_sets(self, Path(folder), progress)
+        return self._as_json(written, trace)
 
     def validate(self, progress: Progress | None = None) -> Validation:
         """The tests of the scenarios before any adjustment, or of the set that `[validation]` names.
@@ -177,7 +222,10 @@ class Run(RunInputs):
         Args:
             progress: called with the work done so far and the total.
         """
-        return validate_base_set(self, progress)
+        with tracing() as trace:
+            validation = validate_base_set(self, progress)
+            heed_validation(self, validation)
+        return self._warned(validation, trace)
 
     def validate_stresses(self, progress: Progress | None = None) -> dict[str, Validation]:
         """Each stressed set's martingale tests, against its own inputs. They share the significance.
@@ -185,7 +233,31 @@ class Run(RunInputs):
         Args:
             progress: called with the work done so far and the total.
         """
-        return validate_stresses(self, progress)
+        with tracing() as trace:
+            tests = validate_stresses(self, progress)
+            rests_on_measure(self.settings.measure)
+        return {name: self._warned(one, trace) for name, one in tests.items()}
+
+    def value(self, progress: Progress | None = None) -> Valuation:
+        """The insurer's market-consistent balance sheet.
+
+        Args:
+            progress: called with the work done so far and the total.
+        """
+        with tracing() as trace:
+            valuation = super().value(progress)
+        return self._warned(valuation, trace)
+
+    def scr(self, progress: Progress | None = None, *, method: AbstractMethod | None = None) -> Capital:
+        """The insurer's one-year capital requirement.
+
+        Args:
+            progress: called with the work done so far and the total.
+            method: a capital method to use in place of the file's.
+        """
+        with tracing() as trace:
+            capital = super().scr(progress, method=method)
+        return self._warned(capital, trace)
 
     def sensitivities(self, progress: Progress | None = None) -> dict[str, Any]:
         """The derivatives of own funds, as `jaxesg sensitivities --json` prints them.
@@ -193,4 +265,16 @@ class Run(RunInputs):
         Args:
             progress: called with the work done so far and the total.
         """
-        return to_json(sensitivities(self, progress))
+        with tracing() as trace:
+            slopes = sensitivities(self, progress)
+        return self._as_json(slopes, trace)
+
+    def _warned(self, result: Result, trace: Trace) -> Result:
+        if not hasattr(result, "warnings"):
+            return result
+        found = tuple(warnings_of(self, trace, result.warnings))
+        return result if found == result.warnings else replace(result, warnings=found)
+
+    def _as_json(self, result: object, trace: Trace) -> dict[str, Any]:
+        plain = to_json(result)
+        return plain | {"warnings": warnings_of(self, trace, plain.get("warnings", ()))}

@@ -64,6 +64,7 @@ class Valuation:
         leakage_passed: whether it is within that error, by a t-test at the level of 0.1%.
         embedded_value: own funds, split as in a market-consistent embedded value.
         paths: the paths that were used.
+        warnings: reasons not to trust the result, such as a failed leakage test.
     """
 
     assets: float
@@ -76,6 +77,7 @@ class Valuation:
     leakage_passed: bool
     embedded_value: EmbeddedValue
     paths: int
+    warnings: tuple[str, ...] = ()
 
 
 def path_values(liability: AbstractLiability, plan: Plan, draws: Array) -> CashFlows:
@@ -138,6 +140,12 @@ def value(
     certain, pvfp = float(forward.shareholders), float(forward.in_force_profit)
     net_assets = assets - float(liability.reserves)
     tvog = certain - own_funds.value
+    passed = bool(abs(leakage.value) <= critical * leakage.se + rounding)
+    leak = (
+        f"The valuation failed its leakage test: liabilities and own funds miss the assets by "
+        f"{leakage.value:,.4g}, with a standard error of {leakage.se:,.2g}. Take shorter steps, or more "
+        "paths."
+    )
     return Valuation(
         assets=assets,
         own_funds=own_funds,
@@ -146,7 +154,8 @@ def value(
         certainty_equivalent=certain,
         tvog=Estimate(tvog, own_funds.se),
         leakage=leakage,
-        leakage_passed=bool(abs(leakage.value) <= critical * leakage.se + rounding),
+        leakage_passed=passed,
         embedded_value=EmbeddedValue(net_assets, pvfp, tvog, net_assets - (certain - pvfp)),
         paths=moments.count * per_draw,
+        warnings=() if passed else (leak,),
     )

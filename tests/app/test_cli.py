@@ -181,7 +181,8 @@ def test_importing_turns_on_float64(imports):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cache folder is redirected through XDG")
 def test_a_second_run_is_quiet_and_comes_from_the_cache(tmp_path):
-    code = "from jaxesg.app.cli import app; app(['curve', '--example', 'life-2014', '--json'])"
+    patient = "import jaxesg.app.console as console; console.QUIET_SECONDS = 600; "
+    code = patient + "from jaxesg.app.cli import app; app(['curve', '--example', 'life-2014', '--json'])"
     first = python(code, XDG_CACHE_HOME=str(tmp_path))
     kept = sorted((tmp_path / "jaxesg").iterdir())
     second = python(code, XDG_CACHE_HOME=str(tmp_path))

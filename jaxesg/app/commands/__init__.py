@@ -30,8 +30,8 @@ COMMANDS = {
     "pension": Entry(".pension", "A pension saver's wealth at retirement, with its tails."),
     "claims": Entry(".claims", "Value bonds, a put and a savings contract in the five-factor model."),
     "value": Entry(".value", "The insurer's market-consistent balance sheet."),
-    "sensitivities": Entry(".sensitivities", "Own funds' derivatives in curve, parameters and quotes."),
     "scr": Entry(".scr", "The one-year solvency capital requirement."),
+    "sensitivities": Entry(".sensitivities", "Own funds' derivatives in curve, parameters and quotes."),
     "compare": Entry(".compare", "The SCR by each method: its error, paths and time."),
     "convergence": Entry(".convergence", "Measure the schemes' orders, by default on standard models."),
 }

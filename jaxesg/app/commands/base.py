@@ -24,12 +24,14 @@ class Context:
         inputs: the run, with any parameters that earlier stages have fitted.
         folder: where to write.
         stages: the names of all the stages, in order.
+        reached: a long stage calls it with its result so far, to be kept, and a line on what is new.
         outputs: the files written so far.
     """
 
     inputs: RunInputs
     folder: Path
     stages: Sequence[str]
+    reached: Callable[[object, str], None] = lambda _result, _news: None
     outputs: set[Path] = field(default_factory=set)
     _kept: dict[type, Any] = field(default_factory=dict)
 
@@ -63,7 +65,8 @@ class Command(Generic[Result]):
         describe: gives the blocks that the terminal and the report show.
         in_run: true of a run file's `Spec` if `jaxesg run` should take this stage.
         checks: each raises on bad input. Those of all stages are called, once each, before any work.
-        warnings: the result's warnings, by default its field of that name. `describe` leaves them out.
+        warnings: the result's own warnings, by default its field of that name. `describe` leaves them
+            out, and the pipeline adds those of all that it rests on.
         passed: false if the exit status should be 1.
         writes_files: whether it writes files, and so a manifest, even without -o.
         timed_files: the names of its files that show timings, which `jaxesg repeat` cannot compare.

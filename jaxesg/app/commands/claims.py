@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from jaxesg.app.commands.base import Command, Context, check_simulation
+from jaxesg.app.inputs.doubts import rests_on_measure
 from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import inline
 from jaxesg.app.render.words import number
@@ -33,6 +34,7 @@ def _compute(context: Context, progress: Progress) -> ValuedClaims:
         raise file.error("[claims]", "is missing")
     with file.blaming("claims"):
         held = file.spec.claims.build(Claims)
+    rests_on_measure(context.inputs.settings.measure)
     with file.blaming("scenarios"):
         return ValuedClaims(value_claims(economy, held, context.inputs.settings, progress))
 

@@ -50,11 +50,18 @@ def _compute(context: Context, progress: Progress) -> Comparison:
             capital = context.inputs.scr(progress, method=method)
         outer, said = len(capital.losses), (*capital.warnings, *warnings)
         rows.append(ComparedMethod(capital, outer, said, elapsed.working, elapsed.compiling))
+        scr, error = Money(capital.scr.value).with_error(capital.scr)
+        news = f"{method.name} gives an SCR of {scr}, with a standard error of {error}"
+        context.reached(_compared(today.own_funds, rows), f"{news} ({len(rows)} of {len(methods)})")
+    return _compared(today.own_funds, rows)
+
+
+def _compared(own_funds: Estimate[float], rows: list[ComparedMethod]) -> Comparison:
     found = [row.capital for row in rows]
-    simulated = [one for one, (method, _) in zip(found, methods, strict=True) if not method.is_proxy]
+    simulated = [one for one in found if not METHODS[one.method].is_proxy]
     best = min(simulated or found, key=lambda capital: math.hypot(capital.scr.se, capital.inner_bias))
     rows = [replace(row, error=row.capital.scr.value - best.scr.value) for row in rows]
-    return Comparison(today.own_funds, best.method, rows)
+    return Comparison(own_funds, best.method, rows)
 
 
 def compared_methods(file: RunFile) -> list[tuple[AbstractMethod, list[str]]]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from jaxesg.app.commands.base import Command, Context
 from jaxesg.app.inputs import composed
+from jaxesg.app.inputs.doubts import rests_on_measure
 from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import inline
 from jaxesg.app.render.words import count, number, percent
@@ -35,6 +36,7 @@ def _compute(context: Context, _: Progress) -> Moments:
     if not file.spec.indices:
         raise file.error("[indices]", "is missing: moments are those of black-scholes indices")
     economy, target, rows = composed(context.inputs), file.section(MomentsSection).given(), []
+    rests_on_measure(settings.measure)
     with file.blaming("moments"):
         for name, index in economy.indices.items():
             law = return_moments(economy, name, settings.years, settings.measure)
@@ -50,8 +52,8 @@ def _describe(result: Moments) -> Blocks:
     )
     rows = []
     for one in result.indices:
-        plain = f"{one.law.mean:.4f}", f"{one.law.variance:.4g}", f"{one.paths:,}"
-        deflated = f"{one.law.deflated_variance:.4g}", f"{one.deflated_paths:,}"
+        plain = f"{one.law.mean:.4f}", number(float(one.law.variance), ".4g"), f"{one.paths:,}"
+        deflated = number(float(one.law.deflated_variance), ".4g"), f"{one.deflated_paths:,}"
         rows.append([one.index, number(one.risk_premium, ".2%"), *plain, *deflated])
     headings = ("", "risk premium", "mean", "variance", "paths", "deflated variance", "deflated paths")
     yield Table("", headings, rows)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from jaxesg.app.commands.base import Command, Context, check_simulation
+from jaxesg.app.inputs.doubts import PREMIA, rests_on
 from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import OPTIONAL, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, number, percent
@@ -32,6 +33,7 @@ class Pension:
 
 def _compute(context: Context, progress: Progress) -> Pension:
     inputs = context.inputs
+    rests_on(PREMIA)
     section = inputs.file.section(PensionSection)
     with inputs.file.blaming("pension"):
         study = inputs.economy, section.build(PensionSaver), inputs.settings

@@ -148,10 +148,10 @@ def _describe(result: Requirement) -> Blocks:
         yield Detail([_year(result.explanation.years)], "The year in which the SCR is lost")
     if check and not result.warnings:
         reason = f"It agrees with full revaluation in {len(check['points']):,} test scenarios."
-        yield Verdict("Proxy", "good", "No warnings", reason)
+        yield Verdict("Proxy", "good", "Agrees", reason)
     elif not result.warnings:
         reason = "The SCR comes from revaluing the book by simulation, not from a proxy."
-        yield Verdict("Capital method", "good", "No warnings", reason)
+        yield Verdict("Capital method", "good", "Full revaluation", reason)
     yield _solvency(capital, money)
 
 

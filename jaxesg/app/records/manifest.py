@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -46,7 +46,10 @@ class Input(BaseModel):
 
 
 class Record(BaseModel):
-    """One command. `outputs` are its files that are unchanged, and `replaced` those changed since."""
+    """One command. `outputs` are its files that are unchanged, and `replaced` those changed since.
+
+    `unfinished` are the stages that it had yet to finish. What 0.1.0 did not record has a default.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -62,6 +65,10 @@ class Record(BaseModel):
     versions: dict[str, str]
     device: dict[str, str | int]
     settings: dict[str, Any]
+    unfinished: list[str] = Field(default_factory=list)
+    tables: dict[RelativePath, Digest] = Field(default_factory=dict)
+    warnings: dict[str, list[str]] = Field(default_factory=dict)
+    origins: dict[str, dict[str, str]] = Field(default_factory=dict)
 
     @property
     def given(self) -> list[Input]:
@@ -82,6 +89,25 @@ def file_digest(path: Path) -> str | None:
             with path.open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
     return None
+
+
+class Digests:
+    """Digests of files that are asked for again and again. Each is read again only once it changes."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[object, ...], str | None] = {}
+
+    def of(self, files: Mapping[str, Path], digest: Callable[[Path], str | None]) -> dict[str, str]:
+        """The digest of each file that has one, by its name."""
+        found = {}
+        for name, path in files.items():
+            with suppress(OSError):
+                state = path.stat()
+                if (key := (digest, path, state.st_ino, state.st_mtime_ns)) not in self._known:
+                    self._known[key] = digest(path)
+                if known := self._known[key]:
+                    found[name] = known
+        return found
 
 
 def take_input(path: Path, copies: dict[str, bytes]) -> Input:
@@ -133,13 +159,16 @@ def retire(folder: Path, names: Collection[str] | None = None) -> None:
         _write(folder, revised)
 
 
-def add_record(folder: Path, record: Record, copies: Mapping[str, bytes]) -> None:
-    """Add a command, with copies of its inputs, and drop the records that have no outputs left."""
+def add_record(folder: Path, record: Record, copies: Mapping[str, bytes], revised: bool = False) -> None:
+    """Add a command, with copies of its inputs, and drop the records that have no outputs left.
+
+    If `revised`, it takes the place of the latest record.
+    """
     for name, content in copies.items():
         if file_digest(folder / name) != hashlib.sha256(content).hexdigest():
             write_atomically(folder / name, content)
     before = records_in(folder)
-    earlier = [old.without(record.outputs) for old in before]
+    earlier = [old.without(record.outputs) for old in (before[:-1] if revised else before)]
     earlier = [old.without(_changed(folder, old)) for old in earlier]
     # The record of a command that wrote no file, such as `validate`, is kept until it runs again.
     kept = [old for old in earlier if old.outputs or not (old.replaced or old.command == record.command)]

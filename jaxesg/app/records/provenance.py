@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxesg import __version__
+from jaxesg.app.compute.software import build
 from jaxesg.app.inputs import RunInputs
 from jaxesg.app.records.manifest import file_digest
 from jaxesg.app.runfile.file import RunFile
@@ -25,8 +26,8 @@ _LIBRARIES = (
 
 
 def versions() -> dict[str, str]:
-    """The versions of jaxesg, Python and the libraries."""
-    found = {"jaxesg": __version__, "python": platform.python_version()}
+    """The versions of jaxesg, Python and the libraries. `build` is a digest of jaxesg's source."""
+    found = {"jaxesg": __version__, "build": build()["build"], "python": platform.python_version()}
     for name in _LIBRARIES:
         with suppress(PackageNotFoundError):
             found[name] = version(name)
@@ -51,7 +52,9 @@ def named_inputs(command: str, file: RunFile) -> dict[str, Any]:
     files = {
         key: f"a file with SHA-256 {file_digest(path)!s:.16}" for key, path in file.inputs().items()
     }
-    return {"the command": command} | dotted(file.spec.with_defaults()) | files
+    keys = dotted(file.spec.with_defaults())
+    del keys["strict"]  # it changes no figure
+    return {"the command": command} | keys | files
 
 
 def _processor() -> str:
@@ -74,6 +77,8 @@ def resolved_settings(file: RunFile, fitted: RunInputs) -> dict[str, Any]:
         economy = fitted.economy
         parameters = economy.parameters()
         settings["parameters"] = {name: np.asarray(x).tolist() for name, x in parameters.items()}
+        if used := fitted.file.spec.correlation:
+            settings["parameters"] |= dotted({"correlation": used.given()})
         offered = {name: model.schemes for name, model in economy.models.items()}
         settings["schemes"] = {
             name: simulation.scheme if simulation.scheme in schemes else schemes[0]

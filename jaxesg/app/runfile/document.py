@@ -21,7 +21,19 @@ from jaxesg.io.layout import Layout
 from jaxesg.io.text import is_file, read_bytes, read_text
 
 LARGEST_RUN = 10**11
-_WRITTEN_MARK = "# Written by jaxesg, with the fitted parameters. The next calibration replaces it."
+DEEPEST = 16
+LONGEST_TEXT = 2_000_000
+_WRITTEN_MARK = "# Written by jaxesg. The next calibration replaces it."
+# Release 0.1.0 wrote this, and no [origins].
+_FIRST_MARK = "# Written by jaxesg, with the fitted parameters. The next calibration replaces it."
+# A string that is never closed runs to the end, so that no text is searched twice.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)'
+    r"|'''.*?(?:'{3,5}|\Z)"
+    r'|"(?:\\.|[^"\\\n])*+"?'
+    r"|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
 _SYNTAX_HINTS = (
     (r"\\", WINDOWS_PATHS),
     (r"[\u00a0\u201c\u201d\u201e]", "use plain spaces and straight quotes"),
@@ -46,12 +58,23 @@ class Document:
     data: dict[str, Any] = field(init=False)
 
     def __post_init__(self) -> None:
+        if excess := beyond_limits(self.text):
+            raise FileError(self.path, excess)
         try:
             data = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
             raise FileError(self.path, _explain_syntax(str(error), self.text)) from None
         self._apply(self.changes, data)
         object.__setattr__(self, "data", data)
+
+    @property
+    def predates_origins(self) -> bool:
+        """Whether a release wrote it that kept no record of where parameters came from."""
+        return self.text.startswith(_FIRST_MARK)
+
+    @property
+    def _mark(self) -> str:
+        return _FIRST_MARK if self.predates_origins else _WRITTEN_MARK
 
     def error(self, key: str, problem: str) -> FileError:
         """An error about one key."""
@@ -97,7 +120,7 @@ class Document:
 
     def require_writable(self, target: Path) -> None:
         """Refuse to replace a run file that a person wrote."""
-        if is_file(target) and not read_text(target).startswith(_WRITTEN_MARK):
+        if is_file(target) and not read_text(target).startswith((_WRITTEN_MARK, _FIRST_MARK)):
             raise FileError(target, "would be overwritten; choose another folder with -o")
 
     def write_with(self, target: Path, inputs: Mapping[str, Path]) -> None:
@@ -118,13 +141,13 @@ class Document:
         text = self._edited(names, data)
         for path, content in copies.items():
             write_atomically(path, content)
-        write_atomically(target, f"{_WRITTEN_MARK}\n{text}".encode())
+        write_atomically(target, f"{self._mark}\n{text}".encode())
 
     def _edited(self, names: Mapping[str, object], data: dict[str, Any]) -> str:
         """TOML for `data`, with the file's comments and layout wherever they can be kept."""
         # Editing in place can misplace a key among dotted keys, so the result is read back.
         with suppress(TOMLKitError, ValueError, KeyError):
-            document = tomlkit.parse(self.text.removeprefix(_WRITTEN_MARK + "\n"))
+            document = tomlkit.parse(self.text.removeprefix(self._mark + "\n"))
             self._apply(self.changes, document)
             self._apply(names, document)
             if tomllib.loads(text := tomlkit.dumps(document)) == data:
@@ -139,6 +162,8 @@ class Document:
         """Set each dotted key; None removes it."""
         for key, value in changes.items():
             *sections, last = key.split(".")
+            if len(sections) >= DEEPEST:
+                raise self.error(f"{key[:40]}...", f"has more parts than the limit of {DEEPEST}")
             table = data
             for section in sections:
                 if section not in table and value is not None:
@@ -148,16 +173,38 @@ class Document:
                     raise self.error(key, f"cannot be set, since {section} is not a table")
             if value is None:
                 table.pop(last, None)
-            else:
+                continue
+            try:
                 table[last] = _plain(value)
+            except RecursionError:
+                raise self.error(key, f"is nested deeper than the limit of {DEEPEST}") from None
 
 
-def _plain(value: Any) -> Any:
+def beyond_limits(text: str) -> str | None:
+    """Any reason to refuse TOML text unread. The parser's time grows as the square of a key's parts."""
+    if len(text) > LONGEST_TEXT:
+        return f"has {len(text):,} characters, which is over the limit of {LONGEST_TEXT:,}"
+    bare = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    depth = 0
+    for number, line in enumerate(bare.split("\n"), 1):
+        if re.search(rf"(?:\.[\w \t-]*+){{{DEEPEST}}}", line):
+            return f"has a key of more parts than the limit of {DEEPEST}, at line {number}"
+        for bracket in re.findall(r"[][{}]", line):
+            if (depth := depth + (1 if bracket in "[{" else -1)) > DEEPEST:
+                return f"is nested deeper than the limit of {DEEPEST}, at line {number}"
+    return None
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
     """A value as TOML would hold it."""
+    if depth > DEEPEST:
+        raise RecursionError
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+        return {str(key): _plain(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [_plain(item, depth + 1) for item in value]
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, Path):
         return value.as_posix()
     return value.tolist() if hasattr(value, "tolist") else value

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from jaxesg.app.runfile.document import Document
+from jaxesg.app.runfile.document import Document, beyond_limits
 from jaxesg.app.runfile.section import named_files
 from jaxesg.app.runfile.signatures import S
 from jaxesg.app.runfile.spec import Spec
@@ -79,6 +79,8 @@ def parse_change(assignment: str) -> tuple[str, object]:
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not (equals and text and all(key.split("."))):
         raise InputError(f"--set {assignment}: write it as section.key=value")
+    if excess := beyond_limits(text):
+        raise InputError(f"--set {key[:80]}: the value {excess}")
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

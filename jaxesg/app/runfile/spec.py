@@ -12,6 +12,7 @@ from jaxesg.app.runfile.curve import CurveSection
 from jaxesg.app.runfile.history import HistorySection
 from jaxesg.app.runfile.insurer import InsurerSection, SensitivitiesSection
 from jaxesg.app.runfile.models import EconomySections
+from jaxesg.app.runfile.origins import Origin
 from jaxesg.app.runfile.output import OutputSection
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.app.runfile.section import Day, Whole, refusal
@@ -22,12 +23,16 @@ from jaxesg.app.runfile.validation import ValidationSection
 from jaxesg.errors import suggestion
 from jaxesg.simulation.settings import Settings
 
+# Compiling takes more than twice as long for twice as many models, and each stress is a whole set.
+MOST_TABLES = {"indices": 100, "credit.classes": 100, "stresses": 200}
+
 
 class Spec(EconomySections):
     """A whole run file."""
 
     seed: Whole = default_of(Settings, "seed")
     valuation_date: Day | None = None
+    strict: bool = False
     curve: CurveSection | None = None
     calibration: CalibrationSection | None = None
     history: HistorySection | None = None
@@ -42,6 +47,7 @@ class Spec(EconomySections):
     insurer: InsurerSection | None = None
     sensitivities: SensitivitiesSection | None = None
     capital: CapitalSection | None = None
+    origins: dict[str, Origin] = {}
 
     @property
     def fits(self) -> dict[str, SwaptionFit | OptionFit]:
@@ -59,8 +65,8 @@ class Spec(EconomySections):
         return self.scenarios is not None or self.stored_set
 
     def with_defaults(self) -> dict[str, Any]:
-        """The keys and their values as JSON, less the risk premia that `[equilibrium]` sets."""
-        values = self.model_dump(mode="json", exclude_none=True)
+        """The keys and their values as JSON, less `[origins]` and the premia of `[equilibrium]`."""
+        values = self.model_dump(mode="json", exclude_none=True, exclude={"origins"})
         for name, _, premia in self.equilibrium_premia():
             table = reduce(getitem, name.split("."), values)
             for key in premia:
@@ -81,6 +87,27 @@ class Spec(EconomySections):
                     f"has no meaning for '{self.economy.model}', which is a whole economy", key
                 )
         return self
+
+    @model_validator(mode="after")
+    def _types_known_models(self) -> Self:
+        # A record may outlast its index, but what a person writes here should not be lost on a typo.
+        for name, origin in self.origins.items():
+            if origin.source == "typed" and name not in (known := ["rates", *self.indices]):
+                raise refusal(
+                    f"is not a model of this run: {suggestion(name, known)}", f"origins.{name}"
+                )
+        return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _within_limits(cls, data: Any) -> Any:
+        for key, most in MOST_TABLES.items():
+            tables = data
+            for part in key.split("."):
+                tables = tables.get(part) if isinstance(tables, dict) else None
+            if isinstance(tables, dict) and len(tables) > most:
+                raise refusal(f"has {len(tables):,} tables, which is over the limit of {most}", key)
+        return data
 
     @model_validator(mode="before")
     @classmethod

@@ -166,9 +166,10 @@ def test_a_run_that_stops_leaves_no_false_record(monkeypatch):
     before = manifest()
     invoke("run", "in/run.toml", "-o", "out", *sets("indices.equity.sigma=-1"), status=2)
     assert manifest() == before
-    monkeypatch.setattr("jaxesg.app.pipeline.Pipeline.as_json", lambda _: 1 / 0)
+    monkeypatch.setattr("jaxesg.app.commands.simulate.replace", lambda *_, **__: 1 / 0)
     invoke("run", "in/run.toml", "-o", "out", *sets("seed=1"), status=3)
     assert "results.json" in described() and "scenarios.parquet" not in described()
+    assert manifest()["unfinished"] == ["simulate"]
 
 
 @pytest.mark.parametrize(
