@@ -7,7 +7,7 @@ import numpy as np
 from jaxesg.app.render.blocks import Cell, Row, Table
 from jaxesg.app.render.words import number
 
-_MOST_ROWS, _MOST_COLUMNS = 16, 10
+_MOST_ROWS, _MOST_COLUMNS = 20, 15
 
 
 def heat_map(

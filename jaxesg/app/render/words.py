@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from typing import TypeVar
 
 from jaxesg.risk.estimate import Estimate
@@ -39,6 +40,8 @@ def number(value: float | None, spec: str, times: float = 1) -> str:
     if value is None:
         return MISSING
     written = format(value * times, spec)
+    if spec.endswith("g") and "e" in written and 1e-7 <= abs(float(written)) < 1e15:
+        written = format(Decimal(written), f"{'+' * ('+' in spec)},f")  # 14,350, and not 1.435e+04
     # A hyphen is narrower than a digit or a plus, and spoils a column.
     return re.sub("^-", MINUS, written) if re.search("[1-9]", written) else written.lstrip("+-")
 
@@ -60,8 +63,8 @@ class Money:
         scale = max(10 * max(map(abs, amounts)), 1e-3)
         self._spec = f",.{min(max(5 - int(math.log10(scale)), 0), 8)}f"
 
-    def __call__(self, amount: float | None) -> str:
-        return number(amount, self._spec)
+    def __call__(self, amount: float | None, signed: bool = False) -> str:
+        return number(amount, "+" * signed + self._spec)
 
     def with_error(self, amount: Estimate[float] | float, sign: int = 1) -> tuple[str, str]:
         """An amount and its standard error, which is empty if it is exact."""

@@ -294,6 +294,6 @@ def test_an_axis_holds_its_values_and_labels_its_ticks_truly(values):
 def test_a_heat_map_is_bounded_and_keeps_the_largest_error(errors):
     errors = [*errors, *((n, n, 0) for n in range(1, 40))]
     table = heat_map("", "", errors, 50)
-    assert len(table.rows) <= 16 and len(table.headings) <= 11
+    assert len(table.rows) <= 20 and len(table.headings) <= 16
     shown = [abs(figure(cell.text)) for row in table.rows for cell in row[1:] if cell.text]
     assert max(shown) == max(abs(error) for *_, error in errors)
