@@ -226,3 +226,10 @@ def test_a_whole_economy_takes_levels_and_parameters_only(name, spot):
 def test_bad_stresses_are_refused_before_any_work(run, change, message):
     assert message in invoke("run", "run.toml", "--set", change, status=2).stderr
     assert not Path("jaxesg-output").exists()
+
+
+def test_the_rescaling_table_keeps_names_as_text(run):
+    Path("run.toml").write_text(RUN.partition("[stresses")[0].replace("indices.equity", "indices.-A1"))
+    as_json("simulate", "run.toml", "-o", ".", *sets("scenarios.rescale=true"))
+    names = set(pd.read_csv("scenarios.rescaling.csv").series)
+    assert {"'-A1", "'-A1_tr"} <= names and "-A1" not in names

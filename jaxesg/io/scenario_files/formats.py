@@ -65,10 +65,9 @@ class CsvFile:
         """Add scenarios, numbered from `first`."""
         headings, keys, numbers = self._table(chunk, first, self._style)
         if first == 1:
-            header = self._separator.join(map(_cell, headings)) + "\n"
-            # Without a byte-order mark, Excel reads UTF-8 in the local code page.
-            texts = "".join([header, *(str(key.unique().to_pylist()) for key in keys if _is_text(key))])
-            self._file.write(header.encode("utf-8" if texts.isascii() else "utf-8-sig"))
+            header = self._separator.join(map(text_cell, headings)) + "\n"
+            labels = (str(key.unique().to_pylist()) for key in keys if _is_text(key))
+            self._file.write(header.encode(csv_encoding("".join([header, *labels]))))
         step = max(_CSV_CELLS_AT_ONCE // len(headings), 1)
         for start in range(0, len(numbers), step):
             rows = slice(start, start + step)
@@ -88,7 +87,7 @@ class CsvFile:
     def _as_cells(self, values: pa.Array) -> pa.Array:
         if _is_text(values):
             coded = values.dictionary_encode()
-            return pa.array(map(_cell, coded.dictionary.to_pylist())).take(coded.indices)
+            return pa.array(map(text_cell, coded.dictionary.to_pylist())).take(coded.indices)
         text = values.cast(pa.string())
         return pc.replace_substring(text, ".", ",") if self._style.decimal == "," else text
 
@@ -101,7 +100,12 @@ def _lists(values: pa.Array, length: int) -> pa.Array:
     return pa.ListArray.from_arrays(np.arange(0, len(values) + 1, length, dtype=np.int32), values)
 
 
-def _cell(label: str) -> str:
+def csv_encoding(text: str) -> str:
+    """UTF-8, with a byte-order mark where Excel would otherwise misread it in the local code page."""
+    return "utf-8" if text.isascii() else "utf-8-sig"
+
+
+def text_cell(label: str) -> str:
     """A label as one cell of text, whichever separator the program that opens the file expects."""
     text = as_text(label)
     if any(character in text for character in (*SEPARATORS, '"', "\n", "\r")):

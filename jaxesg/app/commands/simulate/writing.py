@@ -1,7 +1,5 @@
 """Writing a run's sets: the base set, the stressed ones, and their certainty equivalents."""
 
-import csv
-import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +12,7 @@ from jaxesg.app.runfile.output import OutputSection
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.app.runfile.stresses import CERTAINTY_EQUIVALENT
 from jaxesg.io.atomic import AtomicFiles, writing
+from jaxesg.io.scenario_files.formats import csv_encoding, text_cell
 from jaxesg.io.scenario_files.style import FileLayout
 from jaxesg.io.scenario_files.write import file_names, require_writable, write_scenarios
 from jaxesg.simulation.chunks import Progress
@@ -161,10 +160,9 @@ def _rescaling_summary(rescaling: Rescaling, times: Sequence[float]) -> Iterator
 
 def _rescaling_table(rescaling: Rescaling, times: Sequence[float]) -> bytes:
     """Every scale and raw error as CSV, since most layouts have no place for them."""
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(("series", "time", "scale", "raw_error"))
+    lines = ["series,time,scale,raw_error\n"]
     for name, scales in rescaling.scales.items():
         rows = zip(times, scales.tolist(), rescaling.raw_errors[name].tolist(), strict=True)
-        table.writerows((name, *row) for row in rows)
-    return text.getvalue().encode()
+        lines += [f"{text_cell(name)},{time},{scale},{error}\n" for time, scale, error in rows]
+    text = "".join(lines)
+    return text.encode(csv_encoding(text))
