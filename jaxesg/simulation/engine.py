@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxesg.errors import InputError
 from jaxesg.numerics.checks import is_traced
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
 from jaxesg.simulation.noise import AbstractNoise, Noise, Stream
 from jaxesg.simulation.samplers.base import AbstractSampler
 from jaxesg.simulation.samplers.choice import make_sampler
-from jaxesg.simulation.settings import Settings
+from jaxesg.simulation.settings import Settings, StoredSettings
 from jaxesg.simulation.stepper import AbstractStepper, Measure, State
 
 Carry = TypeVar("Carry")
@@ -55,6 +56,8 @@ def make_plan(dynamics: AbstractDynamics, settings: Settings, first_date: int = 
 
     If the paths will start at a later `first_date`, no Sobol dimension is spent before it.
     """
+    if isinstance(settings, StoredSettings):
+        raise InputError("this stored set's dates or terms cannot be simulated: make new Settings")
     length = 1 / settings.steps_per_year
     start, stepper = _dynamics(dynamics, settings.scheme, length, settings.measure)
     if not is_traced(stepper):

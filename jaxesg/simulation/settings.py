@@ -18,6 +18,10 @@ Precision = Literal["float32", "float64"]
 MOST_PATHS = 2_000_000_000
 MOST_YEARS = 200
 MOST_STEPS_PER_YEAR = 10_000
+LONGEST_TERM = 100.0
+MOST_TERMS = 2_000
+# Terms times output dates. Every bond's coefficients are computed for every date before the first path.
+MOST_BOND_PRICES = 10_000_000
 SMALLEST_REPLICATE = 32
 LARGEST_REPLICATE = 2**16
 # Larger draws are more accurate, but a standard error needs this many.
@@ -33,7 +37,8 @@ class Settings:
         years: the horizon, in whole years up to 200.
         steps_per_year: the least number of steps; it is rounded up so that outputs fall on steps.
         outputs_per_year: the dates a year at which the market is recorded: 12 is monthly.
-        terms: the remaining terms, in years, of the zero-coupon bonds to output.
+        terms: the remaining terms, in years, of the zero-coupon bonds to output. There may be 2,000,
+            each up to 100 years, and terms times output dates may reach 10,000,000.
         measure: `risk-neutral` for valuation, or `real-world` for forecasts.
         scheme: how a step is taken, such as `exact`, `qe` or `euler`. None takes each model's default.
         sampler: how the noise is drawn: `pseudo`, `antithetic`, `lhs`, `sobol` or `moment-matching`.
@@ -85,12 +90,24 @@ class Settings:
         if self.state == "float32" and self.scheme == "exact":
             # An exact square-root step divides a small difference by its volatility.
             raise ParameterError("state", "must be 'float64' with the scheme 'exact'")
-        terms = np.ravel(concrete("terms", self.terms, above=0.0, high=100.0)).tolist()
+        terms = np.ravel(concrete("terms", self.terms, above=0.0)).tolist()
+        self._require_within_limits(terms)
         if len({f"{term:g}" for term in terms}) < len(terms):
             raise ParameterError("terms", "must not repeat")
         object.__setattr__(self, "terms", tuple(terms))
         steps = math.ceil(self.steps_per_year / self.outputs_per_year) * self.outputs_per_year
         object.__setattr__(self, "steps_per_year", steps)
+
+    def _require_within_limits(self, terms: list[float]) -> None:
+        concrete("terms", self.terms, above=0.0, high=LONGEST_TERM)
+        if len(terms) > MOST_TERMS:
+            raise ParameterError("terms", f"has {len(terms):,} values, over the limit of {MOST_TERMS:,}")
+        if len(terms) * (dates := self.years * self.outputs_per_year + 1) > MOST_BOND_PRICES:
+            raise ParameterError(
+                "terms",
+                f"has {len(terms):,} values at each of {dates:,} output dates, over the limit of "
+                f"{MOST_BOND_PRICES:,} bond prices a scenario: take fewer terms or outputs_per_year",
+            )
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -129,3 +146,21 @@ class Settings:
                 key,
                 f"must be at least {least} to give a standard error with the sampler '{self.sampler}'",
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredSettings(Settings):
+    """Those of a set that was read, and that the engine could not make, such as one with uneven dates.
+
+    `dates` are its times. `years` is their end, rounded up, and `outputs_per_year` fits the first step.
+    """
+
+    dates: tuple[float, ...]
+
+    def _require_within_limits(self, terms: list[float]) -> None:
+        """The limits are the engine's, and do not bind a file."""
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The set's own dates, from 0."""
+        return self.dates

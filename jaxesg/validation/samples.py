@@ -95,13 +95,15 @@ def inflation_and_credit_martingales(
 
 def bond_indices(scenarios: ScenarioSet, deflator: Floats, terms: Sequence[float]) -> list[Series]:
     """Deflated holdings of a constant maturity, for those of `terms` that the set's bonds allow."""
-    known, period = scenarios.settings.terms, 1 / scenarios.settings.outputs_per_year
+    known, steps = scenarios.settings.terms, np.diff(scenarios.settings.times)
     bonds, series = np.asarray(scenarios.bonds), []
     for term in known:
-        left = term - period
-        if holds(terms, term) and holds([0.0, *known], left):
-            # Bought with `term` years left at one date, and sold at the next.
-            sold = bonds[:, 1:, scenarios.term_positions(left)] if left > 1e-9 else 1.0
+        # Bought with `term` years left at one date, and sold at the next. The steps may be uneven.
+        left = term - steps
+        if holds(terms, term) and all(holds([0.0, *known], rest) for rest in np.unique(left)):
+            sold, alive = np.ones_like(deflator[:, 1:]), np.flatnonzero(left > 1e-9)
+            if len(alive):
+                sold[:, alive] = bonds[:, alive + 1, scenarios.term_positions(left[alive])]
             index = np.ones_like(deflator)
             index[:, 1:] = np.cumprod(sold / bonds[:, :-1, scenarios.term_positions(term)], axis=1)
             series.append(Series("bond indices", f"constant maturity {term:g}y", deflator * index))

@@ -1,7 +1,9 @@
 """Reading scenario sets, from this generator or another."""
 
+import math
 import re
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
@@ -17,7 +19,7 @@ from jaxesg.io.scenario_files.table_reader import TableReader
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.chunks import draws_per_chunk
 from jaxesg.simulation.scenarios import ScenarioSet, named_series
-from jaxesg.simulation.settings import Settings
+from jaxesg.simulation.settings import MOST_STEPS_PER_YEAR, Settings, StoredSettings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,8 +27,8 @@ if TYPE_CHECKING:
 ScenarioSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 
 _BOND = re.compile(f"zcb_({TERM})")
-# Nothing says that another generator's scenarios come in pairs.
-_UNKNOWN = Settings(sampler="pseudo")
+# A time in years may have been rounded to two places.
+_ROUNDED = 0.006
 
 
 class StoredScenarios(ScenarioSet):
@@ -53,7 +55,7 @@ def read_chunks(
         path = Path(source)
         if series:
             times, values = read_series(path, series, style)
-            made = replace(settings or _UNKNOWN, paths=len(next(iter(values.values()))))
+            made = replace(settings or _unknown(), paths=len(next(iter(values.values()))))
             return iter([_assemble(path, values, _on_dates(path, times, made), style.indices)])
         if path.is_dir():
             raise FileError(path, "is a folder: name one file, or say under series what each file holds")
@@ -99,17 +101,27 @@ def read_scenarios(
     return _assemble(source, whole, chunks[0].settings, chunks[0].prices)
 
 
+def _unknown() -> Settings:
+    """Nothing says that another generator's scenarios come in pairs.
+
+    This is no constant, since making settings looks for devices, which an import must not do.
+    """
+    return Settings(sampler="pseudo")
+
+
+def _keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Settings` among these, but for the terms, which a set's own series give."""
+    return {key.name: given[key.name] for key in fields(Settings) if key.name in given} | {"terms": ()}
+
+
 def _recorded(place: str, about: Mapping[str, Any]) -> Settings:
     """The settings in a Parquet file's metadata. Early files have them only within the run."""
     run = about.get("run", {})
     recorded = about.get("settings") or run.get("scenarios")
     if not recorded:
-        return _UNKNOWN
-    keys = {"seed": run.get("seed", 0)} | recorded
+        return _unknown()
     try:
-        return Settings(
-            **{field.name: keys[field.name] for field in fields(Settings) if field.name in keys}
-        )
+        return Settings(**_keys({"seed": run.get("seed", 0)} | recorded))
     except InputError as error:
         raise FileError(place, f"in its metadata, {error}") from None
 
@@ -130,7 +142,7 @@ def _assemble(
         if name.endswith("_tr") and (name[:-3] in prices or not name.startswith("credit_"))
     }
     try:
-        settings = replace(settings, terms=tuple(term for term, _ in bonds))
+        settings = _with_terms(settings, tuple(term for term, _ in bonds))
     except ParameterError as error:
         raise FileError(place, f"the bonds' {error}") from None
     stacked = np.stack([x for _, x in bonds], -1) if bonds else np.zeros((paths, dates, 0))
@@ -138,21 +150,43 @@ def _assemble(
     return StoredScenarios(**parts, settings=settings)  # type: ignore[arg-type]
 
 
+def _with_terms(settings: Settings, terms: tuple[float, ...]) -> Settings:
+    with suppress(ParameterError):  # a file may have more or longer bonds than the engine allows
+        return replace(settings, terms=terms)
+    return replace(StoredSettings(**_keys(vars(settings)), dates=settings.times), terms=terms)
+
+
 def _on_dates(place: object, times: Floats, settings: Settings) -> Settings:
-    """The settings with these output dates, which may have been rounded."""
+    """The settings with these output dates, which may have been rounded, and may be unevenly spaced."""
     if abs(times[0]) > 1e-9 or len(times) < 2:
         found = f"run from {times[0]:g} to {times[-1]:g}"
         raise FileError(place, f"the times must start at 0 and go on in years, but {found}")
+    if (steps := np.diff(times)).min() <= 0:
+        n = steps.argmin()
+        raise FileError(place, f"the times must increase, but {times[n + 1]:g} follows {times[n]:g}")
+    keys = _keys(vars(settings))
     per_year = max(round((len(times) - 1) / max(times[-1], 1e-9)), 1)
     years, spare = divmod(len(times) - 1, per_year)
-    if np.abs(times - np.arange(len(times)) / per_year).max() > min(0.006, 0.1 / per_year) or spare:
-        steps = np.diff(times)
-        raise FileError(
-            place,
-            "the times must divide whole years into equal steps, but go to "
-            f"{times[-1]:g} in steps of {steps.min():.4g} to {steps.max():.4g}",
-        )
+    off_even = np.abs(times - np.arange(len(times)) / per_year).max()
     try:
-        return replace(settings, years=years, outputs_per_year=per_year)
+        if off_even <= min(_ROUNDED, 0.1 / per_year) and not spare:
+            return Settings(**_keys(keys | {"years": years, "outputs_per_year": per_year}))
+        dates = _uneven_dates(place, times)
+        per_year = round(np.clip(1 / dates[1], 1, MOST_STEPS_PER_YEAR))
+        keys |= {"years": math.ceil(dates[-1]), "outputs_per_year": per_year, "steps_per_year": 1}
+        return StoredSettings(**keys, dates=dates)
     except ParameterError as error:
         raise FileError(place, f"its {error}") from None
+
+
+def _uneven_dates(place: object, times: Floats) -> tuple[float, ...]:
+    """The times, as whole months if they all are so but for rounding."""
+    if (steps := np.diff(times))[-1] == 12:
+        raise FileError(
+            place,
+            f"the times go to {times[-1]:g} in steps of {steps[-1]:g}, which look like months: "
+            "give them in years, or as in 12M, or under a heading such as 'time (months)'",
+        )
+    months = np.rint(12 * times) / 12
+    whole = np.abs(months - times).max() <= _ROUNDED and np.diff(months).min() > 0
+    return (0.0, *(months if whole else times)[1:].tolist())

@@ -122,7 +122,14 @@ def _compounded(table: Table, returns: Floats, kind: Values, style: FileStyle) -
                 "the first column does not look like returns: are these levels, or in another unit?",
             )
         if times[0] == 0:  # calendar headings, of which the first ends the first period
-            times = times + (times[1] if len(times) > 1 else 1.0)
+            steps = np.diff(times)
+            if len(steps) > 1 and abs(steps[1] - steps[0]) > 0.006:
+                raise table.error(
+                    table.header,
+                    "the dates are uneven, so the length of the first period is unknown: "
+                    "put a column of zeros before them, under the date of time 0",
+                )
+            times = times + (steps[0] if len(steps) else 1.0)
         times = np.append(0.0, times)
     with np.errstate(over="ignore"):
         growth = 1 + returns if kind == "returns" else np.exp(returns)

@@ -117,9 +117,10 @@ def _wide_series(scenarios: ScenarioSet, style: FileStyle) -> list[tuple[RowKey,
 
 def _running_yield(scenarios: ScenarioSet, index: str) -> Floats:
     """Income over price, in percent a year, in the period up to each date; at time 0, in the first."""
+    per_year = np.round(1 / np.diff(scenarios.settings.times), 6)
     with np.errstate(all="ignore"):
         units_held = np.asarray(scenarios.total_returns[index]) / np.asarray(scenarios.prices[index])
-        rate = 100 * scenarios.settings.outputs_per_year * np.diff(np.log(units_held), axis=1)
+        rate = 100 * per_year * np.diff(np.log(units_held), axis=1)
     if not np.isfinite(rate).all():
         raise InputError(f"{index} has no running yield, since it does not stay above 0")
     # Further places would only show the rounding of the logarithms.

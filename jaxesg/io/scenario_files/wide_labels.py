@@ -98,18 +98,20 @@ def series_name(cells: RowKey, style: FileStyle) -> tuple[str | None, bool]:
 
 def date_headings(settings: Settings, style: FileStyle) -> list[str]:
     """The heading of each output date."""
-    per_year, today = settings.outputs_per_year, style.valuation_date
-    dates = style.dates or ("year" if per_year == 1 else "month")
+    times, today = np.array(settings.times), style.valuation_date
+    yearly, monthly = (np.abs(n * times - np.rint(n * times)).max() < 1e-9 for n in (1, 12))
+    dates = style.dates or ("year" if yearly else "month")
     if dates == "time":
         return [f"{time:.10g}".replace(".", style.decimal or ".") for time in settings.times]
     if today is None:
         raise ParameterError(
             "dates", 'need a valuation_date; or set dates = "time", for headings in years from 0'
         )
-    if (1 if dates == "year" else 12) % per_year:
-        cure = "time" if 12 % per_year else "month"
+    if not (yearly if dates == "year" else monthly):
+        cure, per_year = "month" if monthly else "time", settings.outputs_per_year
         raise ParameterError(
-            "dates", f'cannot be "{dates}" with {per_year} outputs a year: take "{cure}"'
+            "dates",
+            f'cannot be "{dates}" with {per_year} outputs a year: take "{cure}"',
         )
     months = (12 * today.year + today.month - 1 + round(12 * time) for time in settings.times)
     return [f"{m // 12}" if dates == "year" else f"{m // 12}{m % 12 + 1:02}" for m in months]
