@@ -1,4 +1,4 @@
-"""The spelling of numbers, units and tenors in one cell."""
+"""The spelling of numbers, units and tenors in one cell or heading."""
 
 import math
 import re
@@ -6,31 +6,59 @@ from typing import Literal, TypeAlias
 
 DecimalMark: TypeAlias = Literal[".", ","]
 Unit: TypeAlias = Literal["decimal", "percent", "bp"]
+TimeUnit: TypeAlias = Literal["years", "quarters", "months", "weeks", "days", "business-days"]
 
 # A number in a unit is divided by this.
 DIVISORS = {"decimal": 1.0, "percent": 100.0, "permille": 1000.0, "bp": 10_000.0}
+PERIODS_A_YEAR = {
+    "years": 1.0,
+    "quarters": 4.0,
+    "months": 12.0,
+    "weeks": 365 / 7,
+    "days": 365.0,
+    "business-days": 252.0,
+}
 STATE_UNIT = 'state the unit in the cells, or set unit = "percent", "bp" or "decimal"'
 
-_MISSING = {"", "-", ".", "na", "n/a", "n.a.", "nd", "#n/a", "#n/a n/a", "#nv", "nan", "null"}
-_UNIT_WORDS = {
-    "%": "percent",
-    "pct": "percent",
-    "percent": "percent",
-    "\u2030": "permille",
-    "bp": "bp",
-    "bps": "bp",
+_MISSING = {
+    *("", "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", ":", "na", "n/a", "n.a.", "n.a", "nd"),
+    *("nc", "#n/a", "#n/a n/a", "#na", "<na>", "#nv", "nan", "null", "none"),
 }
+_PLACEHOLDER = re.compile(r"[-\u2212]?9[9,. ]*0*")
+
+_UNIT_WORDS = {
+    "percent": r"%|pct|per ?cent|prozent|pcpa",
+    "permille": r"\u2030|per ?mille?|promille|per 1,?000|1,?000 ?\*? ?q\W?[xy]\W?",
+    "bp": r"bps?|basis points?",
+}
+_UNIT = "|".join(f"(?P<{unit}>{words})" for unit, words in _UNIT_WORDS.items())
+_UNIT_IN_HEADING = re.compile(rf"(?:(?<![a-z])|(?=[%\u2030]))(?:{_UNIT})(?:(?![a-z])|(?<=%))", re.I)
 _UNIT_AT_END = re.compile(
-    r"[\s_]*[(\[]?\s*(?:(?<![a-z])in[\s_]*)?(%|\u2030|(?<![a-z])(?:pct|percent|bps?))\s*[)\]]?$",
+    r"[\s_]*[(\[]?\s*(?:(?<![a-z])in[\s_]*)?"
+    r"(?:(?P<percent>%|(?<![a-z])(?:pct|percent))|(?P<permille>\u2030)|(?<![a-z])(?P<bp>bps?))\s*[)\]]?$",
     re.IGNORECASE | re.ASCII,
 )
-_PERIOD_AT_END = re.compile(
-    r"[\s_(\[]+(?:in[\s_]+)?(years?|yrs?|months?|weeks?|days?)\s*[)\]]?$", re.IGNORECASE | re.ASCII
+_PER_YEAR = re.compile(r"\b(?:p\.? ?a\b\.?|per (?:annum|year))", re.IGNORECASE)
+
+_TIME_WORDS = {
+    "years": "years?|yrs?|jahre?n?|ans|ann[e\u00e9]es",
+    "quarters": "quarters|qtrs",
+    "months": "months?|mths?|mnths?|mos?|monate?n?|mois",
+    "weeks": "weeks?|wks?|wochen?",
+    "days": "days?|dte|tage?n?|jours",
+}
+_LETTERS = {"y": "years", "j": "years", "m": "months", "w": "weeks", "d": "days"}
+_TIME_WORD = "|".join(_TIME_WORDS.values())
+_TIME_NAMES = "term|tenor|maturity|expiry|elapsed|duration"
+_PERIOD_AT_END = re.compile(rf"[\s_,(\[]+(?:in[\s_]+)?(?:{_TIME_WORD})\s*[)\]]?$", re.IGNORECASE)
+_PERIOD_AROUND_NAME = re.compile(
+    rf"(?:(?:time|{_TIME_WORD})(?:to|until|till)?)?({_TIME_NAMES}|expiration)(?:in)?(?:{_TIME_WORD}|[ymwd])?"
 )
-_PERIODS_A_YEAR = {"y": 1.0, "m": 12.0, "w": 365 / 7, "d": 365.0}
-_PERIOD = re.compile(
-    r"(.*?\d)\s*(y|yrs?|years?|m|mo|mos|mths?|months?|w|wks?|weeks?|d|days?)", re.IGNORECASE | re.ASCII
-)
+_PERIOD = re.compile(rf"(.*?\d)[\s_-]*({_TIME_WORD}|[yjmwd])\.?", re.IGNORECASE)
+_PART = rf"([0-9]{{1,4}})[ -]?({_TIME_WORD}|[ymwd])"
+_COMPOUND = re.compile(rf"p?(?:{_PART}[ ,]*)+", re.IGNORECASE)
+# Overnight, tomorrow-next and spot-next deposits end after so many days.
+_DEPOSIT_DAYS = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3}
 
 
 class StoredNumber(str):
@@ -47,30 +75,6 @@ def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
 _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
-def split_unit(text: str) -> tuple[str, str | None]:
-    """A cell or a heading without the unit at its end, and that unit."""
-    if text[-1:].isdigit():
-        return text, None
-    match = _UNIT_AT_END.search(text[-40:])
-    if match is None:
-        return text, None
-    return text[: -len(match[0])], _UNIT_WORDS[match[1].lower()]
-
-
-def split_heading_period(heading: str) -> tuple[str, float]:
-    """A heading such as `term (months)` without its period, and how many of those make a year."""
-    match = _PERIOD_AT_END.search(heading[-40:])
-    if match is None:
-        return heading, 1.0
-    return heading[: -len(match[0])], _PERIODS_A_YEAR[match[1][0].lower()]
-
-
-def split_period(text: str) -> tuple[str, float]:
-    """The number in a tenor such as 6M or 10 Yr, and how many of its periods make a year."""
-    match = _PERIOD.fullmatch(text) if len(text) < 40 else None
-    return (match[1], _PERIODS_A_YEAR[match[2][0].lower()]) if match else (text, 1.0)
-
-
 def parse_number(text: str, mark: DecimalMark) -> float | None:
     """The finite number that `text` spells with this decimal mark, if any."""
     match = _NUMBERS[mark].fullmatch(text := text.replace("\u2212", "-"))
@@ -85,14 +89,102 @@ def is_number(text: str) -> bool:
     return parse_number(text, ".") is not None or parse_number(text, ",") is not None
 
 
-def is_period(text: str) -> bool:
-    """Whether a heading is a length of time, such as 5 or 6M, perhaps with a unit after it."""
-    return is_number(split_period(split_unit(text)[0])[0])
-
-
 def is_missing(text: str) -> bool:
     """Whether a cell is empty, or says that it has no value."""
     return text.lower() in _MISSING
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether a number is all nines, as -99.99 is, which databases write where they have no value."""
+    return _PLACEHOLDER.fullmatch(split_unit(text)[0]) is not None
+
+
+def split_unit(text: str) -> tuple[str, str | None]:
+    """A cell or a heading without the unit at its end, and that unit."""
+    if text[-1:].isdigit():
+        return text, None
+    match = _UNIT_AT_END.search(text[-40:])
+    return (text[: -len(match[0])], match.lastgroup) if match else (text, None)
+
+
+def heading_unit(heading: str) -> str | None:
+    """The unit that stands anywhere in a heading. That of an amount, as in `loaded by 34%`, is none."""
+    text = heading[:300].replace("_", " ")
+    for match in _UNIT_IN_HEADING.finditer(text):
+        before = text[: match.start()].rstrip()
+        if not before[-1:].isdigit() or is_number(before):
+            return match.lastgroup
+    return None
+
+
+def heading_periods(heading: str) -> set[str]:
+    """The units of time that stand anywhere in a heading. More than one means that it leaves doubt."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _PER_YEAR.sub("", heading[:300])).lower()
+    spaced = re.sub(r"(years|months|weeks|days)", r" \1 ", spaced)
+    words = re.findall(r"\d+|[^\W\d_]+", spaced)
+    found: set[str] = set()
+    hinted: set[str] = set()
+    for n, word in enumerate(words):
+        before = words[n - 1] if n else ""
+        # Beside an age, m and w are the sexes.
+        is_letter = word in _LETTERS and before and n == len(words) - 1
+        if word in ("monthly", "weekly", "daily"):
+            hinted.add({"m": "months", "w": "weeks", "d": "days"}[word[0]])
+        elif unit := _time_unit(word) if len(word) > 1 or is_letter else None:
+            if is_letter and {"age", "alter"} & set(words):
+                continue
+            if unit == "days" and before in ("business", "trading", "working"):
+                unit = "business-days"
+            # In `tenor (6M Euribor)` the months belong to something else.
+            (hinted if before.isdigit() else found).add(unit)
+    return found or (hinted and hinted | {"years"})
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell holds nothing but a unit, as `in %`, `Percent per year` and `(months)` do."""
+    rest = _UNIT_IN_HEADING.sub("", _PER_YEAR.sub("", text[:100].replace("_", " ")))
+    words = [word for word in re.findall(r"\w+", rest.lower()) if word != "in"]
+    if heading_unit(text):
+        return not words
+    return len(words) == 1 and len(words[0]) > 1 and _time_unit(words[0]) is not None
+
+
+def has_unit(heading: str) -> bool:
+    """Whether a heading ends in a unit of rates or of time."""
+    in_unit = split_unit(heading)[1] and heading_unit(heading)
+    return bool(in_unit or _PERIOD_AT_END.search(heading[-40:]))
+
+
+def _time_unit(word: str) -> str | None:
+    spelled = (unit for unit, words in _TIME_WORDS.items() if re.fullmatch(words, word, re.IGNORECASE))
+    return _LETTERS.get(word.lower()) or next(spelled, None)
+
+
+def split_period(text: str) -> tuple[str, float]:
+    """The number in a tenor such as 6M or 10-Year, and how many of its periods make a year."""
+    match = _PERIOD.fullmatch(text) if len(text) < 40 else None
+    unit = match and _time_unit(match[2])
+    return (match[1], PERIODS_A_YEAR[unit]) if match and unit else (text, 1.0)
+
+
+def parse_tenor(text: str) -> float | None:
+    """The years in a tenor of whole periods, such as 6M, 1Y6M or ON."""
+    if text.lower() in _DEPOSIT_DAYS:
+        return _DEPOSIT_DAYS[text.lower()] / 365
+    if len(text) >= 40 or not _COMPOUND.fullmatch(text):
+        return None
+    parts = [split_period(part[0]) for part in re.finditer(_PART, text, re.IGNORECASE)]
+    periods = [periods for _, periods in parts]
+    # 1Y6M is a length, but 5Y5Y and 3M10Y are forward periods.
+    if periods != sorted(set(periods)):
+        return None
+    return sum(int(number) / periods for number, periods in parts)
+
+
+def is_period(text: str) -> bool:
+    """Whether a heading is a length of time, such as 5, 6M or ON, perhaps with a unit after it."""
+    bare = split_unit(text)[0]
+    return is_number(split_period(bare)[0]) or parse_tenor(bare) is not None
 
 
 def tidy(text: str) -> str:
@@ -107,6 +199,19 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def letters(text: str) -> str:
+    """A heading without its letter case, spacing and punctuation."""
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
 def heading_key(text: str) -> str:
-    """A heading without its unit, letter case, spacing and punctuation."""
-    return re.sub(r"[\W_]", "", split_heading_period(split_unit(text)[0])[0].casefold())
+    """The same without its units: `Days to expiry` and `Expiry (months)` are both `expiry`."""
+    bare = re.sub(r"[(\[][^()\[\]]{1,30}[)\]]", lambda part: "" if is_unit(part[0]) else part[0], text)
+    bare = split_unit(_PER_YEAR.sub("", bare).strip())[0]
+    bare = re.sub(
+        r"(?i)^1,?000[ *]*(?=q)|\W*(?:in )?(?:per ?mille|promille|prozent|per 1,?000)$", "", bare
+    )
+    if period := _PERIOD_AT_END.search(bare[-40:]):
+        bare = bare[: -len(period[0])]
+    key = letters(bare) or letters(text)
+    return name[1] if (name := _PERIOD_AROUND_NAME.fullmatch(key)) else key

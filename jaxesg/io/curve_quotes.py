@@ -1,18 +1,33 @@
 """The reader of the quotes that today's curve is built from."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from jaxesg.errors import FileError
-from jaxesg.io.cells import STATE_UNIT, Unit, is_missing
-from jaxesg.io.history import DATE_COLUMN, date_cells, tenor_columns, tenor_headings
+from jaxesg.io.cells import STATE_UNIT, Unit, is_missing, is_placeholder
+from jaxesg.io.dates import is_date
+from jaxesg.io.headings import Columns
 from jaxesg.io.layout import AS_FOUND, Layout
+from jaxesg.io.outliers import screened_rates
 from jaxesg.io.read_table import NoHeaderError, read_grid, read_table
+from jaxesg.io.series_codes import parse_code
 from jaxesg.io.table import Cell, Table
-from jaxesg.numerics.checks import Floats, concrete
+from jaxesg.io.tenor_columns import (
+    DATE_COLUMN,
+    LARGEST_DECIMAL,
+    MATURITY_HEADINGS,
+    curve_in_each_row,
+    date_cells,
+    of_one_kind,
+    tenor_columns,
+    unit_of_rates,
+)
+from jaxesg.numerics.checks import Floats
 
 Curve = TypeVar("Curve")
 
@@ -24,6 +39,29 @@ _RATE_HEADINGS = {
 }
 
 
+@dataclass(frozen=True)
+class CurveQuotes:
+    """One day's maturities and rates, with the cells that they came from and the file's own date."""
+
+    maturities: Floats
+    rates: Floats
+    day: date | None
+    table: Table
+    terms: list[Cell]
+    quotes: list[Cell]
+
+    @property
+    def published_as_continuous(self) -> bool:
+        """Whether the series are ones that their publisher compounds continuously."""
+        codes = [parse_code(cell.text) for cell in self.terms]
+        return all(code and code.kind == "continuous" for code in codes)
+
+    def fit(self, fit: Callable[[Floats, Floats], Curve]) -> Curve:
+        """The curve that `fit` makes of them. An error about one of them names its cell."""
+        with self.table.blaming({"maturities": self.terms, "rates": self.quotes}):
+            return fit(self.maturities, self.rates)
+
+
 def read_curve(
     path: Path,
     kind: str,
@@ -31,57 +69,85 @@ def read_curve(
     unit: Unit | None = None,
     layout: Layout = AS_FOUND,
 ) -> Curve:
-    """The curve that `fit` makes of maturities and rates: `swaps`, `par_yields` or `zero_rates`.
+    """The curve that `fit` makes of a file's maturities and rates."""
+    return read_quotes(path, kind, unit, layout).fit(fit)
 
-    Of a file with the curves of several days, that of the valuation date is read.
+
+def read_quotes(
+    path: Path, kind: str, unit: Unit | None = None, layout: Layout = AS_FOUND
+) -> CurveQuotes:
+    """The quotes of `swaps`, `par_yields` or `zero_rates`.
+
+    Of a file with the curves of several days, that of the valuation date is read. A maturity of 0, and
+    one without a rate, is left out.
     """
-    columns = {"maturity": ("tenor", "term"), "rate": _RATE_HEADINGS[kind]}
+    columns: Columns = {
+        "maturity": MATURITY_HEADINGS,
+        "rate": (*_RATE_HEADINGS[kind], ("obs_value", "value")),
+    }
+    par = kind != "zero_rates"
+    day: date | None
     try:
         table = read_table(path, columns, layout, optional=DATE_COLUMN)
     except NoHeaderError:
-        if (by_day := read_grid(path, tenor_columns, layout, DATE_COLUMN | columns)) is None:
+        test = partial(tenor_columns, layout=layout)
+        if (by_day := read_grid(path, test, layout, {**DATE_COLUMN, **columns})) is None:
             raise
-        table = by_day
-        terms, quotes = _from_row(table)
+        table, terms = curve_in_each_row(by_day, par)
+        quotes, day = _row_of_the_day(table)
     else:
+        table, day = _rows_of_the_day(table, columns, par)
         terms, quotes = table.named(columns).values()
-        # Unless maturities repeat, a column of dates may well be something else, such as payment days.
-        if len({cell.text for cell in terms}) < len(terms) and (dated := table.named(DATE_COLUMN)):
-            rows = _of_valuation_date(table, dated["date"])
-            terms, quotes = [terms[n] for n in rows], [quotes[n] for n in rows]
-    maturities = table.times(terms)
-    rates = table.rates(quotes, unit, 0.15, STATE_UNIT, tiny=0.0005)
-    with table.blaming({"maturities": terms, "rates": quotes}):
-        return fit(maturities, concrete("rates", rates, low=-0.5, high=1.0))
 
-
-def _from_row(table: Table) -> tuple[list[Cell], list[Cell]]:
-    """The tenors and the rates of one day, where each day has a row."""
-    dates = date_cells(table)
-    row, *others = _of_valuation_date(table, dates)
-    for other in others:
-        raise table.error(dates[other], f"{dates[other].text} is given twice")
-    pairs = zip(tenor_headings(table), (table.column(n)[row] for n in table.used), strict=True)
-    quoted = [pair for pair in pairs if not is_missing(pair[1].text)]
+    quoted = [n for n, cell in enumerate(quotes) if not is_missing(cell.text)]
+    maturities = table.times([terms[n] for n in quoted])
+    quoted = [n for n, years in zip(quoted, maturities, strict=True) if years]
     if not quoted:
-        raise table.error(dates[row], f"there are no rates on {dates[row].text}")
-    return [pair[0] for pair in quoted], [pair[1] for pair in quoted]
-
-
-def _of_valuation_date(table: Table, cells: list[Cell]) -> list[int]:
-    dates, today = table.dates(cells), table.layout.valuation_date
-    if today is None:
-        if (dates != dates[0]).any():
-            raise FileError(
-                table.place,
-                f"has curves from {dates.min()} to {dates.max()}: "
-                "set valuation_date at the top of the run file",
-            )
-        return list(range(len(dates)))
-    gaps = np.abs(dates - np.datetime64(today)).astype(int)
-    if gaps.min():
-        raise FileError(
-            table.place,
-            f"has no curve for the valuation_date {today}; the nearest is {dates[gaps.argmin()]}",
+        raise table.error(quotes[0], "there are no rates" + (f" on {day}" if day else ""))
+    if is_missing(quotes[-1].text) and quotes[-1].line > quotes[0].line and terms[-1].text:
+        table.warn(
+            f"has no rate for the maturity {terms[-1].text} on line {terms[-1].line}, its last: "
+            "fill in the rate, or delete the line"
         )
-    return [int(n) for n in np.flatnonzero(gaps == 0)]
+    terms, quotes, maturities = (
+        [terms[n] for n in quoted],
+        [quotes[n] for n in quoted],
+        maturities[maturities != 0],
+    )
+    limits = np.array([np.inf if is_placeholder(cell.text) else LARGEST_DECIMAL for cell in quotes])
+    rates = table.rates(
+        quotes, unit or unit_of_rates(table, terms, quotes), limits, STATE_UNIT, tiny=0.0005
+    )
+    order = np.argsort(maturities, kind="stable")
+    screened_rates(table, [quotes[n] for n in order], rates[order], np.ones(len(order), bool))
+    return CurveQuotes(maturities, rates, day, table, terms, quotes)
+
+
+def _row_of_the_day(table: Table) -> tuple[list[Cell], date]:
+    """The rates of one day, where each day has a row."""
+    dates = date_cells(table)
+    row, *others = table.of_valuation_date(dates, "curve")
+    for other in others:
+        table.require_one_series([cell.text for cell in dates], "a curve")
+        raise table.error(dates[other], f"{dates[other].text} is given twice")
+    of_the_day = replace(table, rows=[table.rows[row]])
+    return [of_the_day.column(n)[0] for n in table.used], table.dates(dates)[row].item()
+
+
+def _rows_of_the_day(table: Table, columns: Columns, par: bool) -> tuple[Table, date | None]:
+    """The rows of one curve, where each maturity has a row."""
+    kept = of_one_kind(table, table.named(columns)["maturity"], par)
+    table = replace(table, rows=[table.rows[n] for n in kept])
+    terms = [cell.text for cell in table.named(columns)["maturity"]]
+    dated = table.positions(DATE_COLUMN)["date"]
+    # Unless maturities repeat, a column of dates may well be something else, such as payment days.
+    if dated and len(set(terms)) < len(terms):
+        dates = table.column(table.only("date", dated))
+        rows = table.of_valuation_date(dates, "curve")
+        day = table.dates(dates)[rows[0]].item()
+        table, terms = replace(table, rows=[table.rows[n] for n in rows]), [terms[n] for n in rows]
+    else:
+        dates = table.column(dated[0]) if dated and len(terms) > 1 else []
+        day = table.check_date([cell for cell in dates if is_date(cell.text, months=True)])
+    table.require_one_series(terms, "a curve")
+    return table, day

@@ -16,9 +16,12 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from jaxesg.errors import FileError, suggestion
-from jaxesg.io.cells import is_number, shown, tidy
+from jaxesg.io.cells import shown, tidy
+from jaxesg.io.dates import is_date
+from jaxesg.io.headings import Columns, has_columns, match_headings
 from jaxesg.io.layout import AS_FOUND, Layout
-from jaxesg.io.table import Columns, Row, Table, has_columns, match_headings
+from jaxesg.io.rows import checked, is_value
+from jaxesg.io.table import Row, Table
 from jaxesg.io.text import decode, read_bytes
 from jaxesg.io.workbook import Workbook, is_workbook
 
@@ -37,22 +40,80 @@ class NoHeaderError(FileError):
 class _Reading(NamedTuple):
     """One way to divide a sheet into cells. A text file has one for each delimiter."""
 
+    path: Path
     place: str
     delimiter: str
     rows: Callable[[], Iterable[Row]]
 
-    def top(self, commented: bool) -> list[Row]:
+    def top(self, commented: bool = False, depth: int = _HEADER_SEARCH) -> list[Row]:
         """The rows that could be the header. Those written as comments count only if `commented`."""
-        return list(islice((r for r in self.rows() if commented or not r.is_comment), _HEADER_SEARCH))
+        return list(islice((r for r in self.rows() if commented or not r.is_comment), depth))
 
-    def table(self, test: HeaderTest, commented: bool, layout: Layout) -> Table | None:
+    def can_head(self, row: Row) -> bool:
+        """Spaces also divide a line that has other separators, but into no header."""
+        return self.delimiter != " " or not set("".join(row.cells)) & set(",;|")
+
+    def table(self, header: Row, used: Sequence[int], layout: Layout) -> Table:
+        """The table under a row."""
+        rows = list(self.rows())
+        above, body = (
+            [r for r in rows if r.line < header.line],
+            [r for r in rows if r.line > header.line],
+        )
+        return Table(self.place, header, body, used, self.delimiter, layout, above, (), self.path.name)
+
+    def under_one_row(
+        self, test: HeaderTest, layout: Layout, commented: bool = False, depth: int = _HEADER_SEARCH
+    ) -> Table | None:
         """The table under the first row that passes the test."""
-        top = self.top(commented)
+        top = self.top(commented, depth)
         for n, row in enumerate(top):
+            if not self.can_head(row):
+                continue
             if used := test(row.cells, top[n + 1].cells if n + 1 < len(top) else []):
-                body = [below for below in self.rows() if below.line > row.line]
-                return Table(self.place, row, body, used, self.delimiter, layout)
+                return self.table(row, used, layout)
         return None
+
+    def under_metadata(self, test: HeaderTest, layout: Layout) -> Table | None:
+        """The same where rows of metadata stand between the header and the first date."""
+        top = self.top()
+        first = next((n for n, row in enumerate(top) if is_date(row.cells[0], months=True)), 0)
+        for row in filter(self.can_head, top[:first]):
+            if len(row.cells) >= len(top[first].cells) - 1 and (
+                used := test(row.cells, top[first].cells)
+            ):
+                return self.table(row, used, layout)
+        return None
+
+    def under_several_rows(self, needed: Columns, known: Columns, layout: Layout) -> Table | None:
+        """The table whose columns are named in different rows of its header, or only by position."""
+        top = self.top()
+        first = next((n for n, row in enumerate(top) if _is_data(row)), None)
+        if first is None:
+            return None
+        by_name = {
+            name: needed[name] for name in needed if not isinstance(layout.columns.get(name), int)
+        }
+        naming = (row for row in top[:first] if any(match_headings(row.cells, by_name, layout).values()))
+        header = next(naming, top[first - 1] if first else Row(0, [], 0))
+        width = len(top[first].cells)
+        if (by_name and width > header.width) or not self.can_head(header):
+            return None
+        if len(header.cells) < width:
+            header = Row(header.line, header.cells + [""] * (width - len(header.cells)), width)
+        table = self.table(header, [0], layout)
+        found = replace(table, under=[r for r in top[:first] if r.line > header.line]).positions(known)
+        if not all(found[name] for name in needed):
+            return None
+        return replace(table, used=sorted({n for each in found.values() for n in each}))
+
+
+_Search: TypeAlias = Callable[[_Reading], Table | None]
+
+
+def _is_data(row: Row) -> bool:
+    values = [is_value(text) for text in row.cells if text]
+    return sum(values) > 1 and (is_value(row.cells[0]) or (all(values[1:]) and bool(row.cells[0])))
 
 
 def read_table(
@@ -63,30 +124,43 @@ def read_table(
     optional: Columns | None = None,
     grid: HeaderTest | None = None,
 ) -> Table:
-    """The table under the first row that has all `columns`, or that `grid` takes for a header."""
+    """The table under the first header that has all `columns`, or that `grid` takes for one."""
     known = {**columns, **(optional or {})}
     _require_known(path, known, layout)
     # An optional column that the user has named must be there.
     needed = {name: known[name] for name in known if name in columns or name in layout.columns}
+    by_position = all(isinstance(layout.columns.get(name), int) for name in needed)
 
     def positions(cells: list[str], below: list[str]) -> Sequence[int]:
-        if has_columns(cells, needed, layout):
-            return sorted(n for each in match_headings(cells, known, layout).values() for n in each)
+        if not by_position and has_columns(cells, needed, layout):
+            return sorted({n for each in match_headings(cells, known, layout).values() for n in each})
         return grid(cells, below) if grid else ()
 
     sheets = _readings(path, read_bytes(path), layout.sheet)
-    if table := _find(path, sheets, positions, layout):
-        return _checked(table)
+    stacked: _Search = partial(_Reading.under_several_rows, needed=needed, known=known, layout=layout)
+    if table := _find(path, sheets, [*_searches(positions, layout), stacked]):
+        return checked(table)
     raise _missing_header(path, sheets, needed, layout, grid is not None)
 
 
 def read_grid(
-    path: Path, test: HeaderTest, layout: Layout, columns: Columns | None = None
+    path: Path,
+    test: HeaderTest,
+    layout: Layout,
+    columns: Columns | None = None,
+    depth: int = _HEADER_SEARCH,
 ) -> Table | None:
-    """The table under the first row that passes the test, if any. The layout may name only `columns`."""
+    """The table under the first of `depth` rows that passes the test, if any.
+
+    The layout may name only `columns`.
+    """
     _require_known(path, columns or {}, layout)
-    table = _find(path, _readings(path, read_bytes(path), layout.sheet), test, layout)
-    return table and _checked(table)
+    searches = [
+        *_searches(test, layout, depth),
+        partial(_Reading.under_metadata, test=test, layout=layout),
+    ]
+    table = _find(path, _readings(path, read_bytes(path), layout.sheet), searches)
+    return table and checked(table)
 
 
 def preview(path: Path, top: bytes, test: HeaderTest, layout: Layout) -> Table | None:
@@ -94,7 +168,7 @@ def preview(path: Path, top: bytes, test: HeaderTest, layout: Layout) -> Table |
     whole_characters = top.rstrip(bytes(range(128, 256)))
     for reading in _readings(path, whole_characters, None)[""]:
         with suppress(FileError):  # under the wrong delimiter, a long row is one cell over csv's limit
-            if table := reading.table(test, True, layout):
+            if table := reading.under_one_row(test, layout, commented=True):
                 return table
     return None
 
@@ -104,15 +178,17 @@ def _require_known(path: Path, known: Columns, layout: Layout) -> None:
         raise FileError(path, f"columns.{name} is not read from this table: {suggestion(name, known)}")
 
 
-def _find(
-    path: Path, sheets: Mapping[str, list[_Reading]], test: HeaderTest, layout: Layout
-) -> Table | None:
+def _searches(test: HeaderTest, layout: Layout, depth: int = _HEADER_SEARCH) -> list[_Search]:
     # A header may be written as a comment, but any other header outranks it.
-    for commented in (False, True):
+    search = partial(_Reading.under_one_row, test=test, layout=layout, depth=depth)
+    return [partial(search, commented=False), partial(search, commented=True)]
+
+
+def _find(path: Path, sheets: Mapping[str, list[_Reading]], searches: Sequence[_Search]) -> Table | None:
+    for search in searches:
         found = {}
         for sheet, readings in sheets.items():
-            tables = (reading.table(test, commented, layout) for reading in readings)
-            if table := next(filter(None, tables), None):
+            if table := next(filter(None, map(search, readings)), None):
                 found[sheet] = table
         if len(found) > 1:
             names = " and ".join(map(repr, found))
@@ -127,13 +203,17 @@ def _readings(path: Path, raw: bytes, sheet: str | None) -> dict[str, list[_Read
     if is_workbook(raw):
         book = Workbook(path, raw)
         return {
-            name: [_Reading(f"{path}, sheet '{name}'", "\t", cache(partial(_sheet_rows, book, name)))]
+            name: [
+                _Reading(path, f"{path}, sheet '{name}'", "\t", cache(partial(_sheet_rows, book, name)))
+            ]
             for name in book.sheets(sheet)
         }
     text = decode(path, raw)
     if text.count("\n") > MOST_LINES:
         raise FileError(path, f"has more than the limit of {MOST_LINES:,} lines")
-    return {"": [_Reading(str(path), each, partial(_rows, path, text, each)) for each in _DELIMITERS]}
+    return {
+        "": [_Reading(path, str(path), each, partial(_rows, path, text, each)) for each in _DELIMITERS]
+    }
 
 
 def _sheet_rows(book: Workbook, sheet: str) -> list[Row]:
@@ -166,31 +246,6 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         raise FileError(f"{path}, line {line}", f"not a table ({error}); is a quote open?") from None
 
 
-def _checked(table: Table) -> Table:
-    """The table without its comments, once no row can have been lost or shifted."""
-    width = len(table.header.cells)
-    rows = []
-    for row in table.rows:
-        for line in "".join(row.cells).split("\n")[1:]:
-            if sum(is_number(part.strip()) for part in line.split(table.delimiter)) > 1:
-                raise table.error(row, 'a quote (") opens here and swallows the rows below')
-        if row.is_comment:
-            # In a column that is not read, #17 may as well be an identifier.
-            if table.used[0] > 0 and any(map(is_number, row.cells[1:])):
-                raise table.error(row, "this could be a comment or a row: delete the line or its #")
-        elif len(row.cells) > width:
-            hint = "; a number with a comma in it needs quotes" if table.delimiter == "," else ""
-            raise table.error(row, f"{len(row.cells)} cells under {width} headings{hint}")
-        else:
-            rows.append(row)
-    if not rows:
-        raise FileError(table.place, "there are no rows under the header")
-    table = replace(table, rows=rows)
-    if table.delimiter == " ":
-        table.require_full_rows("spaces cannot show which cell is empty")
-    return table
-
-
 def _missing_header(
     path: Path, sheets: Mapping[str, list[_Reading]], columns: Columns, layout: Layout, or_grid: bool
 ) -> NoHeaderError:
@@ -206,13 +261,13 @@ def _missing_header(
 
     place, best = min(candidates, key=lambda candidate: len(lacking(candidate[1])))
     missing = lacking(best)
-    needed = f"the table needs the columns {', '.join(layout.columns.get(c, c) for c in columns)}"
+    needed = f"the table needs the columns {', '.join(str(layout.columns.get(c, c)) for c in columns)}"
     if or_grid:
         needed += f", or must be a grid with a header such as {next(iter(columns))},1Y,2Y"
     needed += f'; name another heading as in columns.{missing[0] if missing else "rate"} = "..."'
     if len(missing) in (0, len(columns)):
         return NoHeaderError(path, f"found no header row; {needed}")
-    wanted = layout.columns.get(missing[0], missing[0])
+    wanted = str(layout.columns.get(missing[0], missing[0]))
     near = get_close_matches(wanted.lower(), headings := {c.lower(): c for c in best.cells}, n=1)
     hint = f" (the nearest is {shown(headings[near[0]])})" if near else ""
     return NoHeaderError(f"{place}, line {best.line}", f"there is no column '{wanted}'{hint}; {needed}")

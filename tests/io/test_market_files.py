@@ -155,3 +155,40 @@ def test_histories(market, name, columns, shape, first, last):
 def test_mortality(market, name, column, rates):
     table = read_mortality(market / f"mortality/dav2008t_{name}.csv", column)
     assert table.by_age[:2] == pytest.approx(rates)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "rate"),
+    [
+        ("Endowments_DAV2008T", "Männer / 1. Ordnung / Aggregat", 0.006113),
+        ("Endowments_DAV2008T", "Frauen / 2. Ordnung / Raucher", 0.003797),
+        ("Endowments_DAV2008T", 20, 0.005506),
+        ("Annuities_DAV2004R", "Aggregattafel / 1. Ordnung / Männer", 0.003439),
+        ("Annuities_DAV2004R", 3, 0.003053),
+    ],
+)
+def test_mortality_under_a_header_of_several_rows(market, name, column, rate):
+    table = read_mortality(market / f"mortality/Germany_{name}.csv", column)
+    assert (table.by_age[0], table.by_age[121]) == (rate, 1)
+
+
+def test_the_first_eiopa_workbook(market):
+    path = workbook(market, 2014)
+    sheet, rates = eiopa(path, True), published(path, "RFR_spot_with_VA")
+    for name, expected in zip(sheet.countries, rates, strict=True):
+        curve = sheet.published(name)
+        assert curve.currency and curve.day == date(2014, 12, 31)
+        assert np.array_equal(curve.rates, expected)
+    codes = {
+        "EUR": "Euro",
+        "US": "United States of America",
+        "CHF": "Switzerland",
+        "GB": "United Kingdom",
+    }
+    assert {code: sheet.published(code).country for code in codes} == codes
+
+
+def test_the_parameters_of_a_published_curve(market):
+    euro = eiopa(workbook(market, 2022), True).published("EUR")
+    assert (euro.last_liquid_point, euro.credit_risk_adjustment) == (20, 0.001)
+    assert (euro.volatility_adjustment, euro.currency) == (0.0019, "EUR")

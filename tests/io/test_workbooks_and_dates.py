@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from jaxesg.errors import InputError
+from jaxesg.errors import InputError, JaxesgWarning
 from jaxesg.io.curve_quotes import read_curve
 from jaxesg.io.dates import parse_date
 from jaxesg.io.history import read_history
@@ -88,11 +88,16 @@ def test_naming_the_sheet_and_the_columns(book):
 
 @pytest.mark.parametrize(
     ("value", "message"),
-    [("#DIV/0!", "'#DIV/0!' is not a number"), ("=1/100", "the cell is empty"), (True, "'True' is not")],
+    [("#DIV/0!", "'#DIV/0!' is not a number"), (True, "'True' is not")],
 )
 def test_a_cell_without_a_number(book, value, message):
     with refused(f"sheet 'data', line 4, column 'rate': {message}"):
         curve(book(data=[*SWAPS, [20, value]]))
+
+
+def test_a_formula_that_was_never_calculated(book):
+    with pytest.warns(JaxesgWarning, match="book.xlsx has no rate for the maturity 20 on line 4"):
+        assert curve(book(data=[*SWAPS, [20, "=1/100"]])) == {1: 0.012, 10: 0.025}
 
 
 def test_limits(book, file, monkeypatch):

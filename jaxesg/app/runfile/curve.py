@@ -1,8 +1,11 @@
 """The `[curve]` section: today's curve, from quotes, parameters or EIOPA's workbook."""
 
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import equinox as eqx
@@ -11,7 +14,7 @@ from jax import Array
 from pydantic import Field, model_validator
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import FileName, Section, TableSection, Whole, refusal
+from jaxesg.app.runfile.section import Day, FileName, Section, TableSection, Whole, refusal
 from jaxesg.app.runfile.signatures import with_keys
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.curves.bootstrap import BootstrappedCurve
@@ -19,22 +22,31 @@ from jaxesg.curves.flat import FlatCurve
 from jaxesg.curves.shocked import ShockedCurve
 from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.curves.svensson import Svensson
-from jaxesg.errors import ParameterError
+from jaxesg.errors import JaxesgWarning, ParameterError
 from jaxesg.io.cells import Unit
-from jaxesg.io.curve_quotes import read_curve
-from jaxesg.io.eiopa import EiopaSheet
+from jaxesg.io.curve_quotes import CurveQuotes, read_quotes
+from jaxesg.io.eiopa import EiopaSheet, PublishedCurve
+from jaxesg.io.layout import Layout
+from jaxesg.io.table import GRACE_DAYS
 from jaxesg.numerics.checks import Floats
 
-_OF_TABLES = {"method", "credit_risk_adjustment", "unit", *TableSection.model_fields}
+_OF_TABLES = {
+    "method",
+    "credit_risk_adjustment",
+    "unit",
+    "quote_date",
+    "currency",
+    *TableSection.model_fields,
+}
 _OF_SMITH_WILSON = ("ufr", "alpha", "convergence_year")
 # Each source of a curve, and the keys that go with it.
 _SOURCES = {
     "swaps": {"frequency", *_OF_TABLES, *_OF_SMITH_WILSON},
     "par_yields": {"frequency", *_OF_TABLES, *_OF_SMITH_WILSON},
     "zero_rates": {"compounding", *_OF_TABLES, *_OF_SMITH_WILSON},
-    "eiopa": {"country", "volatility_adjustment"},
-    "svensson": set(),
-    "flat": set(),
+    "eiopa": {"country", "volatility_adjustment", "quote_date"},
+    "svensson": {"currency"},
+    "flat": {"currency"},
 }
 
 
@@ -58,6 +70,8 @@ class CurveSection(TableSection):
     frequency: Whole | None = None
     credit_risk_adjustment: float | None = Field(default=None, ge=0)
     unit: Unit | None = None
+    quote_date: Day | None = None
+    currency: str | None = None
     country: str | None = None
     volatility_adjustment: bool | None = None
     shock: Literal["up", "down"] | None = None
@@ -107,7 +121,7 @@ def build_curve(file: Document, section: CurveSection) -> AbstractCurve:
     today = _unshocked(file, section)
     if section.shock is None:
         return today
-    basic = _published(file, section, adjusted=False) if section.volatility_adjustment else None
+    basic = _published(file, section, adjusted=False).curve() if section.volatility_adjustment else None
     return ShockedCurve(today, section.shock, basic)
 
 
@@ -120,21 +134,90 @@ def _unshocked(file: Document, section: CurveSection) -> AbstractCurve:
     if section.svensson is not None:
         with file.blaming("curve.svensson"):
             return section.svensson.build(Svensson)
-    if section.eiopa is not None:
-        return _published(file, section, adjusted=bool(section.volatility_adjustment))
-    path, layout = file.table(f"curve.{section.source}", section)
     with file.blaming("curve"):
-        return read_curve(path, section.source, partial(_from_quotes, section), section.unit, layout)
+        if section.eiopa is not None:
+            return _published(file, section, adjusted=bool(section.volatility_adjustment)).curve()
+        return _quotes(file, section).fit(partial(_from_quotes, section))
 
 
-def _published(file: Document, section: CurveSection, adjusted: bool) -> SmithWilson:
-    path, layout = file.table("curve.eiopa", section)
+def _source_file(file: Document, section: CurveSection) -> tuple[Path, Layout]:
+    path, layout = file.table(f"curve.{section.source}", section)
+    if section.quote_date:
+        layout = replace(layout, valuation_date=date.fromisoformat(section.quote_date))
+    return path, layout
+
+
+def _quotes(file: Document, section: CurveSection) -> CurveQuotes:
+    path, layout = _source_file(file, section)
+    quotes = read_quotes(path, section.source, section.unit, layout)
+    if section.zero_rates and section.compounding is None and quotes.published_as_continuous:
+        quotes.table.warn(
+            "holds series that are published with continuous compounding, but is read as annual: "
+            'set compounding = "continuous" in [curve]'
+        )
+    return quotes
+
+
+def _published(file: Document, section: CurveSection, adjusted: bool) -> PublishedCurve:
+    path, layout = _source_file(file, section)
     with file.blaming("curve"):
         published = EiopaSheet(path, adjusted).published(section.country or "")
-        # A few days apart is a weekend or a holiday; more is the workbook of another month.
-        if (today := layout.valuation_date) and published.day and abs(today - published.day).days > 7:
-            raise ParameterError("eiopa", f"is of {published.day}, but valuation_date is {today}")
-        return published.curve()
+        today, key = layout.valuation_date, "quote_date" if section.quote_date else "valuation_date"
+        if today and published.day and abs(today - published.day).days > GRACE_DAYS:
+            remedy = (
+                "" if section.quote_date else f"; if that is meant, set quote_date = {published.day}"
+            )
+            raise ParameterError("eiopa", f"is of {published.day}, but {key} is {today}{remedy}")
+    if today and not published.day and not section.quote_date:
+        warnings.warn(
+            f"{path.name} has no date, in its cells or its name, to hold against the valuation date "
+            f"{today}: keep EIOPA's name for the file, or state its date with curve.quote_date.",
+            JaxesgWarning,
+            stacklevel=2,
+        )
+    return published
+
+
+@dataclass(frozen=True)
+class CurveOrigin:
+    """Where a curve comes from. Rates are decimals, and what the source does not say is None."""
+
+    source: str
+    file: str | None = None
+    day: str | None = None
+    country: str | None = None
+    currency: str | None = None
+    method: str | None = None
+    ufr: float | None = None
+    last_liquid_point: float | None = None
+    volatility_adjustment: float | None = None
+    credit_risk_adjustment: float | None = None
+    shock: str | None = None
+
+
+def curve_origin(file: Document, section: CurveSection) -> CurveOrigin:
+    """What an auditor asks of the curve. Its file is read again, without repeating any warning."""
+    known = CurveOrigin(section.source, currency=section.currency, shock=section.shock)
+    if section.source in ("flat", "svensson"):
+        return known
+    with warnings.catch_warnings(action="ignore", category=JaxesgWarning):
+        if section.eiopa is not None:
+            published = _published(file, section, bool(section.volatility_adjustment))
+            shared = vars(published).keys() & vars(known).keys() - {"day"}
+            day = published.day
+            known = replace(known, method="smith-wilson", **{k: getattr(published, k) for k in shared})
+        else:
+            quotes = _quotes(file, section)
+            day = quotes.day
+            known = replace(
+                known,
+                method=section.construction,
+                ufr=section.ufr,
+                last_liquid_point=float(quotes.maturities.max()),
+                credit_risk_adjustment=section.credit_risk_adjustment,
+            )
+    name = str(getattr(section, section.source))
+    return replace(known, file=name, day=day.isoformat() if day else section.quote_date)
 
 
 def _from_quotes(
@@ -170,9 +253,10 @@ def curve_inputs(file: Document, section: CurveSection | None, curve: AbstractCu
     if isinstance(curve, FlatCurve | Svensson):
         return CurveInputs(none, dict(vars(curve)), lambda values: type(curve)(**values))
 
-    path, layout = file.table(f"curve.{section.source}", section)
-    maturities, rates = read_curve(path, section.source, lambda *read: read, section.unit, layout)
-    given: dict[str, Any] = {"rates": rates}
+    with warnings.catch_warnings(action="ignore", category=JaxesgWarning):  # given when it was built
+        quotes = _quotes(file, section)
+    maturities = quotes.maturities
+    given: dict[str, Any] = {"rates": quotes.rates}
     held = {}
     if isinstance(curve, SmithWilson):
         given["ufr"], held["alpha"] = curve.ufr, curve.alpha

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import FileName, Section, Several, TableSection
+from jaxesg.app.runfile.section import FileName, Heading, Section, Several, TableSection
 from jaxesg.app.runfile.signatures import default_of, with_keys
 from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.insurance.contracts import ShortTableError
@@ -27,7 +27,7 @@ class ExpensesSection(Section):
 class InsurerSection(TableSection):
     model_points: FileName
     mortality: FileName
-    mortality_column: str = default_of(read_mortality, "column")
+    mortality_column: Heading = default_of(read_mortality, "column")
     index: str | None = None  # unlike in Python, a run's only index serves, whatever its name
     lapses: LapsesSection | None = None
     expenses: ExpensesSection | None = None
@@ -45,8 +45,7 @@ def build_insurer(file: Document, section: InsurerSection, index_names: tuple[st
     of_mortality = {name: text for name, text in layout.columns.items() if name in ("age", "qx")}
     of_points = {name: text for name, text in layout.columns.items() if name not in of_mortality}
     points = read_model_points(contracts, replace(contract_layout, columns=of_points))
-    column = of_mortality.pop("qx", section.mortality_column)
-    mortality = read_mortality(table, column, replace(layout, columns=of_mortality))
+    mortality = read_mortality(table, section.mortality_column, replace(layout, columns=of_mortality))
     index = section.index or (index_names[0] if len(index_names) == 1 else default_of(Insurer, "index"))
     with file.blaming("insurer.lapses"):
         lapses = section.lapses.build(Lapses) if section.lapses else None

@@ -4,13 +4,13 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from functools import cache
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, TypeAdapter, model_validator
 from pydantic_core import PydanticCustomError
 
 from jaxesg.errors import suggestion
-from jaxesg.io.cells import DecimalMark
+from jaxesg.io.cells import DecimalMark, TimeUnit, parse_number, parse_tenor, split_period
 from jaxesg.io.dates import DateOrder
 from jaxesg.io.layout import Layout
 
@@ -24,6 +24,7 @@ def _whole(value: object) -> object:
 Whole = Annotated[int, BeforeValidator(_whole)]
 Several = Annotated[list[float], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 
+_TIME_COLUMNS = ("maturity", "expiry", "tenor", "term", "elapsed", "entry_age", "age")
 WINDOWS_PATHS = "write Windows paths with / or in 'single quotes'"
 
 
@@ -86,6 +87,51 @@ def _sheet_names(value: object) -> object:
     return value
 
 
+def _heading(value: object) -> object:
+    if isinstance(value, str) or (type(value) is int and value >= 1):
+        return value
+    raise refusal(f"must be a heading in quotes or a position from 1, but is {value!r}")
+
+
+# A column, by its heading or its position.
+Heading = Annotated[str | int, BeforeValidator(_heading)]
+
+
+def _time_units(value: object) -> object:
+    for unit in value.values() if isinstance(value, dict) else [value]:
+        if unit not in get_args(TimeUnit):
+            raise refusal(f"cannot be {unit!r}: {suggestion(str(unit), get_args(TimeUnit))}")
+    return value
+
+
+def _tenor_years(tenor: object) -> float:
+    number, periods = split_period(str(tenor))
+    years = parse_tenor(str(tenor)) or (parse_number(number, ".") or 0.0) / periods
+    if years <= 0:
+        raise refusal(f'must be a tenor such as "6M", or a number of years, but is {tenor!r}')
+    return years
+
+
+def _as_texts(value: object) -> object:
+    """Numbers and dates as a cell would spell them, also within lists and tables."""
+    if isinstance(value, dict):
+        return {key: _as_texts(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_texts(item) for item in value]
+    return str(value) if isinstance(value, int | float | date) else value
+
+
+def _row_choices(value: object) -> object:
+    for key, choice in dotted(value).items() if isinstance(value, dict) else ():
+        if isinstance(choice, list):
+            raise refusal("must be one value", key)
+    return _as_texts(value)
+
+
+def _marks(value: object) -> object:
+    return _as_texts(value if isinstance(value, list) else [value])
+
+
 @cache
 def parameters_of(builder: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     """The arguments of a class or a function."""
@@ -120,27 +166,46 @@ class Section(BaseModel):
 
 
 class TableSection(Section):
-    """A section that names tables. Where it names several, `sheet` can hold one name for each key."""
+    """A section that names tables. Where it names several, `sheet` and `rows` can differ by key."""
 
     decimal: DecimalMark | None = None
     sheet: Annotated[str | dict[str, str] | None, BeforeValidator(_sheet_names)] = None
-    columns: dict[str, str] | None = None
+    columns: dict[str, Heading] | None = None
+    rows: Annotated[dict[str, str | dict[str, str]] | None, BeforeValidator(_row_choices)] = None
     date_order: DateOrder | None = None
+    time_unit: Annotated[TimeUnit | dict[str, TimeUnit] | None, BeforeValidator(_time_units)] = None
+    tenor_of: dict[str, Annotated[float, BeforeValidator(_tenor_years)]] | None = None
+    missing: Annotated[list[str] | None, BeforeValidator(_marks)] = None
+    check_outliers: bool | None = None
 
     @model_validator(mode="after")
-    def _sheets_of_known_keys(self) -> Self:
-        for key in self.sheet if isinstance(self.sheet, dict) else ():
-            if not isinstance(self.given().get(key), str):
-                raise refusal("names no file of this section", f"sheet.{key}")
+    def _keys_of_known_files(self) -> Self:
+        keys = [f"sheet.{key}" for key in self.sheet] if isinstance(self.sheet, dict) else []
+        keys += [f"rows.{key}" for key, value in (self.rows or {}).items() if isinstance(value, dict)]
+        for key in keys:
+            if not isinstance(self.given().get(key.partition(".")[2]), str):
+                raise refusal("names no file of this section", key)
+        for name in self.time_unit if isinstance(self.time_unit, dict) else ():
+            if name not in _TIME_COLUMNS:
+                raise refusal(
+                    f"is no column of times: {suggestion(name, _TIME_COLUMNS)}", f"time_unit.{name}"
+                )
         return self
 
     def layout(self, key: str, valuation_date: date | None = None) -> Layout:
         """How to read the table that `key` names."""
+        rows = self.rows or {}
+        shared = {heading: value for heading, value in rows.items() if isinstance(value, str)}
         return Layout(
             decimal=self.decimal,
             sheet=self.sheet.get(key) if isinstance(self.sheet, dict) else self.sheet,
             columns=self.columns or {},
+            rows=shared | own if isinstance(own := rows.get(key), dict) else shared,
             date_order=self.date_order,
+            time_unit=self.time_unit,
+            tenor_of=self.tenor_of or {},
+            missing=self.missing or (),
+            check_outliers=self.check_outliers is not False,
             valuation_date=valuation_date,
         )
 
