@@ -1,6 +1,7 @@
 """From a raw option chain to quotes that are fit to calibrate to."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple, TypeAlias, get_args
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from jaxesg.calibration.parity import Parity, put_call_parity
 from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.models.economy import Economy
-from jaxesg.models.formulas.volatility import VolType
+from jaxesg.models.formulas.volatility import VolType, price_from_volatility
 from jaxesg.models.term_structure import is_plausible
 from jaxesg.numerics.checks import Floats, Numbers, concrete
 from jaxesg.pricing.index_options import IndexOptions
@@ -28,12 +29,12 @@ _DISCOUNT_GAP = 0.02
 
 
 class DroppedQuote(NamedTuple):
-    """A quote that was left out. `row` is its place in the chain, from 0; a blank `price` is None."""
+    """A quote that was left out. `row` is its place in the chain, from 0; what it lacks is None."""
 
     row: int
-    type: str
-    strike: float
-    maturity: float
+    type: str | None
+    strike: float | None
+    maturity: float | None
     price: float | None
     reason: str
 
@@ -55,7 +56,9 @@ def screen_options(
     call: Numbers,
     strike: Numbers,
     maturity: Numbers,
-    price: Numbers,
+    price: Numbers | None = None,
+    volatility: Numbers | None = None,
+    unusable: Sequence[str] | None = None,
     forwards: Forwards = "model",
     min_maturity: float = 0.019,
     max_maturity: float | None = None,
@@ -70,10 +73,14 @@ def screen_options(
     Args:
         economy: gives the curve, the spot and the dividends.
         index: the name of the index.
-        call: for each quote, true for a call and false for a put.
+        call: for each quote, true for a call and false for a put. Beside a `volatility`, NaN takes
+            the one that is out of the money.
         strike: for each quote, in the unit of the spot.
         maturity: for each quote, in years.
         price: for each quote. NaN stands for a blank.
+        volatility: in place of `price`, Black's implied volatility on the model's forward: 0.2 is 20%.
+        unusable: for each quote, a reason to leave it out, or an empty text. A quote that has a reason
+            may have NaN for its type, strike and maturity.
         forwards: `model` keeps the index's dividends; `parity` takes them from the calls and puts.
         min_maturity: the shortest to keep, in years. The default keeps a week.
         max_maturity: the longest to keep, in years.
@@ -92,8 +99,18 @@ def screen_options(
     nearest, furthest = _limits("maturity", min_maturity, max_maturity)
     lowest, highest = _limits("moneyness", min_moneyness, max_moneyness)
     share = float(concrete("min_time_value", min_time_value, low=0.0, high=0.1))
-    calls, strikes, years, prices = _columns(call, strike, maturity, price)
-    reasons = np.full(len(prices), "", dtype=object)
+    if (price is None) == (volatility is None):
+        raise ParameterError("price", "or else volatility must be given, but not both")
+    if volatility is not None and forwards == "parity":
+        raise ParameterError("forwards", "cannot be 'parity' with volatilities, which imply no forward")
+    name, quotes = ("price", price) if volatility is None else ("volatility", volatility)
+    given, reasons = _columns(
+        {"call": call, "strike": strike, "maturity": maturity, name: quotes}, unusable
+    )
+    strikes, years = np.nan_to_num(given["strike"], nan=1.0), np.nan_to_num(given["maturity"])
+    if volatility is not None:
+        given |= _priced(economy, index, given["call"], strikes, years, given["volatility"])
+    calls, prices = given["call"] == 1, given["price"]
 
     def drop(faulty: NDArray[np.bool_], reason: str) -> None:
         reasons[faulty & (reasons == "")] = reason
@@ -106,7 +123,8 @@ def screen_options(
     drop(conflicting, "quoted again at another price")
     drop(repeated, "duplicate")
 
-    times, usable = np.maximum(years, 0.0), reasons == ""
+    # Prices that were made from the model's own forward say nothing about parity.
+    times, usable = np.maximum(years, 0.0), (reasons == "") & (volatility is None)
     discount, prepaid = map(np.asarray, _discounts_and_prepaid_forwards(economy, index, times))
     parity = put_call_parity(
         calls[usable], strikes[usable], years[usable], prices[usable], discount[usable]
@@ -143,10 +161,10 @@ def screen_options(
     dropped = tuple(
         DroppedQuote(
             n,
-            "call" if calls[n] else "put",
-            float(strikes[n]),
-            float(years[n]),
-            None if np.isnan(prices[n]) else float(prices[n]),
+            {1: "call", 0: "put"}.get(given["call"][n]),
+            _known(given["strike"][n]),
+            _known(given["maturity"][n]),
+            _known(prices[n]),
             reasons[n],
         )
         for n in np.flatnonzero(~kept).tolist()
@@ -159,23 +177,50 @@ def _limits(what: str, least: float | None, most: float | None) -> tuple[float, 
     return low, np.inf if most is None else float(concrete(f"max_{what}", most, low=low))
 
 
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
 def _columns(
-    call: Numbers, strike: Numbers, maturity: Numbers, price: Numbers
-) -> tuple[NDArray[np.bool_], Floats, Floats, Floats]:
-    try:
-        prices = np.asarray(price, dtype=float)
-    except (TypeError, ValueError):
-        raise ParameterError("price", "must be numeric") from None
-    concrete("price", np.where(np.isnan(prices), 0.0, prices))
-    columns = {
-        "call": concrete("call", call, low=0.0, high=1.0, whole=True),
-        "strike": concrete("strike", strike, above=0.0),
-        "maturity": concrete("maturity", maturity, high=100.0),
-        "price": prices,
-    }
+    given: dict[str, Numbers | None], unusable: Sequence[str] | None
+) -> tuple[dict[str, Floats], NDArray[np.object_]]:
+    """The checked arguments at one length, and the reasons so far against each quote."""
+    columns = {}
+    for name, values in given.items():
+        try:
+            columns[name] = np.asarray(values, dtype=float)
+        except (TypeError, ValueError):
+            raise ParameterError(name, "must be numeric") from None
     size = batch_size(**columns)
-    calls, strikes, years, prices = (np.broadcast_to(np.ravel(c), size) for c in columns.values())
-    return calls == 1, strikes, years, prices
+    reasons = np.array([""] * size if unusable is None else unusable, dtype=object)
+    if reasons.shape != (size,):
+        raise ParameterError("unusable", f"must have {size} texts, one for each quote")
+    columns = {name: np.broadcast_to(np.ravel(values), size) for name, values in columns.items()}
+
+    def filled(name: str, optional: bool = False) -> Floats:
+        return np.where(np.isnan(columns[name]) & (optional | (reasons != "")), 1.0, columns[name])
+
+    quote = "price" if "price" in columns else "volatility"
+    concrete(quote, filled(quote, optional=True))
+    concrete("call", filled("call", optional=quote == "volatility"), low=0.0, high=1.0, whole=True)
+    concrete("strike", filled("strike"), above=0.0)
+    concrete("maturity", filled("maturity"), high=100.0)
+    return columns, reasons
+
+
+def _priced(
+    economy: Economy, index: str, calls: Floats, strikes: Floats, years: Floats, volatilities: Floats
+) -> dict[str, Floats]:
+    """The type and the price of each option with a Black volatility."""
+    known = (volatilities > 0) & (years > 0)
+    times = np.where(known, years, 1.0)
+    discount, prepaid = map(np.asarray, _discounts_and_prepaid_forwards(economy, index, times))
+    forward = prepaid / discount
+    calls = np.where(np.isnan(calls) & known, strikes >= forward, calls)
+    black = price_from_volatility(
+        np.where(known, volatilities, 1.0), forward, strikes, times, call=calls == 1
+    )
+    return {"call": calls, "price": np.where(known, discount * np.asarray(black), np.nan)}
 
 
 def _duplicates(

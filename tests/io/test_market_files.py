@@ -14,7 +14,8 @@ from jaxesg.io.curve_quotes import read_curve
 from jaxesg.io.eiopa import EiopaSheet
 from jaxesg.io.history import read_history
 from jaxesg.io.layout import Layout
-from jaxesg.io.market_data import Selection, read_option_chain, read_swaptions
+from jaxesg.io.market_data import Selection, read_swaptions
+from jaxesg.io.option_chains import read_option_chain
 from jaxesg.io.policy_data import read_mortality
 
 YEARS = np.arange(1.0, 151)
@@ -92,7 +93,7 @@ def test_swaps(market, name):
 @pytest.mark.parametrize("day", ["2016-02-05", "2024-06-10"])
 def test_swaption_grids(market, day):
     path = market / f"swaptions/EUR_{day}_atm_normal_vol.csv"
-    swaptions, volatilities, _ = read_swaptions(path, "normal", Selection())
+    swaptions, volatilities, *_ = read_swaptions(path, "normal", Selection())
     assert volatilities == pytest.approx(pd.read_csv(path, index_col=0).to_numpy().T.ravel())
     assert (swaptions.expiry[0], swaptions.tenor[0], swaptions.tenor[-1]) == pytest.approx(
         (1 / 12, 1, 30)

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from jaxesg.errors import InputError
 from jaxesg.io.curve_quotes import read_curve
-from jaxesg.io.market_data import Selection, read_option_chain, read_swaptions
+from jaxesg.io.market_data import Selection, read_swaptions
+from jaxesg.io.option_chains import read_option_chain
 from jaxesg.io.policy_data import read_model_points, read_mortality
 
 POINTS = "entry_age,term,elapsed,count,sum_assured,guaranteed_rate"
@@ -34,7 +35,7 @@ def curve(path, unit=None):
 
 
 def swaptions(path, vol_type="normal", unit=None, **selection):
-    batch, volatilities, _ = read_swaptions(path, vol_type, Selection(**selection), unit)
+    batch, volatilities, *_ = read_swaptions(path, vol_type, Selection(**selection), unit)
     return dict(zip(zip(batch.expiry, batch.tenor, strict=True), volatilities, strict=True))
 
 
@@ -96,9 +97,9 @@ def test_swaption_layouts(file, text):
         (",6M,5Y\n1Y,0.004,0.006", "line 1, column '6M': .*a row for each expiry"),
         ("expiry,1Y,2Y,3Y\n1Y,0.004,0.006", "line 2: 3 cells under 4 headings; leave an empty cell"),
         ("expiry,1Y,1OY\n1Y,0.004,0.006", "line 1, column '1OY': '1OY' is not a number"),
-        ("expiry (months),12,24\n6,0.004,0.006", "'12' needs its own period"),
+        ("expiry (months),12,24\n6,0.004,0.006", "'12' could be years or months"),
         ("expiry,1Y,12M\n1Y,0.004,0.006", "1Y x 12M is quoted twice"),
-        ("expiry;1.5\n1;40bp", "line 1, column '1.5': must be a whole number"),
+        ("expiry;-1.5\n1;40bp", "line 1, column '-1.5': must be greater"),
         ("bp,1Y,2Y\nnow,40,50\n1Y,60,70", "line 2, column 'bp': 'now' is not a number"),
         ("bp,1,2\n#REF!,40,50\n1,60,70", "line 2, column 'bp': '#REF!' is not a number"),
         ("expiry,1Y\n1Y,-", "there are no quotes"),

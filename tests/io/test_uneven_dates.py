@@ -12,6 +12,7 @@ from support import as_json
 
 import jaxesg
 from jaxesg import FileStyle, InputError, SeriesFile, Settings, read_scenarios, write_scenarios
+from jaxesg.errors import JaxesgWarning
 from jaxesg.io.scenario_files.write import ENDINGS, file_names
 
 STYLE = FileStyle(valuation_date=date(2025, 12, 31), indices=KINDS)
@@ -141,3 +142,68 @@ def test_a_file_may_have_more_and_longer_bonds_than_the_engine():
     bonds = {f"zcb_{term:g}": [1.0, 1.0] for term in terms}
     found = read_scenarios(pd.DataFrame({"scenario": 1, "time": [0, 1]} | bonds))
     assert found.settings.terms == terms and found.settings.times == (0, 1)
+
+
+WIDE = "SIMULATION,ECONOMY,CLASS,MEASURE,TERM,{},{},{},{}\n1,EUR,VALN,DEF,0,1,0.998,0.98,0.96"
+LONG = "scenario,time,deflator\n1,{},1\n1,{},0.998\n1,{},0.98\n1,{},0.96"
+SERIES = "path,{},{},{},{}\n1,1,0.998,0.98,0.96"
+
+
+def read_text(folder, text, style=STYLE):
+    (folder / "set.csv").write_text(text)
+    if text.startswith("path"):
+        return read_scenarios(folder, style, series={"deflator": SeriesFile("set.csv", "levels")})
+    return read_scenarios(folder / "set.csv", style)
+
+
+def assert_mixed(found):
+    assert found.settings.times == (0, 1 / 12, 1, 2)
+    assert found.deflator.tolist() == [[1, 0.998, 0.98, 0.96]]
+
+
+@pytest.mark.parametrize("table", [WIDE, LONG, SERIES], ids=["wide", "long", "series"])
+@pytest.mark.parametrize(
+    "dates",
+    [
+        "0 0.0833 1 2",
+        "0M 1M 12M 2Y",
+        "202512 202601 202612 202712",
+        "2025-12 2026-01 2026-12 2027-12",
+        "Dec-25 Jan-26 Dec-26 Dec-27",
+        "2025-12-31 2026-01-31 2026-12-31 2027-12-31",
+        "31/12/2025 31/01/2026 31/12/2026 31/12/2027",
+    ],
+)
+def test_spellings_of_uneven_dates(tmp_path, table, dates):
+    assert_mixed(read_text(tmp_path, table.format(*dates.split())))
+
+
+def test_months_count_only_where_a_heading_says_so(tmp_path):
+    months = 0, 1, 12, 24
+    assert_mixed(read_text(tmp_path, LONG.format(*months).replace("time", "Time (months)")))
+    assert_mixed(read_text(tmp_path, SERIES.format(*months).replace("path", "path / month")))
+    labelled = FileStyle(labels={"time": "Month"})
+    assert_mixed(read_text(tmp_path, LONG.format(*months).replace("time", "Month"), labelled))
+    assert_mixed(read_text(tmp_path, LONG.format(0, 1 / 12, 1, 2).replace("time", "Month"), labelled))
+    for table in (WIDE, LONG, SERIES):
+        with pytest.raises(InputError, match="look like months"):
+            read_text(tmp_path, table.format(*months))
+    bonds = "SIMULATION,ECONOMY,CLASS,MEASURE,TERM (months),0,1\n1,EUR,ZCB,PRICE,18,0.97,0.97"
+    assert read_text(tmp_path, bonds).settings.terms == (1.5,)
+
+
+def test_the_dates_may_stand_in_any_order(tmp_path):
+    header = "202712,SIMULATION,ECONOMY,CLASS,MEASURE,TERM,202612,202512,202601"
+    assert_mixed(read_text(tmp_path, f"{header}\n0.96,1,EUR,VALN,DEF,0,0.98,1,0.998"))
+    assert_mixed(read_text(tmp_path, "path,2Y,1Y,1M,0\n1,0.96,0.98,0.998,1"))
+
+
+def test_gaps_matter_only_in_what_is_read(tmp_path):
+    text = WIDE.format(0, 0.0833, 1, 2) + "\n1,EUR,EQUITY,RNY_PC,0,,2,2,2\n1,USD,VALN,DEF,0,1,n/a,,"
+    assert_mixed(read_text(tmp_path, text, FileStyle(economy="EUR")))
+    with pytest.raises(InputError, match="scenario 1 has a cell without a number under '0"):
+        read_text(tmp_path, text, FileStyle(economy="USD"))
+    with pytest.warns(JaxesgWarning, match="csv has no numbers under 'cash'"):
+        assert_mixed(
+            read_text(tmp_path, LONG.format(0, 0.0833, 1, 2).replace("deflator", "deflator,cash"))
+        )

@@ -14,7 +14,8 @@ from jaxesg.io.curve_quotes import read_curve
 from jaxesg.io.dates import parse_date
 from jaxesg.io.history import read_history
 from jaxesg.io.layout import Layout
-from jaxesg.io.market_data import Selection, read_option_chain, read_swaptions
+from jaxesg.io.market_data import Selection, read_swaptions
+from jaxesg.io.option_chains import read_option_chain
 
 SWAPS = [["maturity", "rate"], [1, 0.012], [10, 0.025]]
 TODAY = date(2024, 1, 2)

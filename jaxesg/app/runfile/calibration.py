@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import FileName, TableSection, Whole
+from jaxesg.app.runfile.section import Day, FileName, TableSection, Whole
 from jaxesg.app.runfile.signatures import default_of, with_keys
 from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.calibration.option_chain import DroppedQuote, OptionChain, screen_options
@@ -18,9 +19,9 @@ from jaxesg.io.market_data import (
     DroppedSwaption,
     Selection,
     SwaptionTable,
-    read_option_chain,
     read_swaptions,
 )
+from jaxesg.io.option_chains import read_option_chain
 from jaxesg.models.economy import Economy
 from jaxesg.models.formulas.volatility import VolType
 from jaxesg.numerics.checks import Floats
@@ -39,6 +40,12 @@ class FitSection(TableSection):
     weights: list[float] | None = None
     by_simulation: bool = False
     sensitivities: bool = False
+    quote_date: Day | None = None
+
+    @property
+    def day(self) -> date | None:
+        """The day of the quotes, if it is stated."""
+        return date.fromisoformat(self.quote_date) if self.quote_date else None
 
 
 @with_keys(Selection)
@@ -52,9 +59,13 @@ class SwaptionFit(FitSection):
     frequency: Whole = default_of(Swaptions, "frequency")
 
 
-@with_keys(screen_options, without=["economy", "index", "call", "strike", "maturity", "price"])
+@with_keys(
+    screen_options,
+    without=["economy", "index", "call", "strike", "maturity", "price", "volatility", "unusable"],
+)
 class OptionFit(FitSection):
     options: FileName
+    unit: Unit | None = None
     vol_type: Literal["black", "normal"] = default_of(screen_options, "vol_type")
 
 
@@ -73,13 +84,17 @@ Fits: TypeAlias = Mapping[str, SwaptionFit | OptionFit]
 def _swaptions(file: Document, section: SwaptionFit) -> SwaptionTable:
     path, layout = file.table("calibration.rates.swaptions", section)
     with file.blaming("calibration.rates"):
-        table = read_swaptions(path, section.vol_type, section.build(Selection), section.unit, layout)
+        table = read_swaptions(
+            path, section.vol_type, section.build(Selection), section.unit, layout, section.day
+        )
         swaptions = section.build(Swaptions, expiry=table.swaptions.expiry, tenor=table.swaptions.tenor)
     return table._replace(swaptions=swaptions)
 
 
 def _chain(file: Document, economy: Economy, name: str, section: OptionFit) -> OptionChain:
-    rows = read_option_chain(*file.table(f"calibration.{name}.options", section))
+    rows = read_option_chain(
+        *file.table(f"calibration.{name}.options", section), section.unit, section.day
+    )
     with file.blaming(f"calibration.{name}"):
         return section.build(screen_options, economy=economy, index=name, **rows)
 
@@ -126,7 +141,7 @@ class QuotedMarket:
                 chains[name] = _chain(file, economy, name, section)
                 quotes[name], dropped[name] = chains[name].quotes, chains[name].dropped
             else:
-                swaptions, volatilities, dropped[name] = _swaptions(file, section)
+                swaptions, volatilities, dropped[name], _ = _swaptions(file, section)
                 with file.blaming("calibration.rates"):
                     quotes[name] = Quotes.from_volatilities(
                         economy, swaptions, volatilities, section.vol_type, section.shift

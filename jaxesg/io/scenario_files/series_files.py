@@ -10,11 +10,11 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from jaxesg.errors import FileError, ParameterError, require_choice
-from jaxesg.io.cells import Unit, is_period
+from jaxesg.io.cells import Unit, heading_periods, is_number
 from jaxesg.io.layout import Layout
 from jaxesg.io.read_table import read_grid
 from jaxesg.io.scenario_files.style import PLAIN, FileStyle, starts_at_one
-from jaxesg.io.scenario_files.wide_labels import heading_times
+from jaxesg.io.scenario_files.wide_labels import heading_times, is_time
 from jaxesg.io.table import Cell, Table, first_repeat
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.scenarios import is_rate
@@ -67,7 +67,8 @@ def read_starting_curve(
     rates = _rates(table, unit)
     for row in np.flatnonzero(np.abs(rates - rates[:1]).max(axis=1) > 1e-8)[:1]:
         raise table.error(table.rows[row], "today's curve must be the same in every scenario")
-    maturities = table.years([Cell(text, table.header.line, "") for text in table.headings])
+    corner = table.header.cells[0] if table.used[0] else ""
+    maturities = table.years([Cell(text, table.header.line, corner) for text in table.headings])
     return maturities, rates[0]
 
 
@@ -79,7 +80,7 @@ def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tu
     if (file.unit is None) == (returns or is_rate(name)):
         needed = 'is missing: say "decimal", "percent" or "bp"'
         raise ParameterError(f"{key}.unit", "is only for returns and rates" if file.unit else needed)
-    table = _by_scenario(_grid(path, style, file.sheet))
+    table = _by_date(_by_scenario(_grid(path, style, file.sheet)))
     if file.unit:
         values = _rates(table, file.unit)
     else:
@@ -99,11 +100,24 @@ def _one_series(path: Path, name: str, file: SeriesFile, style: FileStyle) -> tu
     return heading_times(table.place, table.headings, style), values
 
 
+def _by_date(table: Table) -> Table:
+    """The columns in the order of their dates, with any unit of time from the corner in each heading."""
+    cells = list(table.header.cells)
+    if table.used[0] and heading_periods(cells[0]) - {"years"}:
+        bare = [n for n in table.used if is_number(cells[n]) and len(cells[n]) < 6]  # not YYYYMM
+        times = table.years([Cell(cells[n], table.header.line, cells[0]) for n in bare])
+        for n, time in zip(bare, times.tolist(), strict=True):
+            cells[n] = str(time)
+    table = replace(table, header=table.header._replace(cells=cells))
+    order = np.argsort(heading_times(table.place, table.headings, PLAIN), kind="stable")
+    return replace(table, used=[table.used[n] for n in order])
+
+
 def _by_scenario(table: Table) -> Table:
     """The rows in the order of any scenario numbers, so that one file of a set may have been sorted."""
     labels = [re.fullmatch(r"\D*(\d{1,18})(?:[.,]0+)?", row.cells[0]) for row in table.rows]
     numbers = [int(label[1]) for label in labels if label]
-    if table.used[0] == 0 or len(numbers) < len(labels) or len(set(numbers)) == 1:
+    if 0 in table.used or len(numbers) < len(labels) or len(set(numbers)) == 1:
         return table
     if twins := first_repeat(numbers):
         raise table.error(table.rows[twins[1]], f"scenario {numbers[twins[1]]} comes twice")
@@ -116,7 +130,7 @@ def _compounded(table: Table, returns: Floats, kind: Values, style: FileStyle) -
         times, returns = heading_times(table.place, table.headings, style), returns[:, 1:]
     else:
         times = heading_times(table.place, table.headings, PLAIN)
-        if table.headings[0].strip("0.,") == "" or (returns[:, 0] >= 1).all():
+        if re.fullmatch(r"[0.,]+\D*", table.headings[0]) or (returns[:, 0] >= 1).all():
             raise table.error(
                 table.rows[0],
                 "the first column does not look like returns: are these levels, or in another unit?",
@@ -148,8 +162,8 @@ def _rates(table: Table, unit: Unit) -> Floats:
 def _grid(path: Path, style: FileStyle, sheet: str | None) -> Table:
     def dated(cells: list[str], _: list[str]) -> list[int]:
         # A first column under a word or under nothing numbers the scenarios.
-        start = 0 if is_period(cells[0]) else 1
-        whole = len(cells) > start + 1 and all(map(is_period, cells[start:]))
+        start = 0 if is_time(cells[0]) else 1
+        whole = len(cells) > start + 1 and all(map(is_time, cells[start:]))
         return list(range(start, len(cells))) if whole else []
 
     if table := read_grid(path, dated, Layout(decimal=style.decimal, sheet=sheet)):

@@ -9,19 +9,22 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 import pyarrow.parquet as pq
 
 from jaxesg.errors import FileError
-from jaxesg.io.cells import is_missing, tidy
+from jaxesg.io.cells import PERIODS_A_YEAR, heading_key, heading_periods, is_missing, is_number, tidy
+from jaxesg.io.dates import is_date
 from jaxesg.io.layout import Layout
 from jaxesg.io.read_table import preview, read_grid
 from jaxesg.io.scenario_files.formats import PARQUET_FORMAT_VERSION
 from jaxesg.io.scenario_files.style import SEPARATORS, FileStyle, from_text
-from jaxesg.io.scenario_files.wide_labels import KEYS
-from jaxesg.io.table import Table
+from jaxesg.io.scenario_files.wide_labels import KEYS, heading_times, is_time
+from jaxesg.io.table import Cell, Table
 from jaxesg.io.workbook import is_workbook
+from jaxesg.numerics.checks import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +35,7 @@ _TOP_BYTES, _FIRST_ROWS = 1_000_000, 100
 _BLOCK_BYTES = 4_000_000
 _BATCH_CELLS = 1_000_000
 _LONG_KEYS = ("scenario", "time")
+_TIMES = ("time", "TERM")
 _WORDS = ("ECONOMY", "CLASS", "MEASURE")
 _NO_HEADER = (
     f"has neither the long table's columns {' and '.join(_LONG_KEYS)} nor the wide table's "
@@ -52,15 +56,29 @@ class Header:
         """The header in these cells, if they are one."""
         headings = [from_text(tidy(cell)) for cell in cells]
         folded = [heading.casefold() for heading in headings]
+
+        def position(name: str) -> int | None:
+            if (label := style.label(name).casefold()) in folded:
+                return folded.index(label)
+            if name not in _TIMES or not any(label in heading for heading in folded):
+                return None
+            return next((n for n, text in enumerate(headings) if heading_key(text) == label), None)
+
         for names in (KEYS, _LONG_KEYS):
-            wanted = {name: style.label(name).casefold() for name in names}
-            if all(label in folded for label in wanted.values()):
-                keys = {name: folded.index(label) for name, label in wanted.items()}
+            keys = {name: n for name in names if (n := position(name)) is not None}
+            if len(keys) == len(names):
                 # Before a wide table's dates there may be a mark, or a user's notes.
                 start = max(keys.values()) if names is KEYS else 0
-                values = [n for n in range(start, len(cells)) if headings[n] and n not in keys.values()]
-                return Header(headings, keys, values)
+                others = [n for n, text in enumerate(headings) if text and n not in keys.values()]
+                return Header(headings, keys, [n for n in others if n >= start or is_time(headings[n])])
         return None
+
+    def periods_a_year(self, name: str, place: str) -> float:
+        """How many of the numbers in the column `time` or TERM make a year, by its heading."""
+        heading = self.headings[self.keys[name]]
+        if len(units := heading_periods(heading) or {"years"}) > 1:
+            raise FileError(place, f"'{heading}' could be in {' or '.join(sorted(units))}")
+        return PERIODS_A_YEAR[units.pop()]
 
     @property
     def is_wide(self) -> bool:
@@ -78,7 +96,7 @@ class Header:
         """Leave out the columns of words or dates, as the first rows show them."""
 
         def is_note(n: int) -> bool:
-            if self.is_wide and self.headings[n][0].isdigit():
+            if self.is_wide and (self.headings[n][0].isdigit() or is_time(self.headings[n])):
                 return False
             cells = [tidy(row[n]) for row in rows if n < len(row) and not is_missing(tidy(row[n]))]
             return bool(cells) and all(re.match(r"[^\W\d]|\d+[-/.]\w+[-/.]\d", cell) for cell in cells)
@@ -198,7 +216,11 @@ def _csv_stream(path: Path, top: bytes, style: FileStyle) -> Source | None:
             decimal_point=mark,
             null_values=[""],
         )
-        parse = arrow_csv.ParseOptions(delimiter=table.delimiter)
+        parse = arrow_csv.ParseOptions(
+            delimiter=table.delimiter,
+            # A comment, such as a last line ##END##.
+            invalid_row_handler=lambda row: "skip" if re.match("#[^,;|\t]*$", row.text) else "error",
+        )
         with _reading(path), arrow_csv.open_csv(path, read, parse, convert) as reader:
             yield reader.schema.empty_table()
             yield from (pa.table(batch) for batch in reader)
@@ -211,14 +233,36 @@ def _by_cell(path: Path, style: FileStyle, sheet: str | None) -> Source:
     if table is None:
         raise FileError(path, _NO_HEADER)
     header, columns = _header_of(table, style), {}
+    empty = [n for n in header.values if all(is_missing(cell.text) for cell in table.column(n))]
+    if empty:
+        names = ", ".join(repr(header.headings[n]) for n in empty[:8])
+        table.warn(f"has no numbers under {names}, which is left out: fill it in, or delete it")
+        header = Header(header.headings, header.keys, [n for n in header.values if n not in empty])
     for n, kind in header.types().items():
         cells = table.column(n)
-        if n == header.keys.get("TERM"):
-            columns[str(n)] = pa.array(table.years([c._replace(text=c.text or "0") for c in cells]))
+        if kind == pa.string():
+            columns[str(n)] = pa.array([cell.text for cell in cells])
+        elif time := next((name for name in _TIMES if header.keys.get(name) == n), None):
+            if time == "TERM":
+                cells = [cell._replace(text="0") if is_missing(cell.text) else cell for cell in cells]
+            columns[str(n)] = pa.array(
+                _times(table, cells, header.periods_a_year(time, table.place), style)
+            )
+        elif header.is_wide and n in header.values:
+            # A row that is not read, such as another economy's, may have gaps.
+            columns[str(n)] = pa.array(table.with_gaps(cells, table.numbers))
         else:
-            is_text = kind == pa.string()
-            columns[str(n)] = pa.array([c.text for c in cells] if is_text else table.numbers(cells))
+            columns[str(n)] = pa.array(table.numbers(cells))
     return _in_memory(table.place, header, pa.table(columns))
+
+
+def _times(table: Table, cells: list[Cell], periods: float, style: FileStyle) -> Floats:
+    """Tenors, dates or numbers, as numbers of the heading's periods, as other sources give them."""
+    texts = list(dict.fromkeys(cell.text for cell in cells))
+    if all(is_date(text, months=True) and not is_number(text) for text in texts):
+        years = dict(zip(texts, heading_times(table.place, texts, style), strict=True))
+        return periods * np.array([years[cell.text] for cell in cells])
+    return table.years(cells) if periods == 1 else np.round(periods * table.years(cells), 9)
 
 
 @contextmanager

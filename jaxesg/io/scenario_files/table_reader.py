@@ -43,16 +43,19 @@ class TableReader:
         first = next(self._blocks(1, list(self._header.keys.values())))
         headings = [self._header.headings[n] for n in self._header.values]
         if self._header.is_wide:
-            self.times = heading_times(source.place, headings, style)
+            times = heading_times(source.place, headings, style)
+            self._values = [self._header.values[n] for n in np.argsort(times, kind="stable")]
+            self.times = np.sort(times)
             self._rows = self._row_keys(first).to_pylist()
             self._names = [self._wide_name(row) for row in self._rows]
         else:
-            self.times = np.sort(self._numbers(first, self._keys["time"]))
-            self._rows = self.times.tolist()
+            self._values = self._header.values
+            self._rows = np.sort(self._numbers(first, self._keys["time"])).tolist()
+            self.times = self._in_years(np.array(self._rows))
             self._names = [self._long_name(heading) for heading in headings]
         for kind, entries in (("row for", self._rows), ("series", filter(None, self._names))):
-            for entry, times in Counter(entries).items():
-                if times > 1:
+            for entry, count in Counter(entries).items():
+                if count > 1:
                     raise self._error(f"a scenario has more than one {kind} {_described(entry)}")
         if not any(self._names):
             raise self._error("has only running yields, and no series that they belong to")
@@ -61,13 +64,23 @@ class TableReader:
         """The series of that many scenarios at a time, as decimals and from 1."""
         for table in self._blocks(paths, list(self._header.types())):
             order = self._order(table)
-            columns = [self._numbers(table, str(n))[order] for n in self._header.values]
+            read = order[:, [bool(name) for name in self._names]] if self._header.is_wide else order
+            columns = [self._numbers(table, str(n), read.ravel())[order] for n in self._values]
             series = np.stack(columns, axis=-1).swapaxes(0, 1) if self._header.is_wide else columns
             named = zip(self._names, series, strict=True)
             yield {name: self._unscaled(name, values) for name, values in named if name}
 
     def _error(self, problem: str) -> FileError:
         return FileError(self._source.place, problem)
+
+    def _in_years(self, times: Floats) -> Floats:
+        """The long table's times, which may be calendar years, YYYYMM, or in their heading's unit."""
+        if times[0] >= 1000:
+            return heading_times(self._source.place, [f"{time:.15g}" for time in times], self._style)
+        # This package writes years under any label, even `Month`.
+        if "time" in self._style.labels and (times != np.rint(times)).any():
+            return times
+        return times / self._header.periods_a_year("time", self._source.place)
 
     def _choose_economy(self) -> list[str]:
         """The spellings of the economy that is read."""
@@ -149,16 +162,19 @@ class TableReader:
             raise self._error(f"scenario {scenario:.0f} has no row for {_described(lacking)}")
         return order + self._height * np.arange(len(order))[:, None]
 
-    def _numbers(self, table: pa.Table, column: str) -> Floats:
+    def _numbers(self, table: pa.Table, column: str, read: np.ndarray | None = None) -> Floats:
+        """A column, which must have a number in each of the rows that are `read`."""
         values = table[column].to_numpy()
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        rows = np.arange(len(values)) if read is None else read
+        for row in rows[~np.isfinite(values[rows])][:1]:
             scenario, heading = table[self._scenario][row].as_py(), self._header.headings[int(column)]
             raise self._error(f"scenario {scenario:.0f} has a cell without a number under '{heading}'")
         return values
 
     def _wide_name(self, row: str) -> str | None:
         asset_class, measure, term = row.rsplit("\0", 2)
-        key = RowKey(from_text(tidy(asset_class)), from_text(tidy(measure)), float(term))
+        years = float(term) / self._header.periods_a_year("TERM", self._source.place)
+        key = RowKey(from_text(tidy(asset_class)), from_text(tidy(measure)), years)
         name, is_price = series_name(key, self._style)
         if name and is_price:
             self.indices.add(name)

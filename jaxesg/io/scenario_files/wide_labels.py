@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from datetime import date, timedelta
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from jaxesg.errors import FileError, ParameterError
-from jaxesg.io.cells import parse_number, shown
+from jaxesg.io.cells import is_period, parse_number, parse_tenor, shown, split_period
+from jaxesg.io.dates import DateOrder, is_date, parse_date
 from jaxesg.io.scenario_files.style import TERM, FileStyle
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.settings import Settings
@@ -117,21 +119,58 @@ def date_headings(settings: Settings, style: FileStyle) -> list[str]:
     return [f"{m // 12}" if dates == "year" else f"{m // 12}{m % 12 + 1:02}" for m in months]
 
 
+def is_time(heading: str) -> bool:
+    """Whether a heading is a length of time or a date."""
+    return is_period(heading) or is_date(heading, months=True)
+
+
 def heading_times(place: object, headings: Sequence[str], style: FileStyle) -> Floats:
-    """The years since the first heading, or from headings that are times already."""
+    """The years since the earliest heading, or from headings that are times already."""
     today, headings = style.valuation_date, [heading.removesuffix(".0") for heading in headings]
-    if all(re.fullmatch(r"[12]\d{3}(0[1-9]|1[0-2])", heading) for heading in headings):
-        months = np.array([12 * int(heading[:4]) + int(heading[4:]) for heading in headings])
-        times, start = (months - months[0]) / 12, today and f"{today:%Y%m}"
-    elif all(re.fullmatch(r"[12]\d{3}", heading) for heading in headings):
+    if all(re.fullmatch(r"[12]\d{3}", heading) for heading in headings):
         years = np.array(headings, float)
-        times, start = years - years[0], today and f"{today:%Y}"
+        times, is_today = years - years.min(), not today or today.year == years.min()
+    elif all(is_date(heading, months=True) for heading in headings):
+        days = _days(place, headings)
+        times, first = _since_first(days), min(days)
+        is_today = not today or (today.year, today.month) == (first.year, first.month)
     else:
-        numbers = [parse_number(heading.replace(",", "."), ".") for heading in headings]
-        if None in numbers:
-            odd = shown(headings[numbers.index(None)])
-            raise FileError(place, f"the heading {odd} is not a year, a month as YYYYMM, or a time")
-        return np.array(numbers)
-    if start and start != headings[0]:
-        raise FileError(place, f"starts in {headings[0]}, but valuation_date is {today}")
+        return np.array([_length(place, heading) for heading in headings])
+    if not is_today:
+        raise FileError(place, f"starts in {headings[times.argmin()]}, but valuation_date is {today}")
     return times
+
+
+def _length(place: object, heading: str) -> float:
+    text, periods = split_period(heading)
+    number = parse_number(text.replace(",", "."), ".")
+    years = parse_tenor(heading) if number is None else number / periods
+    if years is None:
+        raise FileError(place, f"the heading {shown(heading)} is not a year, a date or a time")
+    return years
+
+
+def _days(place: object, headings: Sequence[str]) -> list[date]:
+    """The headings as dates. Two digits are a year from 2000 on, and a month is its last day."""
+    found = []
+    for order in get_args(DateOrder):
+        days = [day for heading in headings if (day := parse_date(heading, order, 2000, months=True))]
+        if len(days) == len(headings) and days not in found:
+            found.append(days)
+    if not found or not np.array_equal(_since_first(found[0]), _since_first(found[-1])):
+        raise FileError(
+            place,
+            f"the headings from {shown(headings[0])} on leave day and month in doubt: use 2024-12-31",
+        )
+    return found[0]
+
+
+def _since_first(days: Sequence[date]) -> Floats:
+    """Years from the earliest: in months if all are the same or the last day of one, else in days."""
+    first = min(days)
+    last = [day for day in days if (day + timedelta(1)).day == 1]
+    if len(last) == len(days) or all(
+        d.day == first.day or (d in last and d.day < first.day) for d in days
+    ):
+        return np.array([12 * (day.year - first.year) + day.month - first.month for day in days]) / 12
+    return np.array([(day - first).days for day in days]) / 365

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxesg.app.inputs import RunInputs
+from jaxesg.app.inputs import RunInputs, scenario_provenance
 from jaxesg.app.render.json import HIDDEN, OPTIONAL, to_json
 from jaxesg.app.runfile.output import OutputSection
 from jaxesg.app.runfile.scenarios import ScenariosSection
@@ -110,6 +110,7 @@ def write_set(
     scenarios = inputs.file.section(ScenariosSection).given()
     scenarios["steps_per_year"] = inputs.settings.steps_per_year
     run = inputs.file.spec.with_defaults() | {"scenarios": scenarios, "set": about}
+    run |= scenario_provenance(inputs)
 
     def simulated() -> Iterator[ScenarioSet]:
         with inputs.file.blaming(_section_of(one.stress)):
