@@ -13,12 +13,14 @@ import numpy as np
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
+from jaxesg.curves.plausibility import USUAL_LIMITS, CurveLimits, check_fitted_curve
 from jaxesg.curves.quotes import (
     Compounding,
     checked_maturities,
     checked_quotes,
     continuous_rates,
     coupon_schedules,
+    periods_a_year,
 )
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete, is_traced
@@ -43,7 +45,11 @@ class BootstrappedCurve(AbstractCurve):
 
     @staticmethod
     def from_par_yields(
-        maturities: Numbers, rates: Numbers, *, frequency: int = 1
+        maturities: Numbers,
+        rates: Numbers,
+        *,
+        frequency: int = 1,
+        limits: CurveLimits | None = USUAL_LIMITS,
     ) -> "BootstrappedCurve":
         """The curve that prices each bond at par.
 
@@ -52,6 +58,7 @@ class BootstrappedCurve(AbstractCurve):
             rates: the par yield at each maturity, as a decimal: 0.03 is 3%.
             frequency: coupons a year, from 1 to 13. A bond shorter than one period earns simple
                 interest.
+            limits: when the quotes or the curve draw a warning. None checks nothing.
         """
         ends, quotes = checked_quotes(maturities, rates)
         dates, earlier = _payment_dates(ends, frequency)
@@ -59,11 +66,17 @@ class BootstrappedCurve(AbstractCurve):
         discounts = _bootstrap(jnp.interp(dates, ends[order], quotes[order]), dates, earlier)
         if not is_traced(discounts):
             _require_positive(np.asarray(discounts)[None], dates)
-        return _through(dates, jnp.log(discounts))
+        curve = _through(dates, jnp.log(discounts))
+        check_fitted_curve(curve, ends, quotes, limits, frequency=frequency)
+        return curve
 
     @staticmethod
     def from_zero_rates(
-        maturities: Numbers, rates: Numbers, *, compounding: Compounding = "annual"
+        maturities: Numbers,
+        rates: Numbers,
+        *,
+        compounding: Compounding = "annual",
+        limits: CurveLimits | None = USUAL_LIMITS,
     ) -> "BootstrappedCurve":
         """The curve through zero-coupon rates.
 
@@ -71,10 +84,13 @@ class BootstrappedCurve(AbstractCurve):
             maturities: in years, distinct and at most 150, in any order.
             rates: the zero rate at each maturity, as a decimal: 0.03 is 3%.
             compounding: of `rates`: `"annual"` or `"continuous"`.
+            limits: when the quotes or the curve draw a warning. None checks nothing.
         """
         ends, quotes = checked_quotes(maturities, rates)
         order = np.argsort(ends)
-        return _through(ends[order], -(continuous_rates(quotes, compounding) * ends)[order])
+        curve = _through(ends[order], -(continuous_rates(quotes, compounding) * ends)[order])
+        check_fitted_curve(curve, ends, quotes, limits, frequency=periods_a_year(compounding))
+        return curve
 
     def log_discount(self, time: Array) -> Array:
         start = jnp.clip(jnp.searchsorted(self.dates, time, side="right") - 1, 0, len(self.dates) - 2)

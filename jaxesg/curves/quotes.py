@@ -5,32 +5,49 @@ from typing import Literal, TypeAlias, get_args
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from jaxesg.errors import ParameterError, require_choice
 from jaxesg.numerics.checks import Floats, Numbers, concrete, count, parameter, require
 
 LONGEST_MATURITY = 150
 MOST_PAYMENT_DATES = 5000
+# Continuously compounded, so 172% a year. From here on, a rate is taken to be in percent by mistake.
+HIGHEST_RATE = 1.0
 
 Compounding: TypeAlias = Literal["annual", "continuous"]
 
 
-def checked_maturities(maturities: Numbers) -> Floats:
-    """Distinct times, in the order given."""
+def checked_maturities(maturities: Numbers, *, distinct: bool = True) -> Floats:
+    """Times, in the order given."""
     ends = np.ravel(concrete("maturities", maturities, above=1e-4, high=LONGEST_MATURITY))
     if not ends.size:
         raise ParameterError("maturities", "must not be empty")
-    first = np.zeros(ends.size, dtype=bool)
-    first[np.unique(np.round(ends, 6), return_index=True)[1]] = True
-    require("maturities", ends, first, "must not repeat an earlier one")
+    if distinct:
+        first = np.zeros(ends.size, dtype=bool)
+        first[np.unique(np.round(ends, 6), return_index=True)[1]] = True
+        require("maturities", ends, first, "must not repeat an earlier one")
     _require_few(ends)
     return ends
 
 
-def checked_quotes(maturities: Numbers, rates: Numbers) -> tuple[Floats, Array]:
-    """Distinct times, and a rate for each."""
-    ends = checked_maturities(maturities)
+def checked_quotes(
+    maturities: Numbers, rates: Numbers, *, distinct: bool = True
+) -> tuple[Floats, Array]:
+    """Times, and a rate for each."""
+    ends = checked_maturities(maturities, distinct=distinct)
     return ends, parameter("rates", rates, shape=ends.shape, above=-1.0)
+
+
+def averaged_by_maturity(ends: Floats, rates: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
+    """The distinct times in rising order, the mean rate at each, and each quote's place among them."""
+    _, first, places = np.unique(np.round(ends, 6), return_index=True, return_inverse=True)
+    return ends[first], np.bincount(places, rates) / np.bincount(places), places
+
+
+def periods_a_year(compounding: Compounding) -> int | None:
+    """How often a year zero rates are compounded, or None for continuously."""
+    return 1 if compounding == "annual" else None
 
 
 def continuous_rates(rates: Array, compounding: Compounding) -> Array:

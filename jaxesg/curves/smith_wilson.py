@@ -14,12 +14,13 @@ import numpy as np
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
+from jaxesg.curves.plausibility import CHECKED_TIMES, USUAL_LIMITS, CurveLimits, check_fitted_curve
 from jaxesg.curves.quotes import (
-    LONGEST_MATURITY,
     Compounding,
     checked_quotes,
     continuous_rates,
     coupon_schedules,
+    periods_a_year,
 )
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Floats, Numbers, concrete, is_traced, parameter
@@ -60,6 +61,7 @@ class SmithWilson(AbstractCurve):
         alpha: Numbers | None = None,
         convergence_year: float | None = None,
         frequency: int = 1,
+        limits: CurveLimits | None = USUAL_LIMITS,
     ) -> "SmithWilson":
         """The curve that reprices par swaps.
 
@@ -73,6 +75,7 @@ class SmithWilson(AbstractCurve):
             convergence_year: for that rule. None takes the last maturity plus 40, and at least 60.
             frequency: fixed payments a year, from 1 to 13. A swap shorter than one period earns simple
                 interest.
+            limits: when the quotes or the curve draw a warning. None checks nothing.
         """
         ends, quotes = checked_quotes(maturities, rates)
         schedules, dates = coupon_schedules(ends, frequency)
@@ -82,7 +85,9 @@ class SmithWilson(AbstractCurve):
             accruals[row, columns] = np.diff(schedule, prepend=0.0)
             principal[row, columns[-1]] = 1.0
         flows = quotes[:, None] * accruals + principal
-        return _calibrate(dates, flows, ends.max(), ufr, alpha, convergence_year)
+        curve = _calibrate(dates, flows, ends.max(), ufr, alpha, convergence_year)
+        check_fitted_curve(curve, ends, quotes, limits, frequency=frequency, ufr=ufr)
+        return curve
 
     @staticmethod
     def from_zero_rates(
@@ -93,6 +98,7 @@ class SmithWilson(AbstractCurve):
         alpha: Numbers | None = None,
         convergence_year: float | None = None,
         compounding: Compounding = "annual",
+        limits: CurveLimits | None = USUAL_LIMITS,
     ) -> "SmithWilson":
         """The curve through zero-coupon rates.
 
@@ -105,10 +111,13 @@ class SmithWilson(AbstractCurve):
                 the ultimate one.
             convergence_year: for that rule. None takes the last maturity plus 40, and at least 60.
             compounding: of `rates`: `"annual"` or `"continuous"`.
+            limits: when the quotes or the curve draw a warning. None checks nothing.
         """
         ends, quotes = checked_quotes(maturities, rates)
         flows = jnp.diag(jnp.exp(continuous_rates(quotes, compounding) * ends))
-        return _calibrate(ends, flows, ends.max(), ufr, alpha, convergence_year)
+        curve = _calibrate(ends, flows, ends.max(), ufr, alpha, convergence_year)
+        check_fitted_curve(curve, ends, quotes, limits, frequency=periods_a_year(compounding), ufr=ufr)
+        return curve
 
     def log_discount(self, time: Array) -> Array:
         adjustment = _wilson(time, self.dates, self.alpha) @ self.weights
@@ -145,12 +154,11 @@ def _calibrate(
         speed = parameter("alpha", alpha, low=0.001, high=10.0)
     curve: SmithWilson = _fit(dates, flows, ultimate, speed)
     if not is_traced(curve):
-        times = np.arange(0.25, 2 * LONGEST_MATURITY, 0.25)
-        invalid = ~(np.asarray(curve.discount(times)) > 0)
+        invalid = ~(np.asarray(curve.discount(CHECKED_TIMES)) > 0)
         if invalid.any():
             raise InputError(
-                f"the Smith-Wilson discount factor is not positive at {times[invalid][0]:g} years: "
-                "check the quotes and the ufr, or set a larger alpha"
+                f"the Smith-Wilson discount factor is not positive at {CHECKED_TIMES[invalid][0]:g} "
+                "years: check the quotes and the ufr, or set a larger alpha"
             )
     return curve
 

@@ -6,24 +6,32 @@
 z is the continuously compounded zero rate. With beta3 = 0 it is the curve of Nelson and Siegel.
 """
 
-from itertools import permutations
 from typing import final
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.curves.bootstrap import zero_rates_from_par_yields
-from jaxesg.curves.quotes import LONGEST_MATURITY, Compounding, checked_quotes, continuous_rates
+from jaxesg.curves.plausibility import USUAL_LIMITS, CurveLimits, check_fitted_curve
+from jaxesg.curves.quotes import (
+    HIGHEST_RATE,
+    LONGEST_MATURITY,
+    Compounding,
+    averaged_by_maturity,
+    checked_quotes,
+    continuous_rates,
+    coupon_schedules,
+    periods_a_year,
+)
+from jaxesg.curves.svensson_fit import fitted_parameters, loadings
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.numerics.checks import Floats, Numbers, is_traced, parameter
 
-_LARGEST_RATE = 0.5
-# Without bounds, a fit to a short curve can buy a little accuracy with an absurd long rate.
-_FIT_BOUNDS = np.array([[-0.02, -1, -1, -1, 0.05, 0.05], [0.2, 1, 1, 1, 30, 30]])
-_TAU_GRID = np.geomspace(0.1, 25, 24)
-_STARTS = 12
+_LOWEST_RATE = -0.5
+_NEGLIGIBLE_BIAS = 0.0003
 
 
 @final
@@ -74,9 +82,9 @@ class Svensson(AbstractCurve):
         if not is_traced(self):
             # Single betas can be large and offset each other, so it is the rates that are checked.
             times = np.geomspace(0.01, LONGEST_MATURITY, 50)
-            betas = np.array([self.beta0, self.beta1, self.beta2, self.beta3])
-            rates = _loadings(times, float(self.tau1), float(self.tau2)) @ betas
-            if abs(rates[n := np.abs(rates).argmax()]) > _LARGEST_RATE:
+            rates = _rates(self, times)
+            if rates.min() < _LOWEST_RATE or rates.max() >= HIGHEST_RATE:
+                n = np.abs(rates).argmax()
                 raise InputError(
                     f"the Svensson rate at {times[n]:.3g} years is {rates[n]:.0%}: "
                     "the betas must be decimals, not percent"
@@ -84,30 +92,60 @@ class Svensson(AbstractCurve):
 
     @staticmethod
     def from_zero_rates(
-        maturities: Numbers, rates: Numbers, *, compounding: Compounding = "annual"
+        maturities: Numbers,
+        rates: Numbers,
+        *,
+        compounding: Compounding = "annual",
+        limits: CurveLimits | None = USUAL_LIMITS,
     ) -> "Svensson":
-        """The least-squares fit to six or more zero rates.
+        """The least-squares fit to zero rates, restrained where they leave it free.
 
         Args:
-            maturities: in years, distinct and at most 150, in any order.
+            maturities: in years, at most 150, in any order. Rates of one maturity are averaged. With
+                fewer than six maturities `beta3` is 0, and with fewer than four `beta2` too.
             rates: the zero rate at each maturity, as a decimal: 0.03 is 3%.
             compounding: of `rates`: `"annual"` or `"continuous"`.
+            limits: when the quotes or the curve draw a warning. None checks nothing.
         """
-        ends, quotes = checked_quotes(maturities, rates)
-        return _fit(ends, np.asarray(continuous_rates(quotes, compounding)))
+        ends, quotes = checked_quotes(maturities, rates, distinct=False)
+        zeros = np.asarray(continuous_rates(quotes, compounding))
+        curve = _fit(*averaged_by_maturity(ends, zeros)[:2])
+        frequency, errors = periods_a_year(compounding), _rates(curve, ends) - zeros
+        check_fitted_curve(curve, ends, quotes, limits, frequency=frequency, errors=errors)
+        return curve
 
     @staticmethod
-    def from_par_yields(maturities: Numbers, rates: Numbers, *, frequency: int = 1) -> "Svensson":
-        """The fit to the zero rates that bootstrapping gives at six or more maturities.
+    def from_par_yields(
+        maturities: Numbers,
+        rates: Numbers,
+        *,
+        frequency: int = 1,
+        limits: CurveLimits | None = USUAL_LIMITS,
+    ) -> "Svensson":
+        """The fit of `from_zero_rates` to the zero rates that bootstrapping gives.
 
         Args:
-            maturities: in years, distinct and at most 150, in any order.
+            maturities: in years, at most 150, in any order. Yields of one maturity are averaged.
             rates: the par yield at each maturity, as a decimal: 0.03 is 3%.
             frequency: coupons a year, from 1 to 13. A bond shorter than one period earns simple
                 interest.
+            limits: when the quotes or the curve draw a warning. None checks nothing.
         """
-        ends, quotes = checked_quotes(maturities, rates)
-        return _fit(ends, zero_rates_from_par_yields(ends, quotes[None], frequency=frequency)[0])
+        ends, quotes = checked_quotes(maturities, rates, distinct=False)
+        times, yields, places = averaged_by_maturity(ends, np.asarray(quotes))
+        zeros = zero_rates_from_par_yields(times, yields[None], frequency=frequency)[0]
+        curve = _fit(times, zeros)
+        # Bootstrapping draws straight lines between par yields, which is wrong across a wide gap. The
+        # fitted curve's own par yields show by how much.
+        own = _par_yields(curve, times, frequency)
+        bias = zero_rates_from_par_yields(times, own[None], frequency=frequency)[0] - _rates(
+            curve, times
+        )
+        if np.abs(bias).max() > _NEGLIGIBLE_BIAS:
+            curve = _fit(times, zeros - bias)
+        errors = _par_yields(curve, times, frequency)[places] - np.asarray(quotes)
+        check_fitted_curve(curve, ends, quotes, limits, frequency=frequency, errors=errors)
+        return curve
 
     def log_discount(self, time: Array) -> Array:
         def hump(tau: Array) -> Array:
@@ -118,32 +156,24 @@ class Svensson(AbstractCurve):
         return -(self.beta0 * time + self.beta1 * slope + humps)
 
 
-def _loadings(times: Floats, tau1: float, tau2: float) -> Floats:
-    scaled = times / np.array([[tau1], [tau2]])
-    slopes = -np.expm1(-scaled) / scaled
-    return np.column_stack([np.ones_like(times), slopes[0], *(slopes - np.exp(-scaled))])
+def _rates(curve: Svensson, times: Floats) -> Floats:
+    """The continuously compounded zero rates, without compiling anything."""
+    betas = np.array([curve.beta0, curve.beta1, curve.beta2, curve.beta3])
+    return loadings(times, float(curve.tau1), float(curve.tau2)) @ betas
+
+
+def _par_yields(curve: Svensson, ends: Floats, frequency: int) -> Floats:
+    def par_yield(dates: Floats) -> float:
+        discounts = np.exp(-dates * _rates(curve, dates))
+        return float((1 - discounts[-1]) / (np.diff(dates, prepend=0.0) @ discounts))
+
+    return np.array([par_yield(dates) for dates in coupon_schedules(ends, frequency)[0]])
 
 
 def _fit(times: Floats, rates: Floats) -> Svensson:
-    # `numerics.least_squares` finds the same fit, but takes several times as long to compile as SciPy
-    # takes to finish, and nothing differentiates this fit.
-    from scipy.optimize import least_squares  # slow to import
-
-    if times.size < 6:
-        raise InputError(f"a Svensson curve has 6 parameters, so {times.size} quotes are too few")
-
-    def errors_bp(values: Floats) -> Floats:
-        return 1e4 * (_loadings(times, *values[4:]) @ values[:4] - rates)
-
-    # The error has several minima in the taus, but for given taus the betas are a regression.
-    starts = [
-        np.clip([*np.linalg.lstsq(_loadings(times, *taus), rates)[0], *taus], *_FIT_BOUNDS)
-        for taus in permutations(_TAU_GRID, 2)
-    ]
-    starts.sort(key=lambda start: float(np.square(errors_bp(start)).sum()))
-    fits = (
-        least_squares(errors_bp, start, bounds=_FIT_BOUNDS, x_scale="jac", max_nfev=200)
-        for start in starts[:_STARTS]
-    )
-    best = min(fits, key=lambda fit: fit.cost).x
-    return Svensson(**dict(zip(("beta0", "beta1", "beta2", "beta3", "tau1", "tau2"), best, strict=True)))
+    if rates.max() >= HIGHEST_RATE:
+        raise ParameterError("rates", "must be decimals, such as 0.03 for 3%")
+    # Not through the constructor, whose check is for betas that were typed in percent.
+    layout = jax.tree.structure(Svensson(beta0=0.0, beta1=0.0, beta2=0.0, tau1=1.0))
+    curve: Svensson = jax.tree.unflatten(layout, map(jax.device_put, fitted_parameters(times, rates)))
+    return curve
