@@ -17,6 +17,7 @@ from jaxesg.capital.replicating.method import Replicating
 from jaxesg.capital.requirement import Capital, risk_table, scr
 from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
+from jaxesg.curves.plausibility import CurveLimits
 from jaxesg.curves.shocked import ShockedCurve
 from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.curves.svensson import Svensson
@@ -53,6 +54,7 @@ from jaxesg.models.heston import Heston
 from jaxesg.models.hull_white import HullWhite
 from jaxesg.models.inflation import JarrowYildirim
 from jaxesg.models.lognormal import paths_needed, return_moments, with_equilibrium_premia
+from jaxesg.models.premia import premia_warnings, with_target_premia
 from jaxesg.models.stress import Stress
 from jaxesg.pricing.bond_options import BondOptions
 from jaxesg.pricing.claim_values import value_claims
@@ -98,6 +100,7 @@ __all__ = [
     "Correlation",
     "Credit",
     "CurveFit",
+    "CurveLimits",
     "DeltaGamma",
     "DeterministicRates",
     "Economy",
@@ -153,6 +156,7 @@ __all__ = [
     "paths_needed",
     "pension_outcome",
     "pension_sensitivities",
+    "premia_warnings",
     "price",
     "price_from_volatility",
     "project",
@@ -172,5 +176,6 @@ __all__ = [
     "value",
     "value_claims",
     "with_equilibrium_premia",
+    "with_target_premia",
     "write_scenarios",
 ]

@@ -98,7 +98,8 @@ class AbstractModel(eqx.Module):
         name: what a run file calls it, if it is in the registry.
         schemes: its ways of stepping, the default first.
         ranges: the parameters that a calibration fits, and where it looks for them.
-        premia: the parameters that matter only under the real-world measure.
+        premia: the parameters that matter only under the real-world measure. A target for an index's
+            excess return sets the last of them.
         volatility_powers: a stress that multiplies the volatility by f multiplies each of these
             parameters by f to the given power.
         has_square_roots: whether `kappa`, `theta` and `sigma` describe square-root processes, which

@@ -12,7 +12,6 @@ from jaxesg.app.runfile.calibration import Fits
 from jaxesg.app.runfile.document import Document
 from jaxesg.app.runfile.history_series import (
     Curves,
-    Dates,
     IndexHistory,
     IndexSeries,
     RatesHistory,
@@ -20,6 +19,7 @@ from jaxesg.app.runfile.history_series import (
     read_index,
 )
 from jaxesg.app.runfile.section import refusal
+from jaxesg.calibration.history.clock import Dates
 from jaxesg.calibration.history.indices import require_index_history
 from jaxesg.calibration.history.rates import has_normal_shocks, require_estimable
 from jaxesg.calibration.history.series import FEWEST_DATES

@@ -1,14 +1,15 @@
 """The table of one model in `[history]`, and the series that it names."""
 
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import Day, FileName, Several, TableSection, refusal
+from jaxesg.app.runfile.section import Day, FileName, Heading, Several, TableSection, refusal
 from jaxesg.app.runfile.signatures import with_keys
+from jaxesg.calibration.history.clock import Dates, years
 from jaxesg.calibration.history.indices import excess_returns
 from jaxesg.calibration.history.rates import estimate_rates
 from jaxesg.calibration.history.series import FEWEST_DATES, yield_table
@@ -18,13 +19,8 @@ from jaxesg.io.cells import Unit
 from jaxesg.io.history import read_history
 from jaxesg.numerics.checks import Floats
 
-Dates: TypeAlias = NDArray[np.datetime64]
-
-
 Sampling = Literal["daily", "weekly", "monthly"]
 
-
-_DAYS_A_YEAR = 365.25
 _PERIODS = {"annual": 1, "par-annual": 1, "par-semiannual": 2}
 # How far before its first date or after its last a history of rates still serves as the cash rate.
 _STALE = np.timedelta64(31, "D")
@@ -54,17 +50,19 @@ class RatesHistory(SeriesSection):
     premia_only: bool = False
     swaption_weight: float | None = None
     components: Literal["changes", "levels"] = "changes"
+    largest_volatility: float = Field(default=0.03, gt=0)
 
 
 class IndexHistory(SeriesSection):
     levels: FileName
-    level_column: str
+    level_column: Heading
     dividend_yield: float
     cash_rate: float | None = None
     volatilities: FileName | None = None
-    volatility_column: str | None = None
+    volatility_column: Heading | None = None
     volatility_unit: Unit | None = None
     premia_only: bool = False
+    largest_volatility: float = Field(default=0.6, gt=0)
 
     @model_validator(mode="after")
     def _whole_volatility_index(self) -> Self:
@@ -93,17 +91,19 @@ class IndexSeries(NamedTuple):
     variances: Floats | None
 
 
-def years(dates: Dates) -> Floats:
-    """Times in years. Markets hardly move at weekends, so a series without them runs on weekdays."""
-    if np.is_busday(dates).all():
-        return np.busday_count(dates[0], dates) / (_DAYS_A_YEAR * 5 / 7)
-    return (dates - dates[0]).astype(float) / _DAYS_A_YEAR
-
-
 def read_curves(file: Document, section: RatesHistory) -> Curves:
     """The history of the curve."""
-    path = file.locate("history.rates.yields", section.yields)
-    read = read_history(path, None, section.unit, section.layout("yields"))
+    path, layout = file.table("history.rates.yields", section)
+    read = read_history(
+        path,
+        None,
+        section.unit,
+        layout,
+        start=section.start,
+        end=section.end,
+        maturities=section.maturities,
+        par=section.quoted_as.startswith("par"),
+    )
     terms = np.asarray(read.maturities)
     wanted = np.isfinite(read.values).any(axis=0)
     if section.maturities is not None:
@@ -153,12 +153,12 @@ def read_index(file: Document, name: str, section: IndexHistory, curves: Curves 
 
 
 def _column(
-    file: Document, name: str, section: IndexHistory, key: str, column: str
+    file: Document, name: str, section: IndexHistory, key: str, column: Heading
 ) -> tuple[Dates, Floats]:
     """The positive series in the file that `key` names, within the section's dates."""
-    path = file.locate(f"history.{name}.{key}", getattr(section, key))
+    path, layout = file.table(f"history.{name}.{key}", section)
     unit = section.volatility_unit if key == "volatilities" else None
-    read = read_history(path, [column], unit, section.layout(key))
+    read = read_history(path, [column], unit, layout, start=section.start, end=section.end)
     known = np.isfinite(read.values[:, 0]) & _within(read.dates, section)
     dates, values = read.dates[known], read.values[known, 0]
     for n in np.flatnonzero(values <= 0):

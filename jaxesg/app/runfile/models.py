@@ -18,7 +18,10 @@ from jaxesg.models.credit.rating_class import RatingClass
 from jaxesg.models.economy import Economy
 from jaxesg.models.inflation import JarrowYildirim
 from jaxesg.models.lognormal import with_equilibrium_premia
+from jaxesg.models.outlook import LAST_YEAR
+from jaxesg.models.premia import premia_warnings, with_target_premia
 from jaxesg.models.registry import ECONOMIES, INDICES, RATES
+from jaxesg.simulation.market import AbstractEconomy
 
 _MODELS: dict[str, Any] = {
     model.name: model for models in (RATES, INDICES, ECONOMIES) for model in models
@@ -95,6 +98,30 @@ class EquilibriumSection(Section):
     """`[equilibrium]`: risk premia from the weights and the premium of the market portfolio."""
 
 
+@with_keys(with_target_premia, premia_warnings, without=["economy", "remedy"])
+class PremiaSection(Section):
+    """`[premia]`: targets that set the risk premia, and the limits beyond which any draw a warning."""
+
+    @property
+    def targets(self) -> dict[str, str]:
+        """The key of each model's target."""
+        of_rates = {} if self.given("long_run_rate") == {} else {"rates": "long_run_rate"}
+        indices = self.given().get("excess_returns", {})
+        return of_rates | {name: f"excess_returns.{name}" for name in indices}
+
+    @model_validator(mode="after")
+    def _limits_in_range(self) -> Self:
+        keys = self.given()
+        for key in ("largest_sharpe_ratio", "largest_rate_gap"):
+            if keys[key] <= 0:
+                raise refusal("must be greater than 0", key)
+        if keys["highest_excess_return"] <= keys["lowest_excess_return"]:
+            raise refusal("must be greater than lowest_excess_return", "highest_excess_return")
+        if not 1 <= keys["year"] <= LAST_YEAR:
+            raise refusal(f"must lie in [1, {LAST_YEAR}]", "year")
+        return self
+
+
 class EconomySections(Section):
     """The sections that describe the models: either a whole `economy`, or the others."""
 
@@ -104,6 +131,7 @@ class EconomySections(Section):
     credit: CreditSection | None = None
     correlation: CorrelationSection | None = None
     equilibrium: EquilibriumSection | None = None
+    premia: PremiaSection | None = None
     economy: EconomySection | None = None
 
     @model_validator(mode="after")
@@ -114,6 +142,20 @@ class EconomySections(Section):
                 raise refusal(f"cannot be named {name!r}: use letters, digits and _", "indices")
         return self
 
+    @model_validator(mode="after")
+    def _one_source_of_premia(self) -> Self:
+        for key in self._targets.values():
+            if self.economy:
+                problem = f"has no meaning for '{self.economy.model}', whose parameters are real-world"
+                raise refusal(problem, f"premia.{key}")
+            if self.equilibrium:
+                raise refusal("cannot go with [equilibrium], which sets the premia too", f"premia.{key}")
+        return self
+
+    @property
+    def _targets(self) -> dict[str, str]:
+        return self.premia.targets if self.premia else {}
+
     def series_count(self, terms: int) -> int:
         """How many series a scenario has, with bonds of so many terms."""
         models = [_MODELS[self.rates.model] if self.rates else AbstractRates]
@@ -122,14 +164,35 @@ class EconomySections(Section):
         models += [RatingClass] * len(self.credit.classes) if self.credit else []
         return sum(model.series_count(terms) for model in models)
 
-    def equilibrium_premia(self) -> list[tuple[str, ModelSection, tuple[str, ...]]]:
-        """Each table whose risk premia `[equilibrium]` sets: its dotted name, itself and those keys."""
-        tables = {"rates": self.rates} | {f"indices.{name}": one for name, one in self.indices.items()}
-        return [
-            (name, one, _MODELS[one.model].premia)
-            for name, one in tables.items()
-            if one and self.equilibrium
-        ]
+    @property
+    def premia_source(self) -> str:
+        """The section that sets the `derived_premia`."""
+        return "[equilibrium]" if self.equilibrium else "[premia]"
+
+    def derived_premia(self) -> list[tuple[str, ModelSection, tuple[str, ...]]]:
+        """Each table whose risk premia another section sets: its dotted name, itself and those keys."""
+        found: list[tuple[str, ModelSection, tuple[str, ...]]] = []
+        if self.rates and (self.equilibrium or "rates" in self._targets):
+            found.append(("rates", self.rates, _MODELS[self.rates.model].premia))
+        for name, index in self.indices.items():
+            if self.equilibrium or name in self._targets:
+                found.append((f"indices.{name}", index, _MODELS[index.model].premia[-1:]))
+        return found
+
+    def premia_warnings(self, economy: AbstractEconomy) -> list[str]:
+        """What is implausible in the risk premia of the economy that these sections describe."""
+
+        def remedy(name: str) -> str:
+            if self.equilibrium and name not in ("inflation", "credit"):
+                return "check the market portfolio and its premium"
+            if name in self._targets:
+                return "choose a more moderate target"
+            if name == "rates" or name in self.indices:
+                key = "long_run_rate" if name == "rates" else f"excess_returns.{name}"
+                return f"replace them with a target, by {key} in [premia]"
+            return "check those premia" + " and the correlations" * bool(not name and self.correlation)
+
+        return (self.premia or PremiaSection()).build(premia_warnings, economy=economy, remedy=remedy)
 
     def composed(self, file: Document, curve: AbstractCurve) -> Economy:
         """The rates, the indices, and any inflation and credit."""
@@ -154,7 +217,10 @@ class EconomySections(Section):
         if self.equilibrium is not None:
             with file.blaming("equilibrium"):
                 economy = self.equilibrium.build(with_equilibrium_premia, economy=economy)
-        for name, table, premia in self.equilibrium_premia():
+        for name, table, premia in self.derived_premia():
             for key in sorted(table.model_fields_set.intersection(premia)):
-                raise file.error(f"{name}.{key}", "cannot be given, since [equilibrium] sets it")
+                raise file.error(f"{name}.{key}", f"cannot be given, since {self.premia_source} sets it")
+        if self.premia and self._targets:
+            with file.blaming("premia"):
+                economy = self.premia.build(with_target_premia, economy=economy)
         return economy

@@ -65,9 +65,9 @@ class Spec(EconomySections):
         return self.scenarios is not None or self.stored_set
 
     def with_defaults(self) -> dict[str, Any]:
-        """The keys and their values as JSON, less `[origins]` and the premia of `[equilibrium]`."""
+        """The keys and their values as JSON, less `[origins]` and the premia that a section derives."""
         values = self.model_dump(mode="json", exclude_none=True, exclude={"origins"})
-        for name, _, premia in self.equilibrium_premia():
+        for name, _, premia in self.derived_premia():
             table = reduce(getitem, name.split("."), values)
             for key in premia:
                 table.pop(key, None)

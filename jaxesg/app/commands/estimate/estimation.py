@@ -6,21 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxesg.app.commands.estimate import result
-from jaxesg.app.inputs import RunInputs, composed
+from jaxesg.app.inputs import RunInputs, composed, recording_origins
 from jaxesg.app.runfile.history import Histories
-from jaxesg.app.runfile.history_series import (
-    Curves,
-    Dates,
-    IndexHistory,
-    IndexSeries,
-    RatesHistory,
-    years,
-)
+from jaxesg.app.runfile.history_series import Curves, IndexHistory, IndexSeries, RatesHistory
+from jaxesg.calibration.history.clock import Dates, years
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
-from jaxesg.calibration.history.diagnostics import drifting_factors, rates_warnings
+from jaxesg.calibration.history.diagnostics import drifting_factors, index_warnings, rates_warnings
 from jaxesg.calibration.history.indices import estimate_index
 from jaxesg.calibration.history.rates import estimate_rates, own_drivers
+from jaxesg.errors import OfPremia
 from jaxesg.models.descriptions import Estimates
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
@@ -29,6 +24,7 @@ from jaxesg.risk.estimate import Estimate
 _COMPONENTS = 3
 
 
+@recording_origins
 def estimate(
     histories: Histories,
     inputs: RunInputs,
@@ -87,7 +83,7 @@ class _Estimator:
         model = self.economy.rates.with_parameters(fit.parameters)
         if drivers := own_drivers(model, curves.maturities):
             self.paths["rates"] = curves.dates, fit.shocks.cumsum(axis=0), drivers
-        self.warnings += rates_warnings(model, fit)
+        self.warnings += rates_warnings(model, fit, curves.maturities, section.largest_volatility)
         self._adopt("rates", fit)
         if drifting := drifting_factors(fit):
             self._keep_the_files_premia(fit, drifting[0])
@@ -122,6 +118,7 @@ class _Estimator:
         if series.variances is None:
             single = OwnDrivers(np.eye(1), np.eye(1), np.ones(1))
             self.paths[name] = series.dates, np.append(0.0, series.returns.cumsum())[:, None], single
+        self.warnings += index_warnings(name, *series, section.largest_volatility)
         self._adopt(name, fit)
         return result.ModelEstimates(_window(series.dates), fit, fit.real_world)
 
@@ -154,22 +151,34 @@ class _Estimator:
         rates = self.economy.rates
         for premium in rates.premia:
             self.changes.pop(f"rates.{premium}", None)
-        self.warnings.append(
-            f"the shocks of factor {drifting_factor} do not average zero, so the model misses "
-            "this history: the rates' premia are only reported, and the file's own are kept"
-        )
+        if any(key.startswith("rates.") for key in self._derived):
+            return
+        found = [
+            f"the shocks of the rates' factor {drifting_factor} do not average zero, so the model "
+            "misses this history: the rates' premia are only reported, and the file's own are kept"
+        ]
         adopted = {key: value for key, value in fit.parameters.items() if key not in rates.premia}
         if adopted and not rates.with_parameters(adopted).reverts_in_real_world():
-            self.warnings.append(
-                "the estimated kappa is not above the file's lambda1, so there is no mean "
+            found.append(
+                "the rates' estimated kappa is not above the file's lambda1, so there is no mean "
                 "reversion under the real-world measure: lower lambda1"
             )
+        self.warnings += map(OfPremia, found)
+
+    @property
+    def _derived(self) -> set[str]:
+        """The dotted keys of the risk premia that another section sets."""
+        tables = self.inputs.file.spec.derived_premia()
+        return {f"{table}.{key}" for table, _, keys in tables for key in keys}
 
     def _adopt(self, name: str, fit: Estimates) -> None:
         prefix = name if name == "rates" else f"indices.{name}"
+        source = self.inputs.file.spec.premia_source
         for key, value in fit.parameters.items():
-            if self.inputs.file.spec.equilibrium and key in self.economy.models[name].premia:
-                self.warnings.append(f"{prefix}.{key} is only reported, since [equilibrium] sets it")
+            if f"{prefix}.{key}" in self._derived:
+                self.warnings.append(
+                    OfPremia(f"{prefix}.{key} is only reported, since {source} sets it")
+                )
             else:
                 self.changes[f"{prefix}.{key}"] = value.tolist()
 
