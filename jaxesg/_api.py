@@ -72,6 +72,7 @@ from jaxesg.simulation.scenarios import ScenarioSet, certainty_equivalent, simul
 from jaxesg.simulation.settings import Settings
 from jaxesg.simulation.user_sde import SDE, simulate_sde
 from jaxesg.validation.convergence import convergence
+from jaxesg.validation.plausibility import ValidationLimits
 from jaxesg.validation.stored import validate_stored
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import Validation
@@ -141,6 +142,7 @@ __all__ = [
     "Svensson",
     "Swaptions",
     "Validation",
+    "ValidationLimits",
     "Valuation",
     "adjust_deflator",
     "calibrate",

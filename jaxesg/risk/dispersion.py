@@ -1,13 +1,44 @@
-"""When a deflator is too dispersed for a mean weighted by it to be trusted."""
+"""When a positive quantity is too dispersed for its mean to be trusted.
+
+It is judged by its logarithms. Its own sample variance would not do: that misses the same rare paths as
+its mean.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Moments
 
 _MOST_SKEWNESS = 0.3
 _UNDERFLOW = -600.0
+
+
+def log_variance(logs: Moments) -> Floats:
+    """The variance of the logarithms."""
+    return logs.squares / (logs.count - 1)
+
+
+def tail_variance(logs: Moments) -> Floats:
+    """The variance of the logarithms of a lognormal law whose upper tail is about as heavy.
+
+    If the logarithms have the cumulants k2 and k3, the skewness is near exp(1.5 k2 + 2.5 k3). A random
+    price of risk makes k3 positive. Heston's smile and square-root rates make it so negative that this
+    series fails: k2 is then divided by one plus the scale of a gamma law with those cumulants.
+    """
+    second, third = log_variance(logs), logs.cubes / logs.count
+    scale = np.maximum(-third, 0.0) / np.maximum(2 * second, 1e-300)
+    return np.asarray(second / (1 + scale) + np.maximum(third, 0.0) * 2.5 / 1.5)
+
+
+def is_reliable(logs: Moments, variance: Floats, paths: int) -> NDArray[np.bool_]:
+    """Whether a mean of so many paths is close enough to normal, given their `tail_variance`."""
+    # A constant is harmless however few the paths are.
+    limit = max(np.log(_MOST_SKEWNESS * np.sqrt(paths)), 1e-12)
+    # Values that underflowed and were floored have no variance left to show.
+    return (1.5 * variance <= limit) & (logs.mean > _UNDERFLOW)
 
 
 def reliable_horizon(log_weights: Moments, times: Sequence[float]) -> float:
@@ -15,15 +46,8 @@ def reliable_horizon(log_weights: Moments, times: Sequence[float]) -> float:
 
     `log_weights` are the moments, over paths, of the weight's logarithm at each of `times`. The first
     is today, and is returned if no later one is reliable.
-
-    A weight whose logarithm has the cumulants k2 and k3 has a skewness near exp(1.5 k2 + 2.5 k3), and
-    its mean that over sqrt(paths). A random price of risk makes k3 positive.
-    The weights' own sample variance would not do: it misses the same rare paths as their mean.
     """
-    variance = log_weights.squares / (log_weights.count - 1)
-    # A constant weight is harmless however few the paths are.
-    limit = max(np.log(_MOST_SKEWNESS * np.sqrt(log_weights.count)), 1e-12)
-    log_skewness = 1.5 * variance + 2.5 * np.maximum(log_weights.cubes / log_weights.count, 0.0)
-    # Weights that underflowed and were floored have no variance left to show.
-    reliable = np.logical_and.accumulate(((log_skewness <= limit) & (log_weights.mean > _UNDERFLOW))[1:])
+    # What is weighted may be large where the weight is small, so a thin upper tail earns no credit.
+    variance = np.maximum(tail_variance(log_weights), log_variance(log_weights))
+    reliable = np.logical_and.accumulate(is_reliable(log_weights, variance, log_weights.count)[1:])
     return times[int(reliable.sum())]

@@ -43,6 +43,12 @@ def terms_for_tests(settings: Settings, instruments: Sequence[AbstractInstrument
     return tuple(terms)
 
 
+def some_of(labels: list[str], most: int = 8) -> str:
+    """The first few of a list, in words."""
+    rest = f" and {len(labels) - most:,} more" if len(labels) > most else ""
+    return ", ".join(labels[:most]) + rest
+
+
 def holds(known: Sequence[float], wanted: float) -> bool:
     """Whether a date or a term is among the known ones."""
     return any(abs(wanted - value) < 1e-9 for value in known)
@@ -119,14 +125,23 @@ def mean_yearly_return(martingale: Floats, times: Sequence[float]) -> Floats:
     """One plus each path's mean return a year.
 
     A martingale's returns are uncorrelated, so this gets more precise with the horizon while the level
-    gets less. A set that is too short, or has no whole years, gives its returns from date to date.
+    gets less. A set shorter than a year gives its returns from date to date.
     """
-    dates = np.flatnonzero(np.abs(np.rint(times) - np.asarray(times)) < 1e-9)
+    dates = [0]  # each a year or more after the last, since a stored set's may be uneven
+    for n, time in enumerate(times):
+        if time > times[dates[-1]] + 1 - 1e-9:
+            dates.append(n)
     if len(dates) < 2:
-        dates = np.arange(len(times))
-    before, after = martingale[:, dates[:-1]], martingale[:, dates[1:]]
-    returns = np.divide(after - before, before, out=np.zeros_like(before), where=before > 0)
+        dates = list(range(len(times)))
+    returns = period_returns(martingale[:, dates]) - 1
     return np.asarray(1 + returns.sum(axis=1) / times[dates[-1]])
+
+
+def period_returns(martingale: Floats) -> Floats:
+    """One plus each path's return up to each date from the one before. It is 1 today, or once ruined."""
+    returns, before = np.ones_like(martingale), martingale[:, :-1]
+    np.divide(martingale[:, 1:], before, out=returns[:, 1:], where=before > 0)
+    return returns
 
 
 def exercise_values(

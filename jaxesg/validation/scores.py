@@ -1,6 +1,7 @@
 """Scores of Monte Carlo means, and how large the largest of many can be by chance."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ _FEWEST_DRAWS, _MOST_DRAWS = 5_000, 50_000
 # The draws that should lie beyond the limit, for its level to be known to about a seventh.
 _DRAWS_BEYOND = 50
 _TESTS_AT_ONCE = 512
+_FEWEST_SCRAMBLES = 3
 
 
 def scores(
@@ -34,13 +36,27 @@ def scores(
 
 
 def mean_at_score(
-    score: float, moments: Moments, expected: Floats, allowance: Floats, least_skew: Floats
+    score: float,
+    moments: Moments,
+    expected: Floats,
+    allowance: Floats,
+    least_skew: Floats,
+    scaled: NDArray[np.bool_],
 ) -> Floats:
-    """The inverse of `scores`: the mean that would have this score."""
+    """The inverse of `scores`: the mean at which the sample would have this score.
+
+    The sample is shifted to get there or, where `scaled`, multiplied. That is what a wrong drift does to
+    a martingale, and it takes the standard error with it.
+    """
     skew = _skew(moments, np.array(score < 0), least_skew)
     root = np.cbrt(1 + skew * (score - skew / 6))
     statistic = 3 * (score - skew / 6) / (root**2 + root + 1)  # 3 (root - 1) / skew, safe at 0
-    return np.asarray(expected + np.sign(score) * allowance + statistic * _unit(moments, expected))
+    edge, reach = expected + np.sign(score) * allowance, statistic * _unit(moments, expected)
+    # No factor reaches the score if one path holds most of the mean.
+    scaled = scaled & (moments.mean > np.maximum(reach, 0.0))
+    return np.asarray(
+        edge + reach * np.divide(edge, moments.mean - reach, np.ones_like(edge), where=scaled)
+    )
 
 
 def _unit(moments: Moments, expected: Floats) -> Floats:
@@ -90,9 +106,12 @@ class MultiplierBootstrap:
             self._sums[batch : batch + len(taken)] += taken - self._origin
             self._count += len(taken)
 
+    def _batch_counts(self) -> NDArray[np.intp]:
+        return (self._count + np.arange(_BATCHES)[::-1]) // _BATCHES
+
     def maxima(self, tests: NDArray[np.intp], draws: int) -> Floats:
         """Draws of the largest absolute score of the numbered tests, each a standard normal."""
-        counts = (self._count + np.arange(_BATCHES)[::-1]) // _BATCHES
+        counts = self._batch_counts()
         multipliers = np.random.default_rng(0).standard_normal((draws, _BATCHES), np.float32)
         largest = np.zeros(draws)
         for first in range(0, len(tests), _TESTS_AT_ONCE):
@@ -103,12 +122,37 @@ class MultiplierBootstrap:
             largest = np.maximum(largest, np.abs(scores, out=scores).max(axis=1))
         return largest
 
-    def limit(self, tests: NDArray[np.intp], significance: float, worst: float) -> tuple[float, float]:
-        """The limit for the scores, and the chance that a correct set has one beyond `worst`."""
+    def deviations(self, tests: NDArray[np.intp], scramble: int) -> Floats:
+        """A row for each run of `scramble` observations: its error, at the size of the whole mean's.
+
+        They are taken from the common mean, so a fault in the set does not enlarge them. Too few runs
+        are cut in halves, whose errors are larger.
+        """
+        while scramble > 1 and self._count < _FEWEST_SCRAMBLES * scramble:
+            scramble //= 2
+        counts = self._batch_counts().reshape(-1, scramble).sum(axis=1)
+        sums = self._sums[:, tests].reshape(len(counts), scramble, -1).sum(axis=1, dtype=float)
+        sums -= np.outer(counts, sums.sum(axis=0) / self._count)
+        full = 2 * counts > counts[0]
+        return np.asarray(sums[full] / np.sqrt(counts * (self._count - counts))[full, None])
+
+    def limit(
+        self, tests: NDArray[np.intp], significance: float, worst: float, seen: Sequence[float] = ()
+    ) -> tuple[float, float]:
+        """The limit for the scores, and the chance that a correct set has one beyond `worst`.
+
+        Sobol's standard errors are too large, and `seen` shows by how much: it holds the largest score
+        of each row of `deviations`. The ratio of a largest score to their mean does not depend on that
+        factor, so its law is taken from the draws.
+        """
         draws = max(math.ceil(_DRAWS_BEYOND / significance), _FEWEST_DRAWS)
         freedom = self._count - 1  # standard errors are estimated, so a score has Student's law
         if draws > _MOST_DRAWS or not len(tests):
             bound = 2 * max(len(tests), 1) * stdtr(freedom, -worst)
             return critical_score(significance, len(tests), self._count), min(float(bound), 1.0)
-        maxima = -stdtrit(freedom, ndtr(-self.maxima(tests, draws)))
-        return float(np.quantile(maxima, 1 - significance)), float(np.mean(maxima >= worst))
+        laws = [maxima := -stdtrit(freedom, ndtr(-self.maxima(tests, draws)))]
+        if len(seen) > 1 and min(seen) > 0:
+            others = np.mean([np.roll(maxima, n) for n in range(1, len(seen))], axis=0)
+            laws.append(maxima / others * np.mean(seen))
+        limit = min(float(np.quantile(law, 1 - significance)) for law in laws)
+        return limit, min(float(np.mean(law >= worst)) for law in laws)

@@ -12,14 +12,10 @@ from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.simulation.scenarios import ScenarioSet, named_series
 from jaxesg.validation.correlations import first_changes
-from jaxesg.validation.samples import Series, bond_indices
-from jaxesg.validation.tally import ROUNDING, Tally
-from jaxesg.validation.validate import (
-    FEWEST_OBSERVATIONS,
-    paths_per_observation,
-    require_enough_paths,
-    some_of,
-)
+from jaxesg.validation.plausibility import ValidationLimits
+from jaxesg.validation.samples import Series, bond_indices, some_of
+from jaxesg.validation.tally import ROUNDING, Tally, paths_per_observation
+from jaxesg.validation.validate import FEWEST_OBSERVATIONS, require_enough_paths
 from jaxesg.validation.verdict import Source, Validation, require_significance
 
 _BOND = re.compile(r"(|real_|credit_.+_)zcb_([\d.]+)")
@@ -34,6 +30,7 @@ def validate_stored(
     *,
     significance: float = 0.01,
     rounding: float = 1e-6,
+    limits: ValidationLimits | None = None,
 ) -> Validation:
     """Test that a set, or its chunks, reproduces today's prices of whatever it holds.
 
@@ -43,6 +40,7 @@ def validate_stored(
             time 0. Those two are never interpolated, since that error would be blamed on the set.
         significance: the share of correct sets that should fail, above 0 and at most 0.5.
         rounding: the relative error that the file's few digits may cause, at most 0.01.
+        limits: the errors and distributions beyond which the result warns, if not the default ones.
 
     Examples:
         >>> validate_stored(read_scenarios("scenarios.csv")).passed
@@ -54,7 +52,7 @@ def validate_stored(
     settings, per_draw = first.settings, paths_per_observation(first.settings)
     require_enough_paths(first.paths if first is scenarios else settings.paths, per_draw)
     origin = "run file" if isinstance(curve, AbstractCurve) else "scenario set"
-    tally = Tally(Source(settings.measure, settings.sampler, origin), settings.times, per_draw)
+    tally = Tally(Source(settings.measure, settings.sampler, origin), settings, limits)
     prices = _prices_today(_columns(first), curve, settings.times)
     default_loss = 0.0
     for chunk in chain([first], chunks):

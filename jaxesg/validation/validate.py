@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import compress
+from typing import cast
 
 import jax
 import numpy as np
@@ -15,7 +15,9 @@ from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy, forward_markets
 from jaxesg.simulation.scenarios import ScenarioSet, named_series, simulate_chunks
 from jaxesg.simulation.settings import DRAWS_WANTED, Settings
+from jaxesg.validation.auxiliary import AuxiliaryPaths, steps_per_year_until
 from jaxesg.validation.correlations import correlation_targets
+from jaxesg.validation.plausibility import ValidationLimits
 from jaxesg.validation.samples import (
     exercise_values,
     family_of,
@@ -24,9 +26,10 @@ from jaxesg.validation.samples import (
     labels_of,
     martingales,
     reference_prices,
+    some_of,
     terms_for_tests,
 )
-from jaxesg.validation.tally import Subject, Tally
+from jaxesg.validation.tally import Subject, Tally, paths_per_observation
 from jaxesg.validation.verdict import Source, Validation, require_significance
 
 FEWEST_OBSERVATIONS = 50
@@ -38,6 +41,7 @@ def validate(
     instruments: Sequence[AbstractInstruments] = (),
     *,
     significance: float = 0.01,
+    limits: ValidationLimits | None = None,
     progress: Progress | None = None,
 ) -> Validation:
     """Test that scenarios reproduce today's prices of bonds, indices and options.
@@ -47,50 +51,56 @@ def validate(
         scenarios: a set, which gets the tests that its bonds allow. Or settings: the paths that
             `simulate` would give are then tested in bounded memory, with any further bonds that the
             tests need.
-        instruments: batches of options to reprice. Those without a formula are skipped, with a note.
+        instruments: batches of options to reprice. Those that the set cannot price, such as any that
+            expire between its dates, are repriced on further paths. Those without a formula are
+            skipped, with a note.
         significance: about this share of correct sets fails, in (0, 0.5].
+        limits: the errors and distributions beyond which the result warns, if not the default ones.
         progress: called after each chunk with the work done so far and the total.
 
     Examples:
         >>> validate(economy, Settings(paths=10_000), [Swaptions(expiry=5, tenor=10)]).passed
     """
     require_significance(significance)
+    # A set keeps the settings that made it, even if it has been cut since.
+    made = scenarios if isinstance(scenarios, Settings) else scenarios.settings
+    require_enough_paths(scenarios.paths, paths_per_observation(made))
+    composed = economy if isinstance(economy, Economy) else None
+    batches, skipped = _with_formulas(composed, instruments)
+    settings = made
     chunks: Iterable[ScenarioSet]
     if isinstance(scenarios, Settings):
-        terms = scenarios.terms
-        settings = replace(scenarios, terms=terms_for_tests(scenarios, instruments))
+        on_dates = [batch for batch in batches if any(holds(made.times, x) for x in batch.expiry)]
+        settings = replace(made, terms=terms_for_tests(made, on_dates))
         chunks = simulate_chunks(economy, settings, progress)
-        per_draw = paths_per_observation(settings)
     else:
-        settings = replace(scenarios.settings, paths=scenarios.paths)
-        terms, chunks = settings.terms, [scenarios]
-        per_draw = paths_per_observation(scenarios.settings)  # as made, even if cut since
-    require_enough_paths(settings.paths, per_draw)
+        chunks = [scenarios]
 
-    composed = economy if isinstance(economy, Economy) else None
-    batches, skipped = _within_reach(composed, instruments, settings)
-    priced = [subject for batch in batches for subject in _subjects(economy, batch, settings)]
+    own, others, priced = _priced_on(economy, batches, settings)
+    auxiliary = AuxiliaryPaths(cast(Economy, economy), others, settings)
     forward = jax.device_get(
         forward_markets(economy, np.array(settings.times), np.array(settings.terms))
     )
-    tally = Tally(Source(settings.measure, settings.sampler), settings.times, per_draw, priced)
+    tally, done = Tally(Source(settings.measure, settings.sampler), made, limits, priced), 0
     for chunk in chunks:
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(chunk)):
             raise InputError("the scenarios hold values that are not finite")
-        series = martingales(chunk, forward, terms) + inflation_and_credit_martingales(
-            chunk, forward, terms
-        )
+        series = martingales(chunk, forward, made.terms)
+        series += inflation_and_credit_martingales(chunk, forward, made.terms)
         columns = {name: np.asarray(x, float) for name, x in named_series(chunk).items()}
-        tally.add(columns, series, [np.asarray(exercise_values(economy, b, chunk)) for b in batches])
+        exercise = [np.asarray(exercise_values(economy, batch, chunk)) for batch in own]
+        tally.add(columns, series, exercise + auxiliary.exercise_values(done, chunk.paths))
+        done += chunk.paths
     if composed is None:
         return tally.verdict(significance, skipped)
     issuers = composed.credit.issuers if composed.credit else None
-    return tally.verdict(
+    result = tally.verdict(
         significance,
         skipped,
         default_loss=1 / issuers if issuers else 0.0,
         targets=correlation_targets(composed, settings.times[1]),
     )
+    return replace(result, auxiliary=tuple(label for batch in others for label in labels_of(batch)))
 
 
 def require_enough_paths(paths: int, per_draw: int) -> None:
@@ -100,43 +110,43 @@ def require_enough_paths(paths: int, per_draw: int) -> None:
         raise ParameterError("paths", f"must be at least {least} for the tests to mean anything")
 
 
-def paths_per_observation(settings: Settings) -> int:
-    """A draw, or a quarter of a Sobol one: a few dozen of those are too skewed for a far tail's test."""
-    return (
-        max(settings.paths_per_draw // 4, 2) if settings.sampler == "sobol" else settings.paths_per_draw
-    )
-
-
-def some_of(labels: list[str], most: int = 8) -> str:
-    """The first few of a list, in words."""
-    rest = f" and {len(labels) - most:,} more" if len(labels) > most else ""
-    return ", ".join(labels[:most]) + rest
-
-
-def _subjects(economy: AbstractEconomy, batch: AbstractInstruments, settings: Settings) -> list[Subject]:
-    bias = partial(economy.models[batch.model_name].option_bias, settings.steps_per_year)
-    rows = zip(labels_of(batch), batch.expiry, reference_prices(economy, batch).tolist(), strict=True)
-    return [Subject(family_of(batch), name, expiry, price, bias(expiry)) for name, expiry, price in rows]
-
-
-def _within_reach(
-    economy: Economy | None, instruments: Sequence[AbstractInstruments], settings: Settings
+def _with_formulas(
+    economy: Economy | None, instruments: Sequence[AbstractInstruments]
 ) -> tuple[list[AbstractInstruments], list[str]]:
-    """The instruments whose payoffs the set determines, and a note on the others."""
+    """The batches whose true prices are known, and a note on each of the others."""
     batches, skipped = [], []
     for batch in instruments:
-        family = family_of(batch)
-        if economy is None or not batch.has_formula(economy):
-            skipped.append(f"{family} that have no formula in this economy: {some_of(labels_of(batch))}")
-            continue
-        on_a_date = np.array([holds(settings.times, expiry) for expiry in batch.expiry])
-        if not on_a_date.all():
-            labels = some_of(list(compress(labels_of(batch), ~on_a_date)))
-            skipped.append(f"{family} that expire on no output date: {labels}")
-        if on_a_date.any():
-            chosen = batch.select(on_a_date)
-            if all(holds(settings.terms, term) for term in chosen.terms):
-                batches.append(chosen)
-            else:
-                skipped.append(f"{family}: the set lacks the bonds that their payoffs need")
+        if economy is not None and batch.has_formula(economy):
+            batches.append(batch)
+        else:
+            labels = some_of(labels_of(batch))
+            skipped.append(f"{family_of(batch)} that have no formula in this economy: {labels}")
     return batches, skipped
+
+
+def _priced_on(
+    economy: AbstractEconomy, batches: Sequence[AbstractInstruments], settings: Settings
+) -> tuple[list[AbstractInstruments], list[AbstractInstruments], list[Subject]]:
+    """The instruments whose payoffs the set determines, the others, and the tests of both in turn."""
+    own: list[AbstractInstruments] = []
+    others: list[AbstractInstruments] = []
+    own_tests: list[Subject] = []
+    other_tests: list[Subject] = []
+    for batch in batches:
+        within = np.array([holds(settings.times, expiry) for expiry in batch.expiry])
+        if within.any() and not all(holds(settings.terms, x) for x in batch.select(within).terms):
+            within[:] = False
+        model, tests = economy.models[batch.model_name], []
+        rests_on = ("deflator",) if batch.model_name == "rates" else ("deflator", batch.model_name)
+        prices = reference_prices(economy, batch).tolist()
+        for name, expiry, price, here in zip(
+            labels_of(batch), batch.expiry, prices, within, strict=True
+        ):
+            steps = settings.steps_per_year if here else steps_per_year_until(expiry, settings)
+            bias = model.option_bias(steps, expiry)
+            tests.append(Subject(family_of(batch), name, expiry, price, bias, rests_on if here else ()))
+        for chosen, kept, subjects in ((within, own, own_tests), (~within, others, other_tests)):
+            if chosen.any():
+                kept.append(batch.select(chosen))
+                subjects += compress(tests, chosen)
+    return own, others, own_tests + other_tests

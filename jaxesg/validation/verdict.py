@@ -6,9 +6,12 @@ from jaxesg.numerics.checks import concrete
 from jaxesg.validation.correlations import RealisedCorrelation
 from jaxesg.validation.fans import Fan
 from jaxesg.validation.history import HistoryComparison
+from jaxesg.validation.plausibility import Excursion
 from jaxesg.validation.volatilities import Volatility
 
 YEARLY_RETURNS = "yearly returns"
+# These stand in for a martingale at the dates where its own mean is too dispersed to test.
+PERIOD_RETURNS, LOGARITHMS = "period returns", "logarithms"
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,16 @@ class Check:
     passed: bool
     low: float
     high: float
+
+
+@dataclass(frozen=True)
+class Untested:
+    """The dates at which a series is too dispersed to test, and its largest relative error at them."""
+
+    family: str
+    name: str
+    times: list[float]
+    max_error: float
 
 
 @dataclass(frozen=True)
@@ -53,11 +66,12 @@ class Source:
 
 @dataclass(frozen=True)
 class Validation:
-    """The tests of one scenario set. Only `checks` enter the verdict.
+    """The tests of one scenario set. Only `checks` enter `passed`.
 
     Attributes:
-        passed: whether every score is within `critical`. A score is a gap in standard errors.
-        max_error: the largest relative error of any martingale at any date.
+        passed: whether every score is within `critical`. A score is a gap in standard errors. It says
+            nothing of the dates in `untested`.
+        max_error: the largest relative error of any martingale at any date that was tested.
         max_error_adjusted: the same with the deflator rescaled at each date to today's curve. That
             passes the deflator's own test by construction, so the verdict never uses it.
         significance: about this share of correct sets fails.
@@ -72,6 +86,13 @@ class Validation:
         correlations: those that the series realise over the first period, beside the model's.
         volatilities: the implied volatilities of the market, the formula and the scenarios.
         history: simulated one-year changes beside historical ones.
+        untested: for each series, any dates at which it is too dispersed to test.
+        auxiliary: the instruments that were repriced on further paths of the same model, because the
+            set lacks their expiries or their bonds. They test the model's steps, and not the set.
+        within_tolerance: whether every error is within the limits' `tolerance`.
+        plausible: whether the distributions keep within the other limits.
+        excursions: for each series and limit that any path passes, the share of such paths by date.
+        warnings: a sentence on each thing that is beyond the limits.
     """
 
     passed: bool
@@ -89,6 +110,12 @@ class Validation:
     correlations: tuple[RealisedCorrelation, ...] = field(repr=False)
     volatilities: tuple[Volatility, ...] = field(default=(), repr=False)
     history: tuple[HistoryComparison, ...] = field(default=(), repr=False)
+    untested: tuple[Untested, ...] = field(default=(), repr=False)
+    auxiliary: tuple[str, ...] = field(default=(), repr=False)
+    within_tolerance: bool = True
+    plausible: bool = True
+    excursions: tuple[Excursion, ...] = field(default=(), repr=False)
+    warnings: tuple[str, ...] = ()
 
 
 def require_significance(significance: float) -> None:

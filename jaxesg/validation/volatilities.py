@@ -25,7 +25,7 @@ class Volatility:
     family: str
     name: str
     expiry: float
-    tenor: int | None
+    tenor: float | None
     index: str | None
     type: str
     strike: float

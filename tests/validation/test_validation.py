@@ -46,12 +46,12 @@ def failing(validation):
 
 
 @pytest.mark.slow
-def test_the_example_passes_every_family_and_names_what_it_skips(example):
+def test_the_example_passes_every_family_and_names_its_auxiliary_paths(example):
     validation = example.validate()
     assert validation.passed
     families = {check.family for check in validation.checks}
     assert families == {"deflator", "bonds", "bond indices", "indices", RETURNS, "swaptions", "options"}
-    assert "20y x 10y" in validation.skipped[0]
+    assert "20y x 10y" in validation.auxiliary and not validation.skipped and not validation.warnings
     assert 0 < validation.max_error < 0.03
 
 
@@ -139,7 +139,7 @@ def test_the_limit_counts_copies_of_a_test_once_and_ignores_chunks():
 def test_a_mean_on_the_edge_of_its_band_has_the_critical_score(score, least_skew, allowance):
     moments = Moments.of(np.random.default_rng(0).exponential(size=(100, 1)))
     terms = np.ones(1), np.full(1, allowance), np.full(1, least_skew)
-    on_the_edge = replace(moments, mean=mean_at_score(score, moments, *terms))
+    on_the_edge = replace(moments, mean=mean_at_score(score, moments, *terms, np.zeros(1, bool)))
     assert scores(on_the_edge, *terms) == pytest.approx(score)
 
 
@@ -161,7 +161,7 @@ def test_volatilities_agree_with_the_quotes_and_with_each_other(example):
     quoted = read_swaptions(EXAMPLE / "swaptions.csv", "black", Selection())
     market = dict(zip(quoted.swaptions.labels, quoted.volatilities, strict=True))
     assert [row.market for row in swaptions] == pytest.approx([market[row.name] for row in swaptions])
-    assert all((row.simulated is None) == (row.expiry > 10) for row in swaptions)
+    assert all(row.simulated is not None for row in swaptions)
     assert len(rows) - len(swaptions) == 140
     for row in rows:
         assert row.simulated is None or abs(row.simulated - row.model) < 4 * row.simulated_se

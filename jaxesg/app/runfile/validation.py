@@ -1,14 +1,16 @@
-"""The keys of `[validation]`: the level of the tests, and any stored set to test."""
+"""The keys of `[validation]`: the level of the tests, their limits, and any stored set to test."""
 
 from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from jaxesg.app.runfile.output import StyleSection
-from jaxesg.app.runfile.section import FileName, Section, refusal
-from jaxesg.app.runfile.signatures import default_of
+from jaxesg.app.runfile.section import FileName, Section, parameters_of, refusal
+from jaxesg.app.runfile.signatures import default_of, with_keys
+from jaxesg.errors import ParameterError
 from jaxesg.io.cells import Unit
 from jaxesg.simulation.stepper import Measure
+from jaxesg.validation.plausibility import ValidationLimits
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import require_significance
 
@@ -27,8 +29,10 @@ class StartingCurveSection(Section):
     sheet: str | None = None
 
 
+@with_keys(ValidationLimits)
 class ValidationSection(StyleSection):
     significance: float = default_of(validate, "significance")
+    fail_on: list[Literal["tolerance", "plausibility"]] = []
     file: FileName | None = None
     sheet: str | None = None
     series: dict[str, SeriesFileSection] = {}
@@ -42,6 +46,11 @@ class ValidationSection(StyleSection):
     def names_a_set(self) -> bool:
         """Whether stored scenarios are tested, in place of the run's own."""
         return bool(self.file or self.series)
+
+    @property
+    def limits(self) -> ValidationLimits:
+        """Where the tests start to warn."""
+        return self.build(ValidationLimits)
 
     @field_validator("significance")
     @classmethod
@@ -59,6 +68,11 @@ class ValidationSection(StyleSection):
             raise refusal("belongs in the table of each series", "sheet")
         if self.starting_curve and self.against == "run file":
             raise refusal('has no use with against = "run file"', "starting_curve")
-        for key in () if self.names_a_set else sorted(self.model_fields_set - {"significance"}):
+        try:
+            _ = self.limits
+        except ParameterError as error:
+            raise refusal(error.problem, error.name) from None
+        of_any_set = {"significance", "fail_on", *parameters_of(ValidationLimits)}
+        for key in () if self.names_a_set else sorted(self.model_fields_set - of_any_set):
             raise refusal("describes a stored set, but neither file nor series names one", key)
         return self

@@ -220,3 +220,43 @@ def test_real_world_changes_stand_beside_the_history():
 def test_a_gap_in_a_history_gives_no_yearly_change():
     dates = np.array(["2000-01-01", "2000-07-01", "2001-01-03", "2002-06-01"], "datetime64[D]")
     assert yearly_changes(dates, np.array([1.0, 2, 4, 8])).tolist() == [3]
+
+
+def verdicts(*arguments, status=0):
+    return " ".join(invoke("validate", "run.toml", *arguments, status=status).stdout.split())
+
+
+def test_limits_warn_and_fail_a_run_only_if_it_asks():
+    write("run.toml", MODEL)
+    assert as_json("validate", "run.toml")["warnings"] == []
+    assert "Validation: Passed. " in (sound := verdicts()) and "Plausibility: Plausible" in sound
+    for limit, kind, other, word in (
+        ("rate_floor=0.0", "plausibility", "tolerance", "Plausibility: Implausible"),
+        ("tolerance=0.0001", "tolerance", "plausibility", "Validation: Imprecise"),
+    ):
+        tight = "--set", f"validation.{limit}"
+        assert word in verdicts(*tight, "--set", f'validation.fail_on=["{other}"]')
+        result = as_json(
+            "validate", "run.toml", *tight, "--set", f'validation.fail_on=["{kind}"]', status=1
+        )
+        assert result["passed"] and len(result["warnings"]) == 1
+    assert (
+        "validation.rate_ceiling"
+        in invoke("validate", "run.toml", "--set", "validation.rate_ceiling=15", status=2).stderr
+    )
+
+
+def test_untested_dates_are_no_plain_pass():
+    write("run.toml", MODEL)
+    wide = "--set", "indices.equity.sigma=0.7", "--set", "validation.tolerance=1.0"
+    assert "Validation: Passed in part" in (printed := verdicts(*wide, "-o", "out"))
+    assert "equity, total return" in printed.split("Dates too dispersed to test")[1]
+    assert "Untested from here" in Path("out/report.html").read_text()
+    assert {row["name"] for row in as_json("validate", "run.toml", *wide)["untested"]} >= {"equity_tr"}
+
+
+def test_an_implausible_stress_is_named():
+    write("run.toml", MODEL + '[stresses.wild]\nparameters = { "rates.sigma" = 0.05 }\n')
+    result = as_json("validate", "run.toml")
+    assert result["plausible"] and not result["stresses"]["wild"]["plausible"]
+    assert "Under the stress 'wild'" in verdicts()

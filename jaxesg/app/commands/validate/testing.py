@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import equinox as eqx
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxesg.app.inputs import RunInputs, composed
 from jaxesg.app.runfile.calibration import repriced_instruments
@@ -16,20 +18,21 @@ from jaxesg.io.scenario_files.read import read_chunks
 from jaxesg.io.scenario_files.series_files import SeriesFile, read_starting_curve
 from jaxesg.io.scenario_files.style import FileStyle
 from jaxesg.models.economy import Economy
+from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.pricing.monte_carlo import monte_carlo_price
-from jaxesg.pricing.quotes import Quotes
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.simulation.settings import Settings
+from jaxesg.validation.auxiliary import AuxiliaryPaths
 from jaxesg.validation.fans import SAMPLED_PATHS
 from jaxesg.validation.history import HistoryComparison, compare_with_history, yearly_changes
 from jaxesg.validation.samples import holds, labels_of, reference_prices
 from jaxesg.validation.stored import validate_stored
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import Validation
-from jaxesg.validation.volatilities import Volatility, volatilities
+from jaxesg.validation.volatilities import volatilities
 
 _COMPARED_TERMS = (1.0, 5.0, 10.0)
 _LARGEST_CURVE_RATE = 0.5
@@ -47,7 +50,12 @@ def validate_base_set(inputs: RunInputs, progress: Progress | None = None) -> Va
         batches = repriced_instruments(file, file.spec.fits, composed(inputs), settings.years)
     with file.blaming("scenarios"):
         result = validate(
-            economy, settings, batches, significance=section.significance, progress=progress
+            economy,
+            settings,
+            batches,
+            significance=section.significance,
+            limits=section.limits,
+            progress=progress,
         )
     if file.spec.economy:
         return result
@@ -57,31 +65,39 @@ def validate_base_set(inputs: RunInputs, progress: Progress | None = None) -> Va
     except InputError as error:  # a shocked curve may leave no price for a Black volatility
         notes.append(f"market volatilities: {error}")
     economy = composed(inputs)
-    implied = [
-        row for batch in batches for row in _volatilities(economy, settings, batch, quotes, result)
-    ]
+    implied, auxiliary = [], list(result.auxiliary)
+    for batch in batches:
+        quoted = next((one for one in quotes if eqx.tree_equal(one.instruments, batch)), batch)
+        if batch.has_formula(economy) or quoted is not batch:
+            model, simulated, elsewhere = _prices(economy, settings, batch, result)
+            implied += volatilities(economy, quoted, model, simulated)
+            auxiliary += compress(labels_of(batch), elsewhere)
     history = _history(inputs, notes) if file.spec.history else []
-    return replace(result, skipped=tuple(notes), volatilities=tuple(implied), history=tuple(history))
+    return replace(
+        result,
+        skipped=tuple(notes),
+        volatilities=tuple(implied),
+        history=tuple(history),
+        auxiliary=tuple(auxiliary),
+    )
 
 
 def validate_stresses(inputs: RunInputs, progress: Progress | None = None) -> dict[str, Validation]:
     """Each stressed set's martingale tests, against its own inputs. They share the significance."""
-    level, tests = inputs.file.section(ValidationSection).significance, {}
+    section, tests = inputs.file.section(ValidationSection), {}
     for name, economy in () if inputs.file.spec.stored_set else inputs.stresses.items():
         with inputs.file.blaming(f"stresses.{name}"):
-            share = level / len(inputs.stresses)
-            tests[name] = validate(economy, inputs.settings, significance=share, progress=progress)
+            share = section.significance / len(inputs.stresses)
+            tests[name] = validate(
+                economy, inputs.settings, significance=share, limits=section.limits, progress=progress
+            )
     return tests
 
 
-def _volatilities(
-    economy: Economy,
-    settings: Settings,
-    batch: AbstractInstruments,
-    quotes: list[Quotes],
-    result: Validation,
-) -> list[Volatility]:
-    quoted = next((one for one in quotes if eqx.tree_equal(one.instruments, batch)), batch)
+def _prices(
+    economy: Economy, settings: Settings, batch: AbstractInstruments, result: Validation
+) -> tuple[Floats, Estimate[Floats], NDArray[np.bool_]]:
+    """The prices by any formula and by simulation, and which of those needed further paths here."""
     model, value, se = np.full((3, len(batch)), np.nan)
     on_a_date = np.array([holds(settings.times, expiry) for expiry in batch.expiry])
     if batch.has_formula(economy):
@@ -90,12 +106,11 @@ def _volatilities(
         for n, label in enumerate(labels_of(batch)):
             if label in checks:
                 value[n], se[n] = checks[label].simulated, checks[label].se
-    elif quoted is not batch and on_a_date.any():
-        neutral = replace(settings, measure="risk-neutral")
-        value[on_a_date], se[on_a_date] = monte_carlo_price(economy, batch.select(on_a_date), neutral)
-    elif quoted is batch:
-        return []
-    return volatilities(economy, quoted, model, Estimate(value, se))
+    elif on_a_date.any() and settings.measure == "risk-neutral":
+        value[on_a_date], se[on_a_date] = monte_carlo_price(economy, batch.select(on_a_date), settings)
+    if (left := np.isnan(value)).any():
+        value[left], se[left] = AuxiliaryPaths(economy, [batch.select(left)], settings).prices()
+    return model, Estimate(value, se), left
 
 
 def _history(inputs: RunInputs, notes: list[str]) -> list[HistoryComparison]:
@@ -166,7 +181,9 @@ def _stored(inputs: RunInputs, section: ValidationSection, progress: Progress | 
                 progress(done := done + chunk.paths, chunk.settings.paths)
 
     try:
-        result = validate_stored(chunks(), curve, **section.given("significance", "rounding"))
+        result = validate_stored(
+            chunks(), curve, limits=section.limits, **section.given("significance", "rounding")
+        )
     except ParameterError as error:
         if error.name != "paths":
             raise
