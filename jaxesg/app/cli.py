@@ -90,11 +90,15 @@ def _handler(command: str) -> Callable[..., None]:
             Path | None,
             typer.Option(metavar="DIR", help="Save finished chunks here, and resume from them."),
         ] = None,
+        compare_with: Annotated[
+            Path | None,
+            typer.Option(metavar="DIR", help="Show in the report what changed since the run in DIR."),
+        ] = None,
     ) -> None:
         with reporting_errors():
             display = Display()
             path, folder = _locate(command, run_file, example), output or DEFAULT_FOLDER
-            from jaxesg.app.pipeline import Pipeline
+            from jaxesg.app.pipeline import Pipeline, read_earlier
             from jaxesg.app.records.provenance import named_inputs
             from jaxesg.app.render.report import REPORT
             from jaxesg.app.render.terminal import show
@@ -102,10 +106,11 @@ def _handler(command: str) -> Callable[..., None]:
 
             file = RunFile.read(path, dict(map(parse_change, changes or [])))
             inputs = named_inputs(command, file) if checkpoint else None
-            reported = command == RUN or output is not None
+            earlier = read_earlier(compare_with) if compare_with else None
+            reported = command == RUN or output is not None or earlier is not None
             writes = command == RUN or load(command).writes_files
             with _computing(device, scheduler, checkpoint, inputs) as used:
-                pipeline = Pipeline(command, file, changes or [], folder, display)
+                pipeline = Pipeline(command, file, changes or [], folder, display, earlier)
                 for description in pipeline.stages(recorded=writes or reported, reported=reported):
                     if not as_json:
                         show(description, brief=command == RUN)

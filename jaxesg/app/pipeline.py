@@ -1,6 +1,7 @@
 """One command from start to end: its checks, its stages, and its results, manifest and report."""
 
 import json
+import os
 import textwrap
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -11,18 +12,19 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from jaxesg.app.commands import COMMANDS, RUN, load
-from jaxesg.app.commands.base import Command, Context
+from jaxesg.app.commands.base import Command, Context, check_models
 from jaxesg.app.inputs import RunInputs, parameter_origins, warnings_of
 from jaxesg.app.inputs.doubts import Trace, tracing
 from jaxesg.app.records import manifest, provenance
 from jaxesg.app.records.differences import figures_digest, repeatable, table_digest
 from jaxesg.app.records.manifest import Input, Record, take_input
 from jaxesg.app.render.blocks import Description, Verdict
+from jaxesg.app.render.changes import Earlier
 from jaxesg.app.render.json import RESULTS, to_json
 from jaxesg.app.render.report import REPORT, report_html
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.errors import FileError
-from jaxesg.io.atomic import write_atomically
+from jaxesg.io.atomic import write_atomically, writing
 from jaxesg.io.text import is_file, read_text
 from jaxesg.simulation.chunks import Progress
 
@@ -74,15 +76,24 @@ class Stage:
 
 
 class Pipeline:
-    """A command on a run file that was read with `overrides`, the words after each --set."""
+    """A command on a run file that was read with `overrides`, the words after each --set.
+
+    Its report compares it with any `earlier` run.
+    """
 
     def __init__(
-        self, command: str, file: RunFile, overrides: Sequence[str], folder: Path, display: Display
+        self,
+        command: str,
+        file: RunFile,
+        overrides: Sequence[str],
+        folder: Path,
+        display: Display,
+        earlier: Earlier | None = None,
     ) -> None:
         self.command, self.file, self.overrides, self.folder = command, file, overrides, folder
         self.finished: dict[str, Stage] = {}
         self._begun: dict[str, Stage] = {}
-        self._display = display
+        self._display, self._earlier = display, earlier
         self._recorded = self._reported = self._in_manifest = False
         stages = [n for n in COMMANDS if load(n).in_run(file.spec)] if command == RUN else [command]
         self._context = Context(RunInputs(file), folder, stages)
@@ -104,6 +115,7 @@ class Pipeline:
         """
         self._recorded, self._reported = recorded, reported
         if recorded:
+            _require_writable(self.folder)
             manifest.records_in(self.folder)  # refuse a foreign manifest before any work
         said: set[str] = set()
         try:
@@ -121,10 +133,12 @@ class Pipeline:
             raise
 
     def _check(self) -> None:
-        context = self._context
+        context, commands = self._context, [load(name) for name in self._context.stages]
+        for check in dict.fromkeys([*(c for one in commands for c in one.first_checks), check_models]):
+            check(context)
         if self.file.spec.rates or self.file.spec.economy:
             _ = context.inputs.economy
-        for check in dict.fromkeys(check for name in context.stages for check in load(name).checks):
+        for check in dict.fromkeys(check for one in commands for check in one.checks):
             check(context)
 
     def _compute(self, name: str) -> Stage:
@@ -205,7 +219,9 @@ class Pipeline:
             verdict = Verdict("This run", "bad", "Unfinished", lacking)
             shown.insert(0, Description("Unfinished run", [verdict, lacking]))
         # A file's name need not be valid Unicode.
-        write_atomically(path, report_html(shown, record).encode(errors="replace"))
+        write_atomically(
+            path, report_html(shown, record, self.results, self._earlier).encode(errors="replace")
+        )
         manifest.retire(self.folder, [REPORT])
         if self.command == RUN:
             outputs = record.outputs | {REPORT: manifest.file_digest(path)}
@@ -238,6 +254,30 @@ class Pipeline:
         paths = (*self._context.outputs, self.file.path, *self.file.inputs().values())
         names = {str(path): path.name for path in sorted(paths, key=lambda path: -len(str(path)))}
         return {name: repeatable(to_json(stage.result), names) for name, stage in self.finished.items()}
+
+
+def read_earlier(folder: Path) -> Earlier:
+    """An earlier run's results, with the record of the command that made them."""
+    for name in (RESULTS, manifest.MANIFEST):
+        if not is_file(folder / name):
+            raise FileError(folder, f"has no {name}, so there is no run to compare with")
+    records, text = manifest.read_manifest(folder / manifest.MANIFEST), read_text(folder / RESULTS)
+    with suppress(ValueError, AttributeError, RecursionError):
+        results = {name: found for name, found in json.loads(text).items() if name != UNFINISHED}
+        if all(isinstance(found, dict) for found in results.values()):
+            for record in reversed(records):
+                if record.results.keys() <= results.keys() <= {*record.results, *record.unfinished}:
+                    return Earlier(folder.resolve(), results, record)
+    raise FileError(folder / RESULTS, "is damaged, or is not that of a command in the manifest")
+
+
+def _require_writable(folder: Path) -> None:
+    with writing(folder):
+        nearest = next(filter(Path.exists, (folder.absolute(), *folder.absolute().parents)))
+    if not nearest.is_dir():
+        raise FileError(folder, f"cannot be written ({nearest.name} is not a folder)")
+    if not os.access(nearest, os.W_OK):
+        raise FileError(folder, f"cannot be written (there is no permission to write in {nearest})")
 
 
 def _lacking(stages: Sequence[str]) -> str:

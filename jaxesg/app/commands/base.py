@@ -8,8 +8,11 @@ from typing import Any, Generic, TypeVar
 from jaxesg.app.inputs import RunInputs
 from jaxesg.app.render.blocks import Block
 from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.history_series import read_curves, read_index
 from jaxesg.app.runfile.spec import Spec
-from jaxesg.io.text import is_file
+from jaxesg.curves.flat import FlatCurve
+from jaxesg.io.text import is_file, read_bytes
+from jaxesg.models.stress import Stress
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.engine import make_plan
 
@@ -64,7 +67,9 @@ class Command(Generic[Result]):
         compute: gives the result, a frozen dataclass whose fields are what --json prints.
         describe: gives the blocks that the terminal and the report show.
         in_run: true of a run file's `Spec` if `jaxesg run` should take this stage.
-        checks: each raises on bad input. Those of all stages are called, once each, before any work.
+        first_checks: each reads files or builds plain objects, and raises on bad input. Those of all
+            stages are called, once each, before anything is compiled.
+        checks: the same for what needs the curve or the economy. They come next, before any work.
         warnings: the result's own warnings, by default its field of that name. `describe` leaves them
             out, and the pipeline adds those of all that it rests on.
         passed: false if the exit status should be 1.
@@ -79,6 +84,7 @@ class Command(Generic[Result]):
     compute: Callable[[Context, Progress], Result]
     describe: Callable[[Result], Iterable[Block]]
     in_run: Callable[[Spec], object] = lambda _: False
+    first_checks: Sequence[Callable[[Context], object]] = ()
     checks: Sequence[Callable[[Context], object]] = ()
     warnings: Callable[[Result], Sequence[str]] = lambda result: getattr(result, "warnings", ())
     passed: Callable[[Result], bool] = lambda _: True
@@ -87,6 +93,56 @@ class Command(Generic[Result]):
     of_insurer: bool = False
     superseded_by: str | None = None
     default_example: str | None = None
+
+
+def check_models(context: Context) -> None:
+    """Refuse a bad parameter of the rates or of an index, without building the curve."""
+    file = context.inputs.file
+    if file.spec.rates:
+        with file.blaming("rates"):
+            file.spec.rates.built(curve=FlatCurve(0.0))
+    for name, index in file.spec.indices.items():
+        with file.blaming(f"indices.{name}"):
+            index.built()
+
+
+def check_files(section: str) -> Callable[[Context], None]:
+    """A check that each file which a section names is there."""
+
+    def check(context: Context) -> None:
+        for key, path in context.inputs.file.inputs().items():
+            if key.startswith(f"{section}.") and not is_file(path):
+                read_bytes(path)  # it says why
+
+    return check
+
+
+def check_history_tables(context: Context) -> None:
+    """Refuse a history that cannot be read."""
+    file, curves = context.inputs.file, None
+    if (section := file.spec.history) is None:
+        return
+    if section.rates:
+        with file.blaming("history.rates"):
+            curves = read_curves(file, section.rates)
+    for name in (name for name in section.indices if name in file.spec.indices):
+        with file.blaming(f"history.{name}"):
+            read_index(file, name, section.indices[name], curves)
+
+
+def check_stress_keys(context: Context) -> None:
+    """Refuse a stress that is wrong whatever the economy."""
+    file = context.inputs.file
+    for name, section in file.spec.stresses.items():
+        with file.blaming(f"stresses.{name}"):
+            section.build(Stress)
+
+
+def check_insurer(context: Context) -> None:
+    """Refuse a book that cannot be read, or too few paths to value it."""
+    _ = context.inputs.insurer
+    with context.inputs.file.blaming("scenarios"):
+        context.inputs.settings.require_standard_errors()
 
 
 def check_simulation(context: Context) -> None:
@@ -104,6 +160,3 @@ def check_stresses(context: Context) -> None:
 def check_run_file_writable(context: Context) -> None:
     """Refuse a folder in which `Context.adopt` would replace a run file that a person wrote."""
     context.inputs.file.require_writable(context.folder / "run.toml")
-
-
-INSURER_CHECKS = (check_simulation, lambda context: context.inputs.insurer)

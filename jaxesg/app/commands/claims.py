@@ -7,6 +7,7 @@ from jaxesg.app.inputs.doubts import rests_on_measure
 from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import inline
 from jaxesg.app.render.words import number
+from jaxesg.models.five_factor import FiveFactor
 from jaxesg.pricing.claim_values import ClaimValues, can_value_claims, value_claims
 from jaxesg.pricing.claims import Claims
 from jaxesg.simulation.chunks import Progress
@@ -26,17 +27,21 @@ class ValuedClaims:
     values: ClaimValues = field(metadata=inline(*_CLAIMS, "paths", "closed_forms", "warnings"))
 
 
-def _compute(context: Context, progress: Progress) -> ValuedClaims:
-    file, economy = context.inputs.file, context.inputs.economy
-    if not can_value_claims(economy):
+def _claims(context: Context) -> tuple[FiveFactor, Claims]:
+    file = context.inputs.file
+    if not (file.spec.economy and can_value_claims(economy := context.inputs.economy)):
         raise file.error("[claims]", 'need an [economy] with model = "five-factor"')
     if file.spec.claims is None:
         raise file.error("[claims]", "is missing")
     with file.blaming("claims"):
-        held = file.spec.claims.build(Claims)
-    rests_on_measure(context.inputs.settings.measure)
-    with file.blaming("scenarios"):
-        return ValuedClaims(value_claims(economy, held, context.inputs.settings, progress))
+        return economy, file.spec.claims.build(Claims)
+
+
+def _compute(context: Context, progress: Progress) -> ValuedClaims:
+    inputs, study = context.inputs, _claims(context)
+    rests_on_measure(inputs.settings.measure)
+    with inputs.file.blaming("scenarios"):
+        return ValuedClaims(value_claims(*study, inputs.settings, progress))
 
 
 def _describe(result: ValuedClaims) -> Blocks:
@@ -53,6 +58,7 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.claims,
+    first_checks=[_claims],
     checks=[check_simulation],
     warnings=lambda result: result.values.warnings,
 )

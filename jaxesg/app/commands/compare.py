@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields, replace
 
-from jaxesg.app.commands.base import INSURER_CHECKS, Command, Context
+from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
 from jaxesg.app.commands.scr import CapitalSummary
 from jaxesg.app.compute.stopwatch import stopwatch
 from jaxesg.app.inputs import RunInputs
@@ -104,4 +104,11 @@ def _describe(result: Comparison) -> Blocks:
     )
 
 
-COMMAND = Command("Capital methods", _compute, _describe, checks=INSURER_CHECKS, of_insurer=True)
+COMMAND = Command(
+    "Capital methods",
+    _compute,
+    _describe,
+    first_checks=[check_insurer, lambda context: compared_methods(context.inputs.file)],
+    checks=[check_simulation],
+    of_insurer=True,
+)

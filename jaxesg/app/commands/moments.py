@@ -10,7 +10,6 @@ from jaxesg.app.render.json import inline
 from jaxesg.app.render.words import count, number, percent
 from jaxesg.app.runfile.studies import MomentsSection
 from jaxesg.models.lognormal import ReturnMoments, paths_needed, return_moments
-from jaxesg.simulation.chunks import Progress
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Moments:
     indices: list[IndexMoments]
 
 
-def _compute(context: Context, _: Progress) -> Moments:
+def _moments(context: Context) -> Moments:
     file, settings = context.inputs.file, context.inputs.settings
     if not file.spec.indices:
         raise file.error("[indices]", "is missing: moments are those of black-scholes indices")
@@ -59,4 +58,10 @@ def _describe(result: Moments) -> Blocks:
     yield Table("", headings, rows)
 
 
-COMMAND = Command("Theoretical moments", _compute, _describe, in_run=lambda spec: spec.moments)
+COMMAND = Command(
+    "Theoretical moments",
+    lambda context, _: _moments(context),
+    _describe,
+    in_run=lambda spec: spec.moments,
+    checks=[_moments],  # they are formulas, so the surest check is to work them out
+)

@@ -8,9 +8,10 @@ from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import OPTIONAL, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, number, percent
 from jaxesg.app.runfile.studies import PensionSection
+from jaxesg.errors import require_choice
 from jaxesg.insurance.pension import PensionSaver, pension_outcome, pension_sensitivities
 from jaxesg.risk.estimate import Estimate
-from jaxesg.risk.tails import TailMeasures
+from jaxesg.risk.tails import TailMeasures, require_tails
 from jaxesg.simulation.chunks import Progress
 
 _MEASURES = ("mean", "VaR", "cVaR", "upside", "expected upside")
@@ -31,12 +32,29 @@ class Pension:
     sensitivities: list[ChangedOutcome]
 
 
+def _saver(context: Context) -> PensionSaver:
+    file, settings = context.inputs.file, context.inputs.settings
+    section = file.section(PensionSection)
+    with file.blaming("pension"):
+        require_tails(settings.paths, section.level, settings.paths_per_draw)
+        return section.build(PensionSaver)
+
+
+def _check(context: Context) -> None:
+    file, economy = context.inputs.file, context.inputs.economy
+    with file.blaming("pension"):
+        require_choice("index", _saver(context).index, economy.index_names)
+        for name, values in file.section(PensionSection).sensitivities.items():
+            for value in values:
+                economy.with_parameters({name: value})
+
+
 def _compute(context: Context, progress: Progress) -> Pension:
     inputs = context.inputs
     rests_on(PREMIA)
     section = inputs.file.section(PensionSection)
     with inputs.file.blaming("pension"):
-        study = inputs.economy, section.build(PensionSaver), inputs.settings
+        study = inputs.economy, _saver(context), inputs.settings
         changed = pension_sensitivities(
             *study, section.sensitivities, progress, level=section.level, compare=section.compare
         )
@@ -60,5 +78,10 @@ def _describe(result: Pension) -> Blocks:
 
 
 COMMAND = Command(
-    "Pension saver", _compute, _describe, in_run=lambda spec: spec.pension, checks=[check_simulation]
+    "Pension saver",
+    _compute,
+    _describe,
+    in_run=lambda spec: spec.pension,
+    first_checks=[_saver],
+    checks=[_check, check_simulation],
 )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxesg.app.commands.base import INSURER_CHECKS, Command, Context
+from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
 from jaxesg.app.render import blocks
 from jaxesg.app.render.blocks import Blocks, Cell, Detail, Figure, Headline, Table, Total, Verdict
 from jaxesg.app.render.charts import Chart, dots, histogram, line, rule
@@ -251,6 +251,7 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.capital,
-    checks=INSURER_CHECKS,
+    first_checks=[check_insurer],
+    checks=[check_simulation],
     of_insurer=True,
 )

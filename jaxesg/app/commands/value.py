@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from jaxesg.app.commands.base import INSURER_CHECKS, Command, Context
+from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
 from jaxesg.app.render.blocks import Blocks, Guide, Headline, SideBySide, Table, Total, Verdict
 from jaxesg.app.render.json import inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money
@@ -69,7 +69,8 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.insurer,
-    checks=INSURER_CHECKS,
+    first_checks=[check_insurer],
+    checks=[check_simulation],
     passed=lambda result: result.valuation.leakage_passed,
     of_insurer=True,
 )

@@ -155,7 +155,10 @@ class RunInputs:
         """The insurer."""
         if (section := self.file.spec.insurer) is None:
             raise self.file.error("[insurer]", "is missing")
-        return build_insurer(self.file, section, self.economy.index_names)
+        spec = self.file.spec  # the names alone, so that the book is read before a curve is compiled
+        return build_insurer(
+            self.file, section, tuple(spec.indices) if spec.rates else self.economy.index_names
+        )
 
     @property
     def file_style(self) -> FileStyle:

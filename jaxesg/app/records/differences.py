@@ -71,12 +71,12 @@ class Differences:
                 inner, general = f"{place}.{key}".lstrip("."), f"{pattern}.{key}".lstrip(".")
                 if key not in then:
                     self.added.append(general)
+                elif key == "warnings":
+                    self.reworded += [general] * (then[key] != now.get(key, then[key]))
                 elif key not in now:
                     self.changed.append(f"{inner} is gone")
-                elif key != "warnings":
+                else:
                     self._compare(then[key], now[key], inner, general)
-                elif then[key] != now[key]:
-                    self.reworded.append(general)
         elif isinstance(then, list) and isinstance(now, list):
             if len(then) != len(now):
                 self.changed.append(f"{place} had {len(then):,} entries and has {len(now):,}")

@@ -11,6 +11,7 @@ import pytest
 from support import as_json, invoke, sets
 
 from jaxesg.app.commands import COMMANDS
+from jaxesg.app.render.json import to_json
 
 pytestmark = pytest.mark.usefixtures("elsewhere", "inputs")
 
@@ -202,3 +203,41 @@ def test_nothing_is_overwritten_by_mistake():
     Path("in/manifest.json").write_text('{"name": "a web page"}')
     assert "not a manifest" in invoke("simulate", "in/run.toml", "-o", "in", status=2).stderr
     assert not Path("in/scenarios.parquet").exists()
+
+
+def rewrite(**changes):
+    Path("out/manifest.json").write_text(json.dumps(manifest() | changes))
+
+
+def test_another_build_is_named():
+    invoke("curve", "in/run.toml", "-o", "out")
+    build = manifest()["versions"]["build"]
+    rewrite(versions=manifest()["versions"] | {"build": "0123456789ab"})
+    [warning] = as_json("repeat", "out")["warnings"]
+    assert f"build was '0123456789ab' and is '{build}'" in warning
+
+
+def test_other_metadata_is_told_from_another_table_even_without_the_original():
+    invoke("run", "in/run.toml", "-o", "out")
+    rewrite(overrides=["strict=true"])  # the file's metadata holds it
+    (command,) = as_json("repeat", "out")["commands"]
+    assert command["outputs"]["scenarios.parquet"] == "same table"
+    assert "run.strict was False and is True" in command["details"]["scenarios.parquet"]
+
+    rewrite(overrides=["curve.credit_risk_adjustment=0.001"])
+    details = as_json("repeat", "out", status=1)["commands"][0]["details"]
+    assert "deflator by up to" in details["scenarios.parquet"]
+    assert details["curve"].startswith("spot[1] was 0.01")
+
+    Path("out/scenarios.parquet").unlink()
+    assert not as_json("repeat", "out", status=1)["identical"]
+    rewrite(overrides=["strict=true"])
+    assert as_json("repeat", "out")["commands"][0]["outputs"]["scenarios.parquet"] == "same table"
+
+
+def test_new_keys_are_not_taken_for_other_figures(monkeypatch):
+    invoke("run", "in/run.toml", "-o", "out")
+    monkeypatch.setattr("jaxesg.app.pipeline.to_json", lambda result: to_json(result) | {"new": 1})
+    (command,) = as_json("repeat", "out")["commands"]
+    assert command["results"] == {"curve": "same figures", "simulate": "same figures"}
+    assert command["details"]["simulate"] == "new keys: new"

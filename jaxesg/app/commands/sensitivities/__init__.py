@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from jaxesg.app.commands.base import INSURER_CHECKS, Command, Context
+from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
 from jaxesg.app.commands.calibrate import ModelFits
 from jaxesg.app.commands.sensitivities.derivatives import (
     CurveSlopes,
@@ -13,11 +13,18 @@ from jaxesg.app.commands.sensitivities.derivatives import (
 )
 from jaxesg.app.render.blocks import Blocks, Cell, Guide, Heading, Minor, Row, SideBySide, Table, Total
 from jaxesg.app.render.words import Money, number
+from jaxesg.app.runfile.insurer import SensitivitiesSection
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
 
 _BASIS_POINT, _PERCENT = 1e-4, 0.01
 _MAIN_ROWS, _MOST_QUOTES = 5, 15
+
+
+def _check_quotes(context: Context) -> None:
+    file = context.inputs.file
+    if file.spec.fits and file.section(SensitivitiesSection).through_calibration:
+        _ = context.inputs.quotes
 
 
 def _compute(context: Context, progress: Progress) -> OwnFundsSlopes:
@@ -98,6 +105,7 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.sensitivities,
-    checks=INSURER_CHECKS,
+    first_checks=[check_insurer],
+    checks=[check_simulation, _check_quotes],
     of_insurer=True,
 )
