@@ -270,8 +270,6 @@ class Run(RunInputs):
         return self._as_json(slopes, trace)
 
     def _warned(self, result: Result, trace: Trace) -> Result:
-        if not hasattr(result, "warnings"):
-            return result
         found = tuple(warnings_of(self, trace, result.warnings))
         return result if found == result.warnings else replace(result, warnings=found)
 

@@ -92,6 +92,10 @@ class RunInputs:
         return built
 
     @cached_property
+    def _premia_warnings(self) -> list[str]:
+        return self.file.spec.premia_warnings(self.economy)
+
+    @cached_property
     def _standings(self) -> dict[str, origins.Standing]:
         models, spec = self.economy.models, self.file.spec
         names = ["rates", *spec.indices] if spec.rates else []
@@ -211,6 +215,7 @@ def warnings_of(inputs: RunInputs, trace: Trace, own: Iterable[str] = ()) -> lis
             if one.unfitted and AS_GIVEN not in trace.used:
                 inherited.append(one.unfitted)
             inherited += one.recorded
+        inherited += inputs._premia_warnings if PREMIA in trace.used else ()
     inherited += [text for name, texts in inputs._doubts.items() if name in trace.used for text in texts]
     return _portable(inputs, [*own, *trace.raised, *relevant(inherited, trace.used)])
 
@@ -231,6 +236,8 @@ def parameter_origins(inputs: RunInputs) -> dict[str, dict[str, str]]:
     """For each model, where its parameters and its risk premia came from."""
     typed = {"parameters": "typed", "premia": "typed"}
     known = {n: {"parameters": s.parameters, "premia": s.premia} for n, s in inputs._standings.items()}
+    for table, *_ in inputs.file.spec.derived_premia():
+        known[table.removeprefix("indices.")]["premia"] = "derived"
     return {name: known.get(name, typed) for name in inputs.economy.models or ["economy"]}
 
 
@@ -246,7 +253,7 @@ def heed_validation(inputs: RunInputs, validation: Validation) -> None:
     """Pass a failure and any warnings on to all that later rests on the scenarios that were tested."""
     if inputs.file.spec.stored_set:
         return
-    measure, found = inputs.settings.measure, list(getattr(validation, "warnings", ()))
+    measure, found = inputs.settings.measure, list(validation.warnings)
     rests_on_measure(measure)
     if not validation.passed:
         found.append(

@@ -103,7 +103,9 @@ class Digests:
         for name, path in files.items():
             with suppress(OSError):
                 state = path.stat()
-                if (key := (digest, path, state.st_ino, state.st_size, state.st_mtime_ns)) not in self._known:
+                if (
+                    key := (digest, path, state.st_ino, state.st_size, state.st_mtime_ns)
+                ) not in self._known:
                     self._known[key] = digest(path)
                 if known := self._known[key]:
                     found[name] = known
