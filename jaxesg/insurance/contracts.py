@@ -11,7 +11,8 @@ import numpy as np
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.numerics.checks import Floats, Numbers, concrete, require
 
-OLDEST_AGE = 130
+# Some published tables run to 140 or 150, far past any life.
+OLDEST_AGE = 200
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -19,7 +20,7 @@ class MortalityTable:
     """The probability of dying within a year, by age.
 
     Args:
-        age: whole ages from 0 to 130, in any order. They must cover every age that a contract reaches.
+        age: whole ages from 0 to 200, in any order. They must cover every age that a contract reaches.
         qx: the probability for each age: 0.004 is 4 per thousand. If that of the oldest age is 1, it
             holds for all later ages too.
 

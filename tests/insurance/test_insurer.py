@@ -389,6 +389,12 @@ def test_bad_contracts_are_refused(change, message):
         Insurer(ModelPoints(**(columns | change)), MORTALITY, initial_equity=1)
 
 
+def test_a_table_may_run_to_age_140():
+    table = MortalityTable(range(141), np.linspace(0, 0.7, 141))
+    points = ModelPoints(entry_age=139, term=2, count=1, sum_assured=1, guaranteed_rate=0.0)
+    np.testing.assert_allclose(run_off(points, table).exits[:, 0], [0.695, 0.305])
+
+
 def test_a_table_that_ends_in_certain_death_covers_any_term():
     closed = MortalityTable([98, 99], [0.5, 1.0])
     points = ModelPoints(entry_age=98, term=5, count=8, sum_assured=3, guaranteed_rate=0.0)
