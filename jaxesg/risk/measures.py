@@ -18,7 +18,7 @@ from scipy.special import betainc, expit, ndtr, ndtri
 from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import Floats, Numbers, concrete
 from jaxesg.risk.estimate import Estimate, weighted_mean
-from jaxesg.risk.quantile import Distribution
+from jaxesg.risk.quantile import Distribution, bootstrap_error
 
 OfProbabilities: TypeAlias = Callable[[Floats], Floats]
 
@@ -27,10 +27,15 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class _Sample:
-    """Losses in rising order, with positive probabilities that sum to 1."""
+    """Losses in rising order, with positive probabilities that sum to 1.
+
+    `is_law` says that the weights were given as probabilities or as counts. A loss may then stand for
+    many outcomes, so that a few losses can reach any level.
+    """
 
     losses: Floats
     weights: Floats
+    is_law: bool
 
     @staticmethod
     def of(losses: Numbers, weights: Numbers | None) -> "_Sample":
@@ -45,7 +50,9 @@ class _Sample:
         if order.size < 2:
             raise ParameterError("weights", "must be positive for at least 2 losses")
         scaled = given[order] / given.max()
-        return _Sample(values[order], scaled / scaled.sum())
+        are_counts = given.max() > 1 and np.all(given == np.round(given))
+        is_law = are_counts or math.isclose(given.sum(), 1, rel_tol=1e-6)
+        return _Sample(values[order], scaled / scaled.sum(), bool(is_law))
 
     @property
     def survival(self) -> Floats:
@@ -67,11 +74,44 @@ class _Sample:
     def estimate(self, value: float, influence: Floats) -> Estimate[float]:
         return Estimate(float(value), float(weighted_mean(influence, self.weights).se))
 
-    def reaching(self, level: float) -> "_Sample":
-        """The sample, unless the quantile at `level` is at its very edge."""
-        if self.weights[-1] > 1 - level + _ROUNDING or self.weights[0] > level + _ROUNDING:
-            raise ParameterError("losses", f"are too few to reach a level of {level:g}")
-        return self
+    def quantile(self, level: float) -> Estimate[float]:
+        law = Distribution(self.losses, self.weights)
+        return self.estimate(law.quantile(level), law.sparsity(level) * self.beyond(level))
+
+    def tail_mean(self, level: float) -> Estimate[float]:
+        return self.distorted(lambda tail: np.minimum(tail / (1 - level), 1))
+
+    def smoothed_quantile(self, level: float) -> Estimate[float]:
+        if any(self.edges(level)):  # one side has no losses to smooth with
+            return self.quantile(level)
+        size = self.size_at(level) + 1
+        return self.distorted(lambda tail: betainc(size * (1 - level), size * level, tail))
+
+    def edges(self, level: float) -> tuple[bool, bool]:
+        """Whether the quantile at `level` lies within the least loss, and within the greatest."""
+        return self.weights[0] > level + _ROUNDING, self.weights[-1] > 1 - level + _ROUNDING
+
+    def at_level(
+        self, measure: Callable[["_Sample", float], Estimate[float]], level: float
+    ) -> Estimate[float]:
+        """A measure that rests on the quantile at `level`, which the sample must reach."""
+        least, greatest = self.edges(level)
+        unreached = greatest if level >= 0.5 else least
+        if unreached and not self.is_law:
+            raise ParameterError(
+                "losses",
+                f"are too few to reach a level of {level:g}; if they are a whole distribution and not "
+                "a sample, give their probabilities as weights that sum to 1",
+            )
+        found = measure(self, level)
+        if not (least or greatest):
+            return found
+        # At an edge no small change of the weights moves the quantile, so influences show no error.
+        size = round(1 / float(self.weights @ self.weights))
+        resampled = bootstrap_error(self.losses, 1 - self.survival, size, level)
+        # Resampling cannot pass the last loss, whose error is about its distance from the one before.
+        gap = np.diff(self.losses)[-1 if level >= 0.5 else 0] if unreached else 0.0
+        return Estimate(found.value, max(found.se, resampled, float(gap)))
 
     def beyond(self, level: float) -> Floats:
         """1 for the losses in the tail at `level`, and 0 for the others. Ties count by their order."""
@@ -96,11 +136,13 @@ class RiskMeasure:
     _evaluate: Callable[[_Sample], Estimate[float]]
 
     def __call__(self, losses: Numbers, weights: Numbers | None = None) -> Estimate[float]:
-        """Measure a sample.
+        """Measure a sample, or a discrete distribution.
 
         Args:
             losses: independent losses, of which more is worse.
             weights: their probabilities, of which only the ratios matter. By default they are equal.
+                Weights that sum to 1, or are counts, may describe a discrete distribution. The standard
+                error always takes each loss as one draw, so ignore it if the distribution is exact.
         """
         return self._evaluate(_Sample.of(losses, weights))
 
@@ -112,12 +154,7 @@ class RiskMeasure:
             level: the confidence, between 0 and 1, such as 0.995.
         """
         _require_level(level)
-
-        def evaluate(sample: _Sample) -> Estimate[float]:
-            law = Distribution(sample.reaching(level).losses, sample.weights)
-            return sample.estimate(law.quantile(level), law.sparsity(level) * sample.beyond(level))
-
-        return RiskMeasure(evaluate)
+        return RiskMeasure(lambda sample: sample.at_level(_Sample.quantile, level))
 
     @staticmethod
     def harrell_davis(level: float) -> "RiskMeasure":
@@ -127,12 +164,7 @@ class RiskMeasure:
             level: the confidence, between 0 and 1, such as 0.995.
         """
         _require_level(level)
-
-        def evaluate(sample: _Sample) -> Estimate[float]:
-            size = sample.reaching(level).size_at(level) + 1
-            return sample.distorted(lambda tail: betainc(size * (1 - level), size * level, tail))
-
-        return RiskMeasure(evaluate)
+        return RiskMeasure(lambda sample: sample.at_level(_Sample.smoothed_quantile, level))
 
     @staticmethod
     def tail_value_at_risk(level: float) -> "RiskMeasure":
@@ -142,11 +174,7 @@ class RiskMeasure:
             level: the confidence, between 0 and 1, such as 0.995.
         """
         _require_level(level)
-        return RiskMeasure(
-            lambda sample: sample.reaching(level).distorted(
-                lambda tail: np.minimum(tail / (1 - level), 1)
-            )
-        )
+        return RiskMeasure(lambda sample: sample.at_level(_Sample.tail_mean, level))
 
     @staticmethod
     def standard_deviation(multiple: float) -> "RiskMeasure":

@@ -25,12 +25,17 @@ def quantile(sample: Floats, level: float) -> Estimate[float]:
 
     The standard error is Maritz and Jarrett's: the exact bootstrap deviation of the order statistic.
     """
-    ordered = np.sort(sample)
-    size, rank = len(ordered), quantile_rank(len(ordered), level)
-    weights = np.diff(betainc(rank, size - rank + 1, np.arange(size + 1) / size))
+    ordered, size = np.sort(sample), len(sample)
+    se = bootstrap_error(ordered, np.arange(size + 1) / size, size, level)
+    return Estimate(float(ordered[quantile_rank(size, level) - 1]), se)
+
+
+def bootstrap_error(ordered: Floats, cumulative: Floats, size: int, level: float) -> float:
+    """The deviation of the quantile of `size` draws. `cumulative` starts with an extra 0."""
+    rank = quantile_rank(size, level)
+    weights = np.diff(betainc(rank, size - rank + 1, cumulative))
     deviations = ordered - ordered[rank - 1]
-    variance = weights @ (deviations - weights @ deviations) ** 2
-    return Estimate(float(ordered[rank - 1]), math.sqrt(max(variance, 0.0)))
+    return math.sqrt(max(weights @ (deviations - weights @ deviations) ** 2, 0.0))
 
 
 def error_freedom(size: int, level: float) -> float:

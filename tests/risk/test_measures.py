@@ -60,6 +60,46 @@ def test_an_atom_at_the_quantile_is_split():
     assert step(losses, weights).value == pytest.approx(46, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("weights", "quantile", "tail"),
+    [
+        ([0.96, 0.03, 0.01], 0, (0.3 + 1) / 0.05),
+        ([96, 3, 1], 0, 26),
+        ([4.8, 0.15, 0.05], 0, 26),
+        ([0.9, 0.03, 0.07], 100, 100),
+        ([1 / 3] * 3, 100, 100),
+    ],
+)
+def test_a_discrete_law_may_have_its_quantile_in_its_least_or_greatest_loss(weights, quantile, tail):
+    for name, exact in (
+        ("value_at_risk", quantile),
+        ("harrell_davis", quantile),
+        ("tail_value_at_risk", tail),
+    ):
+        found = getattr(RiskMeasure, name)(0.95)([0, 10, 100], weights)
+        assert found.value == pytest.approx(exact, abs=1e-9) and found.se > 0
+
+
+@given(
+    st.lists(st.tuples(st.integers(-9, 9), st.integers(1, 60)), min_size=2, max_size=5),
+    st.sampled_from([0.01, 0.3, 0.5, 0.95, 0.995]),
+)
+def test_a_discrete_law_has_the_tail_that_it_has_written_out(rows, level):
+    losses, counts = np.array(rows).T
+    for measure in (RiskMeasure.value_at_risk(level), RiskMeasure.tail_value_at_risk(level)):
+        written_out = measure(np.repeat(losses, 100 * counts)).value
+        assert measure(losses, counts / counts.sum()).value == pytest.approx(written_out, abs=1e-9)
+
+
+def test_a_sample_that_passes_for_a_law_has_the_error_of_its_greatest_loss():
+    samples = np.random.default_rng(0).normal(size=(400, 100))
+    values, errors = np.array(
+        [RiskMeasure.value_at_risk(0.995)(x, np.full(100, 0.01)) for x in samples]
+    ).T
+    np.testing.assert_array_equal(values, samples.max(axis=1))
+    assert values.std() == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.25)
+
+
 @given(st.lists(st.tuples(st.floats(-1e3, 1e3), st.floats(-1e3, 1e3), st.integers(1, 4)), min_size=2))
 def test_weights_are_repeats_and_concave_distortions_are_coherent(rows):
     one, other, counts = np.array(rows).T
@@ -83,6 +123,8 @@ def test_a_certain_loss_is_its_own_measure(name):
     [
         (lambda: RiskMeasure.value_at_risk(99.5), "level must lie between"),
         (lambda: RiskMeasure.tail_value_at_risk(0.995)(np.arange(100)), "too few"),
+        (lambda: RiskMeasure.value_at_risk(0.995)(np.arange(100), np.ones(100)), "too few"),
+        (lambda: RiskMeasure.harrell_davis(0.995)(np.arange(100), np.linspace(1, 2, 100)), "too few"),
         (lambda: RiskMeasure.wang(0.9)([1, np.nan]), "must be finite"),
         (lambda: RiskMeasure.wang(0.9)([1, 2], [1, 2, 3]), "one for each loss"),
         (lambda: RiskMeasure.wang(0.9)([1, 2], [1, -1]), "must not be negative"),
