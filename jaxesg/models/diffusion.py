@@ -28,6 +28,7 @@ from jaxesg.models.base import (
 )
 from jaxesg.models.term_structure import checked_dividends
 from jaxesg.numerics.checks import parameter
+from jaxesg.simulation.roots import RootSafeScheme, with_safe_roots
 from jaxesg.simulation.schemes import SCHEMES, dot
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
 from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals, State
@@ -93,7 +94,7 @@ class AbstractDiffusion(AbstractModel):
         model = self._without_curve()
         jax.eval_shape(model._check_sizes)
         equation = _Equation(model, measure == "real-world")
-        return _Stepper(SCHEMES[scheme](equation, length), model, jnp.sqrt(length))
+        return _Stepper(RootSafeScheme(SCHEMES[scheme](equation, length)), model, jnp.sqrt(length))
 
     def _without_curve(self) -> Self:
         # Sensitivities swap the curve for one of another layout, which must not change a plan's.
@@ -308,7 +309,11 @@ class _Equation(AbstractSDE):
 @jax.jit
 def _drift_slopes(equation: _Equation) -> Array:
     factors, zero = equation.model._start()
-    return jax.jacfwd(lambda x: jnp.array(equation.drift(zero, tuple(x))))(jnp.array([*factors, zero]))
+
+    def drift(x: Array) -> Array:
+        return jnp.array(with_safe_roots(equation.drift, zero, tuple(x)))
+
+    return jax.jacfwd(drift)(jnp.array([*factors, zero]))
 
 
 @final
@@ -325,4 +330,5 @@ class _Stepper(AbstractStepperWrapper, AbstractModelStepper):
         self.model._check_values()
 
     def risk_prices(self, state: State) -> Normals:
-        return [price * self.root_length for price in self.model.risk_prices(state.factors)]
+        prices = with_safe_roots(self.model.risk_prices, state.factors)
+        return [price * self.root_length for price in prices]

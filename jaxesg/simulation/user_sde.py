@@ -13,6 +13,7 @@ from jaxesg.errors import ParameterError, require_choice
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.dynamics import AbstractDynamics, AbstractObserver
+from jaxesg.simulation.roots import RootSafeScheme
 from jaxesg.simulation.scenarios import observe_paths
 from jaxesg.simulation.schemes import SCHEMES
 from jaxesg.simulation.sde import AbstractSDE, Entry, Vector
@@ -77,7 +78,7 @@ class SDE(AbstractSDE, AbstractDynamics):
 
     def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
         require_choice("scheme", scheme or "euler", SCHEMES)
-        return SCHEMES[scheme or "euler"](self, length)
+        return RootSafeScheme(SCHEMES[scheme or "euler"](self, length))
 
     def observer(self, time: Array, terms: Array) -> AbstractObserver[Array]:
         return _StateObserver()
