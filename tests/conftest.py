@@ -6,12 +6,16 @@ import jax
 import pytest
 
 import jaxesg
+from jaxesg.app.compute.compilation_cache import use_safe_store
+from jaxesg.simulation import kernels
 
 # Most of the suite's time is compilation, and XLA's older code generator takes half as long.
 # `make wheel-check` runs the example with the default one.
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 # Silent broadcasting between arrays of different rank is how paths get mixed with factors.
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# The processes of a test run may share a compilation cache.
+use_safe_store()
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, max_examples=40
@@ -42,6 +46,15 @@ def elsewhere(tmp_path, monkeypatch):
     """An empty working folder, and no cache of compiled code in the user's home."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
+
+
+@pytest.fixture
+def default_code_generator(monkeypatch):
+    """The one that users' chunks get. With AVX-512 the older one can abort on a batch of a few draws."""
+    monkeypatch.setitem(kernels.CPU_OPTIONS["chunk"], "xla_cpu_use_fusion_emitters", True)
+    kernels.compiled.cache_clear()
+    yield
+    kernels.compiled.cache_clear()
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,8 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
+from jax._src import xla_bridge
+from jax.extend.backend import clear_backends
 
 from jaxesg.errors import InputError
 
@@ -16,6 +18,7 @@ _LARGEST_CHUNK, _LARGEST_PER_DEVICE = 2**22, 2**17
 # Several times what a path of the bundled models holds, with two chunks under way at once.
 _BYTES_PER_PATH = 2**17
 _ASSUMED_MEMORY = 2**32
+_cpu_started_alone = False
 
 
 def local_devices() -> tuple[Device, ...]:
@@ -26,10 +29,36 @@ def local_devices() -> tuple[Device, ...]:
     return (chosen,)
 
 
+def start_cpu_alone() -> None:
+    """Start JAX with only the CPU, unless it has started. A GPU's backend takes most of its memory."""
+    global _cpu_started_alone
+    if xla_bridge.backends_are_initialized():
+        return
+    allowed = jax.config.values["jax_platforms"]
+    jax.config.update("jax_platforms", "cpu")
+    try:
+        jax.local_devices()
+    finally:
+        jax.config.update("jax_platforms", allowed)
+    _cpu_started_alone = True
+
+
+def _allow_every_backend() -> None:
+    """Undo `start_cpu_alone`. JAX cannot add a backend, so it must start again."""
+    global _cpu_started_alone
+    if _cpu_started_alone:
+        _cpu_started_alone = False
+        clear_backends()
+
+
 def on_device(kind: str | None, whose: str = "this machine") -> AbstractContextManager[Any]:
     """Use all the devices of one kind in a block. None leaves the choice to JAX."""
     if kind is None:
         return nullcontext()
+    if kind == "cpu":
+        start_cpu_alone()
+    else:
+        _allow_every_backend()
     try:
         jax.local_devices(backend=kind)
     except RuntimeError:

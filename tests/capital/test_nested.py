@@ -81,6 +81,7 @@ def test_few_inner_paths_overstate_the_scr_by_about_the_reported_bias():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("default_code_generator")
 def test_each_scenario_keeps_its_value_whatever_the_tiles_and_the_count(economy, books):
     settings, method = Settings(paths=100), Nested(outer=1000, inner=22)
     whole = scr(economy, books["new"], settings, method).own_funds_in_one_year

@@ -81,6 +81,7 @@ def test_every_coordinate_gives_independent_noise():
     ],
 )
 @pytest.mark.slow
+@pytest.mark.usefixtures("default_code_generator")
 def test_paths_do_not_depend_on_the_chunk_or_the_count(economy, options):
     settings = Settings(paths=20, years=2, seed=5, **options)
     twenty = simulate(economy, settings)

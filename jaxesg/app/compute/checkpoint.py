@@ -1,8 +1,9 @@
 """A folder of finished chunks, from which a run resumes. See docs/how-to/checkpoints.md.
 
 `checkpoint.json` says what the chunks were made from. Each other file is a batch of them. A chunk is
-filed under its number and a digest of its job, the inputs and the numerical code, so it is found only by
-the very same computation. Each further build that uses the folder adds a header of its own.
+filed under its number and a digest of its job, the inputs, the numerical code, the device and the
+compiler's flags, so it is found only by the very same computation. Each further build or device that
+uses the folder adds a header of its own.
 """
 
 import hashlib
@@ -19,7 +20,7 @@ from typing import Any
 from jaxesg.app.compute import software
 from jaxesg.app.compute.encoding import decode, encode
 from jaxesg.app.compute.fingerprint import digest, job_parts
-from jaxesg.errors import FileError, JaxesgWarning
+from jaxesg.errors import FileError, Notice
 from jaxesg.io.atomic import atomic_file, write_atomically, writing
 from jaxesg.io.text import is_file, read_text
 from jaxesg.simulation.chunks import Job, Runner
@@ -39,14 +40,18 @@ class Checkpoint:
     """A runner that saves what `run` computes, and gives it only the chunks that are not yet saved.
 
     A folder that this build began with other `inputs`, or with another first job, is refused.
+    `arithmetic` describes the devices on which `run` computes.
     """
 
-    def __init__(self, folder: Path, inputs: Mapping[str, Any], run: Runner) -> None:
+    def __init__(
+        self, folder: Path, inputs: Mapping[str, Any], run: Runner, arithmetic: dict[str, str]
+    ) -> None:
         self.reused = self.computed = 0
         self._folder, self._run = folder, run
         self._inputs = json.loads(json.dumps(inputs))
-        self._software = software.build() | software.numerical_build()
-        self._context = software.numerical_build(), sorted(self._inputs.items())
+        numerical = software.numerical_build() | arithmetic
+        self._software = software.build() | numerical
+        self._context = numerical, sorted(self._inputs.items())
         self._header, self._first_job = self._own_header()
         self._begun = False
         self._saved: dict[str, dict[int, Path]] = defaultdict(dict)
@@ -111,9 +116,10 @@ class Checkpoint:
         inputs, first_job = _read_header(path) or (ours, None)
         if other := [name for name in _changed(inputs, ours) if name in self._software]:
             warnings.warn(
-                f"{self._folder} was begun by other software ({_change(other[0], inputs, ours)}): "
-                "chunks that it may have computed differently are computed again, and none is deleted",
-                JaxesgWarning,
+                f"{self._folder} was begun by other software or hardware "
+                f"({_change(other[0], inputs, ours)}): chunks that it may have computed differently "
+                "are computed again, and none is deleted",
+                Notice,
                 stacklevel=2,
             )
             path = path.with_stem(f"{path.stem}-{digest(self._software)}")

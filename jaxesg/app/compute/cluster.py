@@ -5,19 +5,21 @@
 
 import pickle
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from time import monotonic, sleep
 from typing import Any
 
 import dask.config
 from distributed import Client, Future, KilledWorker
+from distributed.versions import VersionMismatchWarning
 
 from jaxesg.app.compute import cluster_worker
 from jaxesg.app.compute.pickling import dumps
-from jaxesg.app.compute.software import build
+from jaxesg.app.compute.software import python
 from jaxesg.errors import InputError
 from jaxesg.simulation.chunks import Job, Placement
 
@@ -40,14 +42,20 @@ class _Client(Client):
 
 
 @contextmanager
-def connected(address: str, device: str | None) -> Iterator[Placement]:
-    """The workers of the scheduler at `address`, each using that kind of device."""
+def connected(address: str, device: str | None) -> Iterator[tuple[Placement, dict[str, str]]]:
+    """The workers of the scheduler at `address`, each on that kind of device, and their arithmetic."""
     try:
-        client = _Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        # Dask only warns of other versions, with a table that would bury a refusal.
+        with warnings.catch_warnings(record=True) as held:
+            warnings.simplefilter("always", VersionMismatchWarning)
+            client = _Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at '{address}': {error}") from None
     try:
-        yield _Cluster(client, address, device).placement()
+        checked = _Cluster(client, address, device).placement()
+        for warning in held:
+            warnings.warn(warning.message, stacklevel=1)
+        yield checked
     finally:
         client.close()
 
@@ -55,27 +63,34 @@ def connected(address: str, device: str | None) -> Iterator[Placement]:
 class _Cluster:
     def __init__(self, client: Any, address: str, device: str | None) -> None:
         self._client, self._address = client, address
-        self._requirements = device, build()
+        self._requirements = device, cluster_worker.software()
         self._threads: dict[str, int] = {}
+        self._same_python: set[str] = set()
         self._recount_at = 0.0
 
-    def placement(self) -> Placement:
+    def placement(self) -> tuple[Placement, dict[str, str]]:
         """Check the scheduler and every worker. Chunks are sized for the smallest."""
         with self._translating_errors():
+            self._check_pythons()
             self._count_workers()
             try:
                 self._client.run_on_scheduler(cluster_worker.hold, b"")
             except ImportError:
                 raise InputError(f"the scheduler at {self._address} needs jaxesg installed") from None
-            found = self._client.run(cluster_worker.hardware, *self._requirements, on_error="return")
+            asked = [address for address in self._threads if address in self._same_python]
+            found = self._client.run(
+                cluster_worker.hardware, *self._requirements, workers=asked, on_error="return"
+            )
         for address, answer in found.items():
             if isinstance(answer, InputError | ImportError):
                 raise InputError(f"cannot use the worker at {address}: {answer}")
-        workers = [answer for answer in found.values() if not isinstance(answer, Exception)]
-        if not workers:
+        answers = [answer for answer in found.values() if not isinstance(answer, Exception)]
+        if not answers:
             raise InputError(f"no worker of the scheduler at {self._address} answers: {found}")
+        workers, kinds = zip(*answers, strict=True)
         smallest = min(workers, key=lambda one: (one.chunk, one.memory))
-        return Placement(self.run, smallest, len(workers))
+        arithmetic = {name: " or ".join(sorted({kind[name] for kind in kinds})) for name in kinds[0]}
+        return Placement(self.run, smallest, len(workers)), arithmetic
 
     def run(self, job: Job[Any], chunks: Iterable[int]) -> Generator[Any, None, None]:
         """Keep a few tasks ahead of each thread, and yield their results in order."""
@@ -123,8 +138,14 @@ class _Cluster:
     def _result(self, task: Future[Any]) -> tuple[bytes, float]:
         while True:
             self._count_workers()
-            with suppress(TimeoutError):
+            try:
                 return task.result(timeout=_POLL_SECONDS)
+            except TimeoutError:
+                continue
+            except Exception:
+                if task.status == "error":
+                    self._check_pythons()  # a worker that has only just joined may be the cause
+                raise
 
     def _count_workers(self) -> None:
         """Workers come and go. If all have gone, wait a while for another."""
@@ -137,7 +158,22 @@ class _Cluster:
                     f"seconds: start some with `dask worker {self._address}`"
                 )
             sleep(0.1)
+        if not threads.keys() <= self._same_python:
+            self._check_pythons()
         self._threads, self._recount_at = threads, monotonic() + _POLL_SECONDS
+
+    def _check_pythons(self) -> None:
+        """Refuse a scheduler or a worker on another Python. Dask answers this without any pickle."""
+        versions = self._client.get_versions()
+        members = {f"the scheduler at {self._address}": versions["scheduler"]}
+        members |= {f"the worker at {address}": found for address, found in versions["workers"].items()}
+        for member, found in members.items():
+            if (theirs := ".".join(found["host"]["python"].split(".")[:2])) != python():
+                raise InputError(
+                    f"{member} has Python {theirs}, but this is Python {python()}: "
+                    "the client, the scheduler and every worker need the same minor version"
+                )
+        self._same_python.update(versions["workers"])
 
     @contextmanager
     def _translating_errors(self) -> Iterator[None]:

@@ -1,12 +1,13 @@
 """What a Dask worker runs. The scheduler imports this too, so JAX is loaded only when needed."""
 
 import pickle
+import platform
 import threading
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from jaxesg.app.compute.software import build
+from jaxesg.app.compute.software import arithmetic, build, python
 from jaxesg.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,15 +27,23 @@ _loaded: dict[str, _LoadedJob] = {}
 _loading = threading.Lock()
 
 
-def hardware(device: str | None, expected: dict[str, str]) -> "Hardware":
-    """This worker's hardware. A worker whose software is not the `expected` is refused."""
-    for name, found in build().items():
-        if found != expected[name]:
+def software() -> dict[str, str]:
+    """What must be the same on the client and on every worker."""
+    return {"Python": python()} | build()
+
+
+def hardware(device: str | None, expected: dict[str, str]) -> tuple["Hardware", dict[str, str]]:
+    """This worker's hardware and its arithmetic. Software that is not the `expected` is refused."""
+    for name, found in software().items():
+        if found != expected.get(name, found):
             raise InputError(f"a worker has {name} {found}, but this is {name} {expected[name]}")
+    from jaxesg.app.compute.compilation_cache import use_safe_store
     from jaxesg.simulation.devices import Hardware, on_device
 
+    use_safe_store()
     with on_device(device, "a worker"):
-        return Hardware.here()
+        here = Hardware.here()
+    return here, arithmetic(here)
 
 
 def hold(pickled_job: bytes) -> bytes:
@@ -46,7 +55,16 @@ def compute(
     name: str, pickled_job: bytes, chunks: list[int], device: str | None, expected: dict[str, str]
 ) -> tuple[bytes, float]:
     """The pickled results of some chunks, and the seconds that the quickest took."""
-    hardware(device, expected)  # it may have joined since the run began
+    try:
+        hardware(device, expected)  # it may have joined since the run began
+        return _compute(name, pickled_job, chunks, device)
+    except OSError as error:  # the client could not tell it from a fault of its own connection
+        raise InputError(f"a worker on {platform.node()} met {type(error).__name__}: {error}") from error
+
+
+def _compute(
+    name: str, pickled_job: bytes, chunks: list[int], device: str | None
+) -> tuple[bytes, float]:
     from jaxesg.app.compute.pickling import dumps
     from jaxesg.simulation.devices import on_device
 

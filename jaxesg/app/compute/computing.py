@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxesg.app.compute.checkpoint import Checkpoint
+from jaxesg.app.compute.software import arithmetic
 from jaxesg.errors import FileError, InputError, ParameterError, require_choice
 from jaxesg.simulation.chunks import Placement, placed
 from jaxesg.simulation.devices import DEVICES, Hardware, on_device
@@ -44,6 +45,9 @@ def computing(
 ) -> Iterator[Computing]:
     """Choose where the scenarios, valuations and capital runs of a block are computed.
 
+    With `device="cpu"` or a scheduler, JAX starts on the CPU alone, unless the program has made an array
+    already. It then stays there until a block asks for "gpu".
+
     Args:
         device: "cpu" or "gpu". By default a GPU, if JAX finds one. With a scheduler, the workers' kind.
         scheduler: the address of a Dask scheduler.
@@ -65,19 +69,22 @@ def computing(
     with ExitStack() as stack:
         if scheduler is None:
             stack.enter_context(on_device(device))
-            where = Placement()
+            where, rounding = Placement(), arithmetic(Hardware.here())
         else:
-            where = stack.enter_context(_cluster(scheduler, device))
+            stack.enter_context(on_device("cpu"))  # a GPU here may be a worker's
+            where, rounding = stack.enter_context(_cluster(scheduler, device))
         saved = None
         if checkpoint is not None:
-            saved = Checkpoint(Path(checkpoint), inputs or {}, where.run)
+            saved = Checkpoint(Path(checkpoint), inputs or {}, where.run, rounding)
             stack.enter_context(_flushing(saved))
             where = replace(where, run=saved)
         with placed(where):
             yield Computing(where.hardware, where.workers, saved)
 
 
-def _cluster(address: str, device: str | None) -> AbstractContextManager[Placement]:
+def _cluster(
+    address: str, device: str | None
+) -> AbstractContextManager[tuple[Placement, dict[str, str]]]:
     if not address.strip():
         raise ParameterError("scheduler", "must be an address, such as tcp://10.0.0.1:8786")
     if find_spec("distributed") is None:

@@ -222,6 +222,19 @@ def test_another_library_recomputes_with_a_warning(tmp_path, monkeypatch):
         assert two_rounds(tmp_path) == (expected, 0, 30)
 
 
+def test_other_flags_or_devices_recompute_with_a_warning(tmp_path, monkeypatch):
+    expected, *_ = two_rounds(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true")
+        with pytest.warns(JaxesgWarning, match="XLA_FLAGS was .* and is --xla_cpu_enable_fast_math"):
+            assert two_rounds(tmp_path) == (expected, 0, 30)
+    with monkeypatch.context() as patch:
+        patch.setattr(devices, "local_devices", lambda: [StandIn(GB)])
+        with pytest.warns(JaxesgWarning, match="the device was .* and is 1 x Stand-in"):
+            assert two_rounds(tmp_path) == (expected, 0, 30)
+    assert two_rounds(tmp_path) == (expected, 30, 0)
+
+
 def test_the_applications_code_in_a_job_counts_by_its_content():
     def payoff(line):
         module = {"__name__": checkpoint.__name__}
@@ -236,6 +249,13 @@ def test_a_worker_of_another_build_is_refused(monkeypatch):
     monkeypatch.setattr(software, "_source_digest", lambda: "changed")
     with pytest.raises(InputError, match="a worker has build changed"):
         cluster_worker.hardware(None, ours)
+
+
+def test_a_worker_on_another_python_loads_no_job():
+    with pytest.raises(InputError, match=r"a worker has Python 3\.\d+, but this is Python 3\.0"):
+        cluster_worker.compute(
+            "job", b"no pickle", [0], None, cluster_worker.software() | {"Python": "3.0"}
+        )
 
 
 _leaves = st.one_of(

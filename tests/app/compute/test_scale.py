@@ -28,6 +28,13 @@ NO_PAGES = {
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
 }
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+# A real Python of another minor version, with Dask. Without one, a process only claims to be one.
+OTHER_PYTHON = os.environ.get("JAXESG_TEST_OTHER_PYTHON")
+PRETENCE = """
+import distributed.versions
+true = distributed.versions.get_system_info
+distributed.versions.get_system_info = lambda: true() | {"python": "3.99.0.final.0"}
+"""
 
 
 class Dask:
@@ -36,15 +43,20 @@ class Dask:
     def __init__(self, folder):
         self.folder, self.processes, self.workers = folder, [], []
 
-    def start(self, *arguments):
+    def start(self, *arguments, foreign=False):
+        python = OTHER_PYTHON if foreign and OTHER_PYTHON else sys.executable
+        if foreign and not OTHER_PYTHON:
+            (self.folder / "pretence.py").write_text(PRETENCE)
+            arguments = (*arguments, "--preload", "pretence.py")
         with (self.folder / f"{len(self.processes)}.log").open("w") as log:
-            command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+            command = [python, "-m", "dask", *arguments, *LOOPBACK]
             env = os.environ | NO_PAGES
             self.processes.append(subprocess.Popen(command, cwd=self.folder, env=env, stderr=log))
         return self.processes[-1]
 
-    def start_scheduler(self):
-        self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+    def start_scheduler(self, foreign=False):
+        options = ("--port", "0", "--scheduler-file", "scheduler.json")
+        self.scheduler = self.start("scheduler", *options, foreign=foreign)
         file = self.folder / "scheduler.json"
         while not (file.exists() and file.read_text().rstrip().endswith("}")):
             assert self.scheduler.poll() is None
@@ -55,10 +67,10 @@ class Dask:
     def client(self):
         return Client(self.address, set_as_default=False)
 
-    def have_workers(self, count):
+    def have_workers(self, count, foreign=False):
         while len(self.workers) < count:
             options = ("--no-nanny", "--nthreads", "2", "--local-directory", str(self.folder))
-            self.workers.append(self.start("worker", self.address, *options))
+            self.workers.append(self.start("worker", self.address, *options, foreign=foreign))
         with self.client() as client:
             client.wait_for_workers(count, timeout=300)
 
@@ -67,16 +79,22 @@ class Dask:
         worker.wait()
 
 
-@pytest.fixture(scope="module")
-def dask(tmp_path_factory):
-    started = Dask(tmp_path_factory.mktemp("dask"))
+@contextmanager
+def running(folder, foreign=False):
+    started = Dask(folder)
     try:
-        started.start_scheduler()
+        started.start_scheduler(foreign)
         yield started
     finally:
         for process in started.processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    with running(tmp_path_factory.mktemp("dask")) as started:
+        yield started
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -214,6 +232,44 @@ def test_faults_on_workers_are_explained(dask, monkeypatch):
         ):
             pass
         client.run(lambda ours: setattr(sys.modules["jaxesg"], "__version__", ours), jaxesg.__version__)
+
+
+@pytest.mark.versions
+@pytest.mark.parametrize("fault", [PermissionError, TimeoutError, ConnectionResetError])
+def test_a_workers_own_os_error_is_no_lost_connection(dask, fault):
+    dask.have_workers(1)
+
+    def fail(*_):
+        raise fault("tables.csv")
+
+    with jaxesg.computing(scheduler=dask.address):
+        with pytest.raises(InputError, match=f"a worker on .* met {fault.__name__}: tables.csv"):
+            list(map_chunks(fail, 10, 2))
+        assert list(map_chunks(lambda numbers, _: numbers[0], 6, 2)) == [0, 2, 4]
+
+
+@pytest.mark.versions
+def test_a_scheduler_on_another_python_is_refused(tmp_path):
+    with (
+        running(tmp_path, foreign=True) as other,
+        pytest.raises(InputError, match=r"the scheduler at tcp.* has Python 3\.\d+, but this is"),
+        jaxesg.computing(scheduler=other.address),
+    ):
+        pass
+
+
+@pytest.mark.versions
+@pytest.mark.filterwarnings("ignore::distributed.versions.VersionMismatchWarning")
+def test_a_worker_on_another_python_is_refused_whenever_it_joins(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "TASK_SECONDS", 0.0)
+    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.1)
+    refusal = r"the worker at tcp.* has Python 3\.\d+, but this is"
+    with running(tmp_path) as mixed:
+        mixed.have_workers(1)
+        with pytest.raises(InputError, match=refusal), jaxesg.computing(scheduler=mixed.address):
+            list(map_chunks(lambda *_: 0, 1000, 1, lambda *_: mixed.have_workers(2, foreign=True)))
+        with pytest.raises(InputError, match=refusal), jaxesg.computing(scheduler=mixed.address):
+            pass
 
 
 def test_the_command_line_uses_the_cluster_and_says_so(dask, elsewhere):
