@@ -24,6 +24,9 @@ _MISSING = {
     *("", "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", ":", "na", "n/a", "n.a.", "n.a", "nd"),
     *("nc", "#n/a", "#n/a n/a", "#na", "<na>", "#nv", "nan", "null", "none"),
 }
+# As in (0.25) and 0.25-. A whole number in brackets is more often a column's number or a footnote's.
+_ACCOUNTANTS_MINUS = re.compile(r"\(([0-9]*[.,][0-9.,]+)\)|([0-9]*[.,][0-9.,]+)-")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _PLACEHOLDER = re.compile(r"[-\u2212]?9[9,. ]*0*")
 
 _UNIT_WORDS = {
@@ -41,12 +44,14 @@ _UNIT_AT_END = re.compile(
 _PER_YEAR = re.compile(r"\b(?:p\.? ?a\b\.?|per (?:annum|year))", re.IGNORECASE)
 
 _TIME_WORDS = {
-    "years": "years?|yrs?|jahre?n?|ans|ann[e\u00e9]es",
-    "quarters": "quarters|qtrs",
-    "months": "months?|mths?|mnths?|mos?|monate?n?|mois",
-    "weeks": "weeks?|wks?|wochen?",
-    "days": "days?|dte|tage?n?|jours",
+    "years": "years?|yrs?|jahre?n?|ans|ann[e\u00e9]es|a\u00f1os|anni|jaren",
+    "quarters": "quarters?|qtrs?|quartale?|trimestr(?:es|i)",
+    "months": "months?|mths?|mnths?|mos?|monate?n?|mois|meses|mesi|maanden",
+    "weeks": "weeks?|wks?|wochen?|semaines|semanas|settimane|weken",
+    "days": "days?|dte|tage?n?|jours|d[i\u00ed]as|giorni|dagen",
 }
+# Words in a heading that suggest a unit of time without stating it.
+_HINTS = {"monthly": "months", "weekly": "weeks", "daily": "days", "quarterly": "quarters"}
 _LETTERS = {"y": "years", "j": "years", "m": "months", "w": "weeks", "d": "days"}
 _TIME_WORD = "|".join(_TIME_WORDS.values())
 _TIME_NAMES = "term|tenor|maturity|expiry|elapsed|duration"
@@ -77,7 +82,10 @@ _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 def parse_number(text: str, mark: DecimalMark) -> float | None:
     """The finite number that `text` spells with this decimal mark, if any."""
-    match = _NUMBERS[mark].fullmatch(text := text.replace("\u2212", "-"))
+    text = text.replace("\u2212", "-")
+    if text[-1:] in (")", "-") and (negative := _ACCOUNTANTS_MINUS.fullmatch(text)):
+        text = f"-{negative[1] or negative[2]}"
+    match = _NUMBERS[mark].fullmatch(text)
     if match is None:
         return None
     digits = text.replace(match[1], "") if match[1] else text
@@ -127,23 +135,28 @@ def heading_periods(heading: str) -> set[str]:
     for n, word in enumerate(words):
         before = words[n - 1] if n else ""
         # Beside an age, m and w are the sexes.
-        is_letter = word in _LETTERS and before and n == len(words) - 1
-        if word in ("monthly", "weekly", "daily"):
-            hinted.add({"m": "months", "w": "weeks", "d": "days"}[word[0]])
+        is_letter = word in _LETTERS and n == len(words) - 1
+        if word in _HINTS:
+            hinted.add(_HINTS[word])
+        elif re.match("half|semester|halbjahr", word):
+            return {"half-years", "years"}
         elif unit := _time_unit(word) if len(word) > 1 or is_letter else None:
             if is_letter and {"age", "alter"} & set(words):
                 continue
             if unit == "days" and before in ("business", "trading", "working"):
                 unit = "business-days"
-            # In `tenor (6M Euribor)` the months belong to something else.
-            (hinted if before.isdigit() else found).add(unit)
+            # In `tenor (6 month Euribor)` and `days / 365`, the unit belongs to something else.
+            counted = before.isdigit() or words[n + 1 : n + 2] in (["360"], ["365"])
+            (hinted if counted else found).add(unit)
     return found or (hinted and hinted | {"years"})
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell holds nothing but a unit, as `in %`, `Percent per year` and `(months)` do."""
     rest = _UNIT_IN_HEADING.sub("", _PER_YEAR.sub("", text[:100].replace("_", " ")))
-    words = [word for word in re.findall(r"\w+", rest.lower()) if word != "in"]
+    words = [
+        word for word in re.findall(r"\w+", rest.lower()) if word not in ("in", "no", "number", "of")
+    ]
     if heading_unit(text):
         return not words
     return len(words) == 1 and len(words[0]) > 1 and _time_unit(words[0]) is not None
@@ -191,7 +204,8 @@ def tidy(text: str) -> str:
     """A cell's text without padding or invisible characters, and with plain spaces."""
     if text.isascii():
         return text.strip()
-    return re.sub(r"[^\S\n]+", " ", re.sub("[\ufeff\u200b-\u200f]", "", text)).strip()
+    visible = re.sub("[\ufeff\u200b-\u200f]", "", text.translate(_FULL_WIDTH))
+    return re.sub(r"[^\S\n]+", " ", visible).strip()
 
 
 def shown(text: str) -> str:

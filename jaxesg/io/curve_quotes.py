@@ -24,6 +24,7 @@ from jaxesg.io.tenor_columns import (
     curve_in_each_row,
     date_cells,
     of_one_kind,
+    require_every_rate,
     tenor_columns,
     unit_of_rates,
 )
@@ -131,6 +132,7 @@ def _row_of_the_day(table: Table) -> tuple[list[Cell], date]:
         table.require_one_series([cell.text for cell in dates], "a curve")
         raise table.error(dates[other], f"{dates[other].text} is given twice")
     of_the_day = replace(table, rows=[table.rows[row]])
+    require_every_rate(of_the_day)
     return [of_the_day.column(n)[0] for n in table.used], table.dates(dates)[row].item()
 
 

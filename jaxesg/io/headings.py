@@ -50,16 +50,18 @@ def has_columns(headings: Sequence[str], columns: Columns, layout: Layout = AS_F
 def stack(rows: Sequence[Sequence[str]], width: int) -> Labels:
     """The labels of a header of several rows.
 
-    A merged cell is saved in its first column. It reaches to the next text in its row or in one above.
+    A merged cell is saved in its first column. It reaches to the next text in its row or in one above,
+    but only if there is a heading under it.
     """
     labels: list[list[str]] = [[] for _ in range(width)]
+    lowest = {n: level for level, row in enumerate(rows) for n, text in enumerate(row) if text}
     starts: set[int] = set()
-    for row in rows:
+    for level, row in enumerate(rows):
         starts |= {n for n, text in enumerate(row) if text}
-        text = ""
+        merged = ""
         for n, column in enumerate(labels):
-            if n in starts:
-                text = row[n] if n < len(row) else ""
+            text = (row[n] if n < len(row) else "") if n in starts else merged
+            merged = text if n not in starts or lowest[n] > level else ""
             if text:
                 column.append(text)
     return [tuple(column) for column in labels]

@@ -22,6 +22,7 @@ from jaxesg.io.tenor_columns import (
     curve_in_each_row,
     date_cells,
     of_one_kind,
+    require_every_rate,
     tenor_columns,
     unit_of_rates,
 )
@@ -110,6 +111,7 @@ def _curves(path: Path, layout: Layout, par: bool | None) -> _Grid:
         # `grid` finds nothing here either, but makes the refusal name both layouts.
         return _long_curves(without_metadata(read_table(path, _LONG, layout, grid=test)), par)
     table, tenors = curve_in_each_row(table, par)
+    require_every_rate(table)
     years = table.years(tenors)
     if twins := first_repeat(years):
         one, other = (table.headings[n] for n in twins)

@@ -41,6 +41,7 @@ def read_model_points(path: Path, layout: Layout = AS_FOUND) -> ModelPoints:
             raise table.error(
                 table.header, f"unknown column {shown(heading)}: did you mean '{_OPTIONAL}'?"
             )
+    table.require_unscaled()
     table.check_date(remedy="correct the date")
     columns = {}
     for name, column in cells.items():

@@ -264,6 +264,7 @@ def _missing_header(
     needed = f"the table needs the columns {', '.join(str(layout.columns.get(c, c)) for c in columns)}"
     if or_grid:
         needed += f", or must be a grid with a header such as {next(iter(columns))},1Y,2Y"
+        needed += " (tenor_of maps other tenors)"
     needed += f'; name another heading as in columns.{missing[0] if missing else "rate"} = "..."'
     if len(missing) in (0, len(columns)):
         return NoHeaderError(path, f"found no header row; {needed}")

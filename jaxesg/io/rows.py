@@ -20,6 +20,8 @@ def is_value(text: str) -> bool:
     """Whether a cell is meant as a number, a tenor or a date, even a mistyped one."""
     if text[:1].isdigit() and text[-1].isdigit() and len(text) < 20:
         return True
+    if re.fullmatch(r"\(\d\d?\)", text):  # the number of a column
+        return False
     if re.match(r"\W{0,3}\d", text) and not re.search(r"[^\W\d_]{4}", text):
         return True
     return bool(is_period(text) or is_date(text, months=True) or SPREADSHEET_ERROR.fullmatch(text))

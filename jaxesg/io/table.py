@@ -48,7 +48,11 @@ TIMES_IN_TITLE = re.compile(
     r"(?:matur|tenor|\bterms?\b|expir|laufzeit)\D{0,20}?\b(months|weeks|days|monaten?|tagen?)\b", re.I
 )
 _NOT_OF_THE_DATA = re.compile("download|export|creat|modif|updat|print|generated", re.IGNORECASE)
+_SCALE = re.compile(
+    r"thousand|million|tausend|\b(?:tsd|mio|[kt]eur|x? ?(?:1[,.]?)?000s?)\b", re.IGNORECASE
+)
 _UNIT_COLUMNS = {"unit", "units", "einheit", "timeunit", "tenorunit", "termunit", "maturityunit"}
+_DAY_NUMBER = "looks like a spreadsheet's day number, counted from 1900 or 1904: format it as a date"
 _SET_MARK = 'set decimal = "." or decimal = "," in the file\'s section'
 _SET_ORDER = 'set date_order = "day-first" or "month-first" in the file\'s section'
 
@@ -149,21 +153,37 @@ class Table:
     def require_unscaled(self) -> None:
         """Refuse numbers that a row of metadata says are multiplied."""
         for row in (*self.above, *self.under):
-            if re.search("multiplier|dimension|scaling factor", row.at(0), re.IGNORECASE):
-                for text in (row.at(n) for n in self.used if n):
-                    if text.lower() not in ("", "0", "1", "one", "eins", "units"):
-                        raise self.error(row, f"the numbers are scaled by {shown(text)}: unscale them")
+            is_factor = re.search("multiplier|dimension|scaling factor", row.at(0), re.IGNORECASE)
+            for text in (row.at(n) for n in self.used if n):
+                if (is_factor and text.lower() not in ("", "0", "1", "one", "eins", "units")) or (
+                    row.line > self.header.line and _SCALE.search(text) and not heading_unit(text)
+                ):
+                    raise self.error(
+                        row,
+                        f"the numbers are scaled by {shown(text)}: unscale them, and delete this line",
+                    )
 
     def positions(self, columns: Columns) -> dict[str, list[int]]:
         """Every position that could be meant by each column, in any row of the header."""
         found = match_headings(self.header.cells, columns, self.layout)
         for name in [name for name in found if not found[name]]:
             if isinstance(path := self.layout.columns.get(name), str):
-                found[name] = follow(path, self.labels)
+                found[name] = self._with_unlabelled_twins(follow(path, self.labels))
             else:
                 lower = (match_headings(row.cells, {name: columns[name]})[name] for row in self.under)
                 found[name] = next(filter(None, lower), [])
         return found
+
+    def _with_unlabelled_twins(self, positions: list[int]) -> list[int]:
+        """If the first of two like columns has no group, the groups' names may be centred."""
+        rows = (*self.above, self.header, *self.under)
+        for n in positions:
+            filled = set(self.labels[n]) - {row.at(n) for row in rows}
+            for other, labels in enumerate(self.labels[:n]):
+                own, others = set(self.labels[n]), set(labels)
+                if others < own and own - others <= filled and labels[-1:] == self.labels[n][-1:]:
+                    return sorted({other, *positions})
+        return positions
 
     def named(self, columns: Columns) -> dict[str, list[Cell]]:
         """The cells of each of these columns that the table has."""
@@ -292,6 +312,8 @@ class Table:
             days |= {text: parse_date(text, order, earliest, months=True) for text in short}
         for cell in cells:
             if days[cell.text] is None:
+                if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", cell.text):
+                    raise self.error(cell, f"{cell.text} {_DAY_NUMBER}")
                 problem = f"is not a {order} date" if is_date(cell.text) else "is not a date"
                 raise self.error(cell, f"{shown(cell.text)} {problem}; write it as in 2024-12-31")
         return np.array([days[cell.text] for cell in cells], "datetime64[D]")
@@ -305,9 +327,7 @@ class Table:
         times = np.zeros(len(cells))
         times[~dated] = self.years([cells[n] for n in np.flatnonzero(~dated).tolist()])
         for n in np.flatnonzero((times > 30_000) & (times < 80_000)).tolist():
-            raise self.error(
-                cells[n], f"{cells[n].text} looks like a spreadsheet's day number: format it as a date"
-            )
+            raise self.error(cells[n], f"{cells[n].text} {_DAY_NUMBER}")
         if dates := [cells[n] for n in np.flatnonzero(dated).tolist()]:
             if (today := self.layout.valuation_date) is None:
                 raise self.error(

@@ -31,23 +31,27 @@ DATE_COLUMN: Columns = {
 MATURITY_HEADINGS = (
     *("tenor", "term"),
     ("laufzeit", "restlaufzeit", "data_type_fm", "bbk_std_maturity"),
-    ("years", "months", "days", "year", "month", "key", "series_key", "series_id", "series"),
+    ("years", "months", "weeks", "days", "year", "month", "yrs", "mths", "jahre", "monate"),
+    ("key", "series_key", "series_id", "series"),
 )
 # No rate without a unit is taken for a decimal beyond this.
 LARGEST_DECIMAL = 0.15
 
+# As in 10Y-2Y and 2s10s.
+_SPREAD = re.compile(r"\d+ ?[ym] ?[-/] ?\d+ ?[ym]|(\d+s){2,3}", re.IGNORECASE)
 _WITHIN_HEADING = re.compile(r"(?<![\d.])(?:\d+(?:[.,]\d+)?[ _-]?[a-z]{1,6})+(?![a-z\d])", re.IGNORECASE)
 
 
 def tenor_columns(header: list[str], below: list[str], layout: Layout) -> list[int]:
     """The positions of the tenors, if this is the header of a table with a curve in each row."""
     dated = match_headings(header, DATE_COLUMN)["date"]
-    if not dated and (any(map(is_date, header)) or not below):
+    if not dated and (any(map(is_date, header)) or is_date(header[0], months=True)):
         return []
     days = dated or [n for n, text in enumerate(below) if is_date(text, months=not n)][:1]
     if not days:
         return []
     texts = {n: text for n, text in enumerate(header) if text and n not in days}
+    texts = {n: text for n, text in texts.items() if not _SPREAD.fullmatch(text)}
     named = [n for n, text in texts.items() if layout.years_of(text) or parse_code(text)]
     plain = [n for n, text in texts.items() if is_period(text)]
     labelled = any(not is_number(split_unit(header[n])[0]) for n in plain)
@@ -63,7 +67,6 @@ def tenor_columns(header: list[str], below: list[str], layout: Layout) -> list[i
 def curve_in_each_row(table: Table, par: bool | None) -> tuple[Table, list[Cell]]:
     """The table that `tenor_columns` found, with only the columns to read, and the tenor of each."""
     table, header = without_metadata(table), table.header
-    table.require_full_rows("leave an empty cell for each missing rate")
     table.require_unscaled()
     mapped = [n for n in table.used if table.layout.years_of(header.cells[n])]
     worded = {n: found for n in table.used if n not in mapped and (found := _described(header.cells[n]))}
@@ -89,6 +92,12 @@ def curve_in_each_row(table: Table, par: bool | None) -> tuple[Table, list[Cell]
     taken = {length for n, length in zip(used, years, strict=True) if n in mapped}
     kept = [k for k, n in enumerate(used) if n in mapped or years[k] not in taken]
     return replace(table, used=_at(used, kept)), _at(cells, kept)
+
+
+def require_every_rate(table: Table) -> None:
+    """Refuse a short row, unless it has nothing but its date."""
+    quoted = replace(table, rows=[row for row in table.rows if len(row.cells) > 1])
+    quoted.require_full_rows("leave an empty cell for each missing rate")
 
 
 def of_one_kind(

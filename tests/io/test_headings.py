@@ -54,6 +54,7 @@ def curve(path, unit=None, **layout):
         "MaturityMonths",
         "TERMMONTHS",
         "term_m",
+        "Maturity (no. of months)",
         "Tenor [M]",
         "Laufzeit in Monaten",
     ],
@@ -85,6 +86,8 @@ def test_units_in_other_rows_columns_and_keys(file, text, layout):
     [
         ("years or months,rate", {"columns": {"maturity": 1}}, "12 could be months or years"),
         ("term (6 month Euribor),rate", {"columns": {"maturity": 1}}, "12 could be months or years"),
+        ("T (days / 365),rate", {"columns": {"maturity": 1}}, "12 could be days or years"),
+        ("Half-years,rate", {"columns": {"maturity": 1}}, "12 could be half-years or years"),
         ("maturity (days),rate", {"time_unit": "months"}, "the heading says days, but time_unit says"),
         ("Maturities are in months\nmaturity,rate", {}, "12 could be years or, by line 1, a shorter"),
     ],
@@ -128,6 +131,7 @@ def test_compound_tenors(years, months, spelling):
         "0,0\n1,0.01\n5,0.02",
         "0Y,x\n1,0.01\n2,\n3,n/a\n5,0.02",
         "1,0.01\n-,-\nLong end\nmaturity,rate\n5,0.02\nSource: a broker, 2024",
+        "(1),(2)\n\uff11,0.01\n5,0.02",
         "---,---\n1,0.01\n5,0.02\nAverage,0.015",
     ],
 )
@@ -142,6 +146,28 @@ def test_a_row_that_may_say_something_is_not_dropped(file):
     with warned("no rate for the maturity 20 on line 3"):
         assert curve(file("maturity,rate\n1,0.01\n20,")) == {1: 0.01}
     assert curve(file("maturity;rate;;\n1;0,01;;checked")) == {1: 0.01}
+
+
+def test_an_accountants_negative_numbers(file):
+    assert curve(file("maturity;rate\n1;(0,002)\n2;0,001-")) == {1: -0.002, 2: -0.001}
+
+
+def test_a_row_of_units_that_scales_the_numbers(file):
+    header = "entry_age,term,elapsed,count,sum_assured,guaranteed_rate"
+    with refused("line 2: the numbers are scaled by 'in thousands'"):
+        read_model_points(file(header + "\n,,,,in thousands,\n50,9,1,1,1,0"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,0,1Y,10Y-2Y,2s10s\n1999-12\n2000-01,0,1,x,x",
+        "Date,Months,rate\n1999-12,12,\n2000-01,0,0\n2000-01,12,1",
+    ],
+)
+def test_what_a_history_does_not_need(file, text):
+    history = read_history(file(text), unit="percent")
+    np.testing.assert_equal((history.maturities, history.values), ([1], [[np.nan], [0.01]]))
 
 
 def test_several_curves_in_one_table(file):
@@ -194,6 +220,8 @@ def test_choosing_a_column(file, text, column, rate):
 def test_doubt_about_a_column(file):
     with refused("'Men / Best estimate / All' and 'Women / Best estimate / All' both mean qx"):
         read_mortality(file(SIDE_BY_SIDE), "All")
+    with refused("'Smokers' and 'Men / Smokers' both mean qx"):
+        read_mortality(file("Age,,Men,,Women\n,Smokers,All,Smokers,All\n50,0.1,0,0,0"), "Men / Smokers")
     with refused("columns.qx is 7, but there are 6 columns"):
         read_mortality(file(SIDE_BY_SIDE + "52,0.1,0.1,52,0.1,0.1,"), 7)
     with warned('the first is read: choose one, as in mortality_column = "1. Ordnung / Aggregat"'):

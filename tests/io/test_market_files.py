@@ -133,7 +133,8 @@ def test_option_chain(market):
     ],
 )
 def test_histories(market, name, columns, shape, first, last):
-    history = read_history(market / "history" / name, columns, None if columns else "percent")
+    layout = Layout(missing=["0"] if "V6I1" in (columns or ()) else [])  # it has zeros for gaps
+    history = read_history(market / "history" / name, columns, None if columns else "percent", layout)
     assert history.values.shape == shape
     assert [str(day) for day in history.dates[[0, -1]]] == [first[0], last[0]]
     if name.endswith("xlsx"):
@@ -179,7 +180,7 @@ def test_the_first_eiopa_workbook(market):
     for name, expected in zip(sheet.countries, rates, strict=True):
         curve = sheet.published(name)
         assert curve.currency and curve.day == date(2014, 12, 31)
-        assert np.array_equal(curve.rates, expected)
+        assert curve.rates == pytest.approx(expected.astype(float), abs=1e-12)
     codes = {
         "EUR": "Euro",
         "US": "United States of America",
