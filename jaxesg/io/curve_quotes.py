@@ -13,7 +13,7 @@ from jaxesg.io.cells import STATE_UNIT, Unit, is_missing, is_placeholder
 from jaxesg.io.dates import is_date
 from jaxesg.io.headings import Columns
 from jaxesg.io.layout import AS_FOUND, Layout
-from jaxesg.io.outliers import screened_rates
+from jaxesg.io.outliers import absurd_rates
 from jaxesg.io.read_table import NoHeaderError, read_grid, read_table
 from jaxesg.io.series_codes import parse_code
 from jaxesg.io.table import Cell, Table
@@ -100,27 +100,23 @@ def read_quotes(
         table, day = _rows_of_the_day(table, columns, par)
         terms, quotes = table.named(columns).values()
 
-    quoted = [n for n, cell in enumerate(quotes) if not is_missing(cell.text)]
-    maturities = table.times([terms[n] for n in quoted])
-    quoted = [n for n, years in zip(quoted, maturities, strict=True) if years]
-    if not quoted:
+    given = [n for n, cell in enumerate(quotes) if not is_missing(cell.text)]
+    times = table.times([terms[n] for n in given])
+    if not times.any():
         raise table.error(quotes[0], "there are no rates" + (f" on {day}" if day else ""))
+    # The end of the quotes is the last liquid point, which must not move unnoticed.
     if is_missing(quotes[-1].text) and quotes[-1].line > quotes[0].line and terms[-1].text:
         table.warn(
             f"has no rate for the maturity {terms[-1].text} on line {terms[-1].line}, its last: "
             "fill in the rate, or delete the line"
         )
-    terms, quotes, maturities = (
-        [terms[n] for n in quoted],
-        [quotes[n] for n in quoted],
-        maturities[maturities != 0],
-    )
+    used = [n for n, years in zip(given, times, strict=True) if years]
+    maturities, terms, quotes = times[times != 0], [terms[n] for n in used], [quotes[n] for n in used]
     limits = np.array([np.inf if is_placeholder(cell.text) else LARGEST_DECIMAL for cell in quotes])
     rates = table.rates(
         quotes, unit or unit_of_rates(table, terms, quotes), limits, STATE_UNIT, tiny=0.0005
     )
-    order = np.argsort(maturities, kind="stable")
-    screened_rates(table, [quotes[n] for n in order], rates[order], np.ones(len(order), bool))
+    absurd_rates(table, quotes, rates)
     return CurveQuotes(maturities, rates, day, table, terms, quotes)
 
 

@@ -39,8 +39,10 @@ class PublishedCurve:
     volatility_adjustment: float | None
 
     def curve(self) -> SmithWilson:
-        """The curve through every published rate."""
-        return SmithWilson.from_zero_rates(self.maturities, self.rates, ufr=self.ufr, alpha=self.alpha)
+        """The curve through every published rate. It is EIOPA's fit, and is not checked."""
+        return SmithWilson.from_zero_rates(
+            self.maturities, self.rates, ufr=self.ufr, alpha=self.alpha, limits=None
+        )
 
 
 class EiopaSheet:

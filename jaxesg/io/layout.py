@@ -22,7 +22,7 @@ class Layout:
         time_unit: of times that are bare numbers: one for all, or by the reader's name for the column.
         tenor_of: the years that a heading or a cell stands for.
         missing: further texts or numbers that mean no value.
-        check_outliers: whether a value that is far from its neighbours draws a warning or a refusal.
+        check_outliers: whether a spike in a history draws a warning or a refusal.
         valuation_date: the day from which dates are counted as times.
     """
 

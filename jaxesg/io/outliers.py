@@ -19,19 +19,24 @@ _STEPS = 20
 _OF_RATES, _OF_LOG_LEVELS = (0.02, 0.2), (np.log(2.5), np.log(8))
 
 
-def screened_rates(table: Table, cells: Sequence[Cell], rates: Floats, needed: Mask) -> Floats:
-    """A series of rates, in order of date or of maturity. What is absurd but not needed becomes NaN."""
+def absurd_rates(table: Table, cells: Sequence[Cell], rates: Floats, needed: Mask | bool = True) -> Mask:
+    """Which rates no market has. Any of them that is needed is refused."""
     absurd = (rates < -0.5) | (rates > 1) | (_nines(cells) & ((rates <= -0.09) | (rates >= 0.99)))
     for n in np.flatnonzero(absurd & needed).tolist():
         problem = f"must lie in the range of real rates, but {cells[n].text} is {rates[n]:.2%}"
         raise table.error(cells[n], f"{problem}: {_remedy(cells[n])}")
-    rates = np.where(absurd, np.nan, rates)
+    return np.asarray(absurd)
+
+
+def screened_rates(table: Table, cells: Sequence[Cell], rates: Floats, needed: Mask) -> Floats:
+    """A series of rates by date, with NaN for each that is absurd but not needed."""
+    rates = np.where(absurd_rates(table, cells, rates, needed), np.nan, rates)
     return np.where(_spikes(table, cells, rates, needed, _OF_RATES), np.nan, rates)
 
 
 def screened_levels(table: Table, cells: Sequence[Cell], levels: Floats, needed: Mask) -> Floats:
     """The same for the levels of an index, which are positive."""
-    suspect = _nines(cells) & (levels >= 99)
+    suspect = _nines(cells) & np.array([cell.text.startswith("99") for cell in cells])
     absurd, sound = levels <= 0, np.flatnonzero((levels > 0) & ~suspect)
     if sound.size and table.layout.check_outliers:
         ratios = levels / np.interp(np.arange(len(levels)), sound, levels[sound])
@@ -44,7 +49,7 @@ def screened_levels(table: Table, cells: Sequence[Cell], levels: Floats, needed:
 
 
 def _nines(cells: Sequence[Cell]) -> Mask:
-    return np.array([cell.text[:2].count("9") and is_placeholder(cell.text) for cell in cells], bool)
+    return np.array([is_placeholder(cell.text) for cell in cells], bool)
 
 
 def _remedy(cell: Cell) -> str:

@@ -137,8 +137,9 @@ def read_table(
         return grid(cells, below) if grid else ()
 
     sheets = _readings(path, read_bytes(path), layout.sheet)
-    stacked: _Search = partial(_Reading.under_several_rows, needed=needed, known=known, layout=layout)
-    if table := _find(path, sheets, [*_searches(positions, layout), stacked]):
+    searches = _searches(positions, layout)
+    searches.append(partial(_Reading.under_several_rows, needed=needed, known=known, layout=layout))
+    if table := _find(path, sheets, searches):
         return checked(table)
     raise _missing_header(path, sheets, needed, layout, grid is not None)
 

@@ -32,10 +32,7 @@ from jaxesg.io.cells import (
     split_unit,
 )
 from jaxesg.io.dates import DateOrder, earliest_year, find_dates, is_date, parse_date, readings
-from jaxesg.io.headings import PATH, Labels, follow, stack
-from jaxesg.io.headings import Columns as Columns
-from jaxesg.io.headings import has_columns as has_columns
-from jaxesg.io.headings import match_headings as match_headings
+from jaxesg.io.headings import PATH, Columns, Labels, follow, match_headings, stack
 from jaxesg.io.layout import Layout
 from jaxesg.io.series_codes import parse_code
 from jaxesg.numerics.checks import Floats

@@ -19,6 +19,7 @@ from jaxesg.app.runfile.signatures import with_keys
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
+from jaxesg.curves.plausibility import CurveLimits, check_typed_curve
 from jaxesg.curves.shocked import ShockedCurve
 from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.curves.svensson import Svensson
@@ -55,6 +56,11 @@ class SvenssonSection(Section):
     """`[curve.svensson]`."""
 
 
+@with_keys(CurveLimits)
+class CurveLimitsSection(Section):
+    """`[curve.limits]`."""
+
+
 class CurveSection(TableSection):
     swaps: FileName | None = None
     par_yields: FileName | None = None
@@ -75,6 +81,7 @@ class CurveSection(TableSection):
     country: str | None = None
     volatility_adjustment: bool | None = None
     shock: Literal["up", "down"] | None = None
+    limits: CurveLimitsSection | None = None
 
     @property
     def source(self) -> str:
@@ -90,7 +97,9 @@ class CurveSection(TableSection):
     def _keys_of_one_source(self) -> Self:
         if len(self.given(*_SOURCES)) != 1:
             raise refusal(f"needs exactly one of {', '.join(_SOURCES)}")
-        for key in sorted(self.given().keys() - _SOURCES[self.source] - {self.source, "shock"}):
+        for key in sorted(
+            self.given().keys() - _SOURCES[self.source] - {self.source, "shock", "limits"}
+        ):
             if self.flat is not None:
                 raise refusal("has no meaning for a flat curve", key)
             owners = [source for source, keys in _SOURCES.items() if key in keys]
@@ -126,18 +135,26 @@ def build_curve(file: Document, section: CurveSection) -> AbstractCurve:
 
 
 def _unshocked(file: Document, section: CurveSection) -> AbstractCurve:
-    if section.flat is not None:
-        try:
-            return FlatCurve(section.flat)
-        except ParameterError as error:
-            raise file.error("curve.flat", error.problem) from None
-    if section.svensson is not None:
-        with file.blaming("curve.svensson"):
-            return section.svensson.build(Svensson)
+    with file.blaming("curve.limits"):
+        limits = (section.limits or CurveLimitsSection()).build(CurveLimits)
+    if typed := _typed(file, section):
+        check_typed_curve(typed, limits)
+        return typed
     with file.blaming("curve"):
         if section.eiopa is not None:
             return _published(file, section, adjusted=bool(section.volatility_adjustment)).curve()
-        return _quotes(file, section).fit(partial(_from_quotes, section))
+        return _quotes(file, section).fit(partial(_from_quotes, section, limits))
+
+
+def _typed(file: Document, section: CurveSection) -> AbstractCurve | None:
+    """The curve whose parameters stand in the run file, if they do."""
+    if section.svensson is not None:
+        with file.blaming("curve.svensson"):
+            return section.svensson.build(Svensson)
+    try:
+        return None if section.flat is None else FlatCurve(section.flat)
+    except ParameterError as error:
+        raise file.error("curve.flat", error.problem) from None
 
 
 def _source_file(file: Document, section: CurveSection) -> tuple[Path, Layout]:
@@ -221,12 +238,18 @@ def curve_origin(file: Document, section: CurveSection) -> CurveOrigin:
 
 
 def _from_quotes(
-    section: CurveSection, maturities: Floats, rates: Floats | Array, **fixed: Array
+    section: CurveSection,
+    limits: CurveLimits | None,
+    maturities: Floats,
+    rates: Floats | Array,
+    **fixed: Array,
 ) -> AbstractCurve:
     """The curve of a table's quotes, before any shock. `fixed` overrides the section's keys."""
     construct = _METHODS[section.construction][section.source == "zero_rates"]
     options = section.given("ufr", "alpha", "convergence_year", "compounding", "frequency") | fixed
-    return construct(maturities, rates - (section.credit_risk_adjustment or 0.0), **options)
+    return construct(
+        maturities, rates - (section.credit_risk_adjustment or 0.0), limits=limits, **options
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -261,5 +284,5 @@ def curve_inputs(file: Document, section: CurveSection | None, curve: AbstractCu
     if isinstance(curve, SmithWilson):
         given["ufr"], held["alpha"] = curve.ufr, curve.alpha
     return CurveInputs(
-        maturities, given, lambda values: _from_quotes(section, maturities, **values, **held)
+        maturities, given, lambda values: _from_quotes(section, None, maturities, **values, **held)
     )

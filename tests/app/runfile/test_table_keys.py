@@ -77,6 +77,20 @@ def test_the_compounding_of_the_ecbs_rates(run_file):
     )
 
 
+@pytest.mark.parametrize(
+    ("source", "limit", "warning"),
+    [
+        ("[curve]\nflat = 0.3\n", "typed_rate = 0.5", "write them as decimals"),
+        (ZEROS, "quote_gap = 0.02", "at 3 years lies"),
+    ],
+)
+def test_the_limits_of_a_curve(run_file, source, limit, warning):
+    table = "maturity,rate\n1,0.02\n2,0.02\n3,0.028\n4,0.02\n5,0.02"
+    with pytest.warns(JaxesgWarning, match=warning):
+        spots(run_file(source, z=table), [1])
+    spots(run_file(f"{source}limits.{limit}"), [1])
+
+
 def test_each_table_of_the_insurer_gets_its_own_keys(run_file):
     file = run_file(
         "curve.flat = 0.02\n"
