@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from jax import Array
 
+from jaxesg.calibration.plausibility import USUAL_LIMITS, FitLimits, Review, rms, rmse_bp
 from jaxesg.calibration.problem import Objective, Optimum, Problem
 from jaxesg.calibration.search import Search
 from jaxesg.calibration.space import Space
@@ -19,7 +20,7 @@ from jaxesg.numerics.checks import Floats, Numbers, concrete, count
 from jaxesg.numerics.correlation import shrunk_until_valid
 from jaxesg.numerics.least_squares import TOLERANCE, Solution
 from jaxesg.pricing.instrument import price
-from jaxesg.pricing.quotes import Quotes, nearest_volatilities
+from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions, approximation_warnings
 from jaxesg.simulation.kernels import Kernel
 
@@ -44,7 +45,7 @@ class Fit:
         converged: whether the search ended at a minimum.
         steps: the steps that it took, over all the starts.
         bounds: those that bind, in words.
-        warnings: what makes the parameters doubtful for simulation.
+        warnings: what makes the quotes, the fit or its parameters doubtful.
         optimum: what `linearise` needs to differentiate the fit.
     """
 
@@ -63,6 +64,8 @@ class Fit:
 
 
 class _Confirmed(NamedTuple):
+    search: Search
+    restarted: bool
     solution: Solution
     economy: Economy
     prices: Floats
@@ -81,6 +84,7 @@ def calibrate(
     weights: Vector | None = None,
     fixed: Sequence[str] = (),
     tolerance: float = TOLERANCE,
+    limits: FitLimits = USUAL_LIMITS,
 ) -> Fit:
     """Fit one model of an economy to option quotes, by its formulas.
 
@@ -100,6 +104,7 @@ def calibrate(
             is 1.
         tolerance: the search stops when no parameter can lower the objective by this share. Keep the
             default for a fit that is to be differentiated.
+        limits: when to warn of the quotes, the error or the parameters.
 
     Returns:
         The fitted economy, with the errors and any warnings.
@@ -108,30 +113,54 @@ def calibrate(
         >>> fit = calibrate(economy, quotes, objective="vol")
         >>> fit.economy, fit.rmse_bp, fit.warnings
     """
-    problem, first = checked_problem(economy, quotes, objective, stability, feller, weights, fixed)
+    problem, first = checked_problem(
+        economy, quotes, objective, stability, feller, weights, fixed, limits
+    )
     space, instruments = problem.space, quotes.instruments
     if objective == "vol":
         quotes.require_time_value(economy)
-    if starts is None:
-        starts = 1 if stability > 0 else _STARTS_OF_A_FREE_FIT
 
     points = [np.asarray(first)]
-    if count("starts", starts, high=1000) > 1:
-        points += list(space.scattered(starts - 1))
+    if (others := checked_starts(starts, stability) - 1) > 0:
+        points += list(space.scattered(others))
     enough = float(concrete("tolerance", tolerance, low=1e-12, high=0.5))
-    solution, fitted, model, steps, warnings = _confirmed(
-        Search(problem, np.stack(points), True, enough)
+    search, restarted, solution, fitted, model, steps, warnings = _confirmed(
+        Search(problem, np.stack(points), True, enough, space.bounds())
     )
+    point, converged = np.asarray(solution.point), bool(solution.converged)
+    unconstrained = _prices_without_feller(search, point)
+    review = Review(problem, limits, point, fitted, model, unconstrained, converged, restarted)
+    warnings += review.warnings()
     if isinstance(instruments, Swaptions):
         warnings += approximation_warnings(fitted, instruments)
-    return Fit(
-        **fit_fields(problem, fitted, model),
-        converged=bool(solution.converged),
-        steps=steps,
-        bounds=space.binding(np.asarray(solution.point)),
-        warnings=warnings,
-        optimum=Optimum(problem, np.asarray(solution.point)),
-    )
+    return Fit(**fit_fields(review), steps=steps, warnings=warnings, optimum=Optimum(problem, point))
+
+
+def checked_starts(starts: int | None, stability: float) -> int:
+    """The number of starting points."""
+    if starts is None:
+        return 1 if stability > 0 else _STARTS_OF_A_FREE_FIT
+    return count("starts", starts, high=1000)
+
+
+def checked_space(
+    economy: Economy,
+    quotes: Quotes,
+    objective: Objective,
+    stability: float,
+    feller: bool,
+    weights: Numbers | None,
+    fixed: Sequence[str],
+    limits: FitLimits,
+) -> Space:
+    """The space of the model that the quotes belong to. It checks all, and compiles nothing."""
+    require_choice("objective", objective, get_args(Objective))
+    concrete("stability", stability, low=0.0)
+    require_choice("index", name := quotes.instruments.model_name, economy.models)
+    space = Space.of(economy.models[name], feller, fixed)
+    _weight_shares(weights, len(quotes.instruments))
+    limits.check(economy.models[name])
+    return space
 
 
 def checked_problem(
@@ -142,44 +171,56 @@ def checked_problem(
     feller: bool,
     weights: Numbers | None,
     fixed: Sequence[str],
+    limits: FitLimits,
 ) -> tuple[Problem, Array]:
     """The checked problem for the model that the quotes belong to, and its first point."""
-    require_choice("objective", objective, get_args(Objective))
-    penalty = concrete("stability", stability, low=0.0)
-    name = quotes.instruments.model_name
-    require_choice("index", name, economy.models)
-    space = Space.of(economy.models[name], feller, fixed)
+    space = checked_space(economy, quotes, objective, stability, feller, weights, fixed, limits)
+    name, penalty = quotes.instruments.model_name, np.asarray(stability, dtype=float)
     start, first = _starting_point(economy.models[name], space)
     shares = _weight_shares(weights, len(quotes.instruments))
     return Problem(economy, quotes, start, shares, penalty, name, space, objective), first
 
 
-def fit_fields(problem: Problem, fitted: Economy, model: Floats) -> dict[str, Any]:
-    """The fields of a `Fit` that follow from the fitted economy and its prices."""
-    instruments, market, rmse_bp = problem.quotes.instruments, np.asarray(problem.quotes.prices), None
-    if isinstance(instruments, Swaptions):
-        normal = Quotes(instruments, market, "normal")
-        ours, theirs = (
-            np.asarray(nearest_volatilities(normal, fitted, p).value) for p in (model, market)
-        )
-        rmse_bp = 1e4 * _rms(ours - theirs)
+def fit_fields(review: Review) -> dict[str, Any]:
+    """The fields of a `Fit` that follow from the end of its search."""
+    problem, fitted, model = review.problem, review.economy, review.prices
+    market = np.asarray(problem.quotes.prices)
     return {
         "economy": fitted,
         "parameters": {k: np.asarray(v) for k, v in fitted.models[problem.name].parameters().items()},
         "model": model,
         "market": market,
-        "rmse": _rms(model - market),
-        "rmse_relative": _rms(model / market - 1),
-        "rmse_bp": rmse_bp,
+        "rmse": rms(model - market),
+        "rmse_relative": rms(model / market - 1),
+        "rmse_bp": rmse_bp(problem.quotes, fitted, model),
+        "converged": review.converged,
+        "bounds": problem.space.binding(review.point),
     }
 
 
-def adopt(economy: Economy, name: str, values: Mapping[str, Array]) -> tuple[Economy, tuple[str, ...]]:
+def _prices_without_feller(search: Search, point: Floats) -> Floats | None:
+    """The prices of the best nearby fit without the Feller condition, if that binds."""
+    problem = search.problem
+    if not problem.space.on_feller_limit(point).any():
+        return None
+    found = search.without_feller(point).values
+    values = {r.name: np.clip(np.asarray(found[r.name]), r.lower, r.upper) for r in problem.space.ranges}
+    try:
+        return np.asarray(
+            price(adopt(problem.economy, problem.name, values)[0], problem.quotes.instruments)
+        )
+    except InputError:  # that fit is unusable, so there is nothing to advise
+        return None
+
+
+def adopt(economy: Economy, name: str, values: Mapping[str, Numbers]) -> tuple[Economy, tuple[str, ...]]:
     """The economy with these parameters of one model, and a warning if anything else had to change."""
     try:
         model = economy.models[name].with_parameters(values)
     except ParameterError as error:
-        raise InputError(f"the fitted parameters are unusable ({error}): raise stability") from None
+        raise InputError(
+            f"the fitted parameters of '{name}' are unusable ({error}): hold some of them"
+        ) from None
     changed: dict[str, Any] = (
         {"rates": model} if name == "rates" else {"indices": economy.indices | {name: model}}
     )
@@ -234,32 +275,11 @@ def _confirmed(search: Search) -> _Confirmed:
         if search.quick and not np.linalg.norm(correction) <= _LARGEST_CORRECTION:
             break
         if not search.quick or np.linalg.norm(gap) <= np.sqrt(search.tolerance * solution.cost) + 1e-11:
-            warnings += fit_warnings(fitted.models[problem.name], restarted)
-            return _Confirmed(solution, fitted, prices, steps, warnings)
+            return _Confirmed(search, restarted, solution, fitted, prices, steps, warnings)
         solution, values = search.finish(solution.point, correction)
         steps += int(solution.steps)
     afresh = _confirmed(replace(search, quick=False))
     return afresh._replace(steps=steps + afresh.steps)
-
-
-def _rms(errors: Floats) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
-
-
-def fit_warnings(model: AbstractModel, restarted: bool) -> tuple[str, ...]:
-    """What makes the risk premia of a fitted model doubtful."""
-    found = []
-    if restarted:
-        found.append(
-            "the best fit came from another start than yours, so check that the risk premia still "
-            "belong to these factors"
-        )
-    if not model.reverts_in_real_world():
-        found.append(
-            "the fitted kappa is not above its risk premium, so there is no mean reversion under "
-            "the real-world measure: raise stability, or estimate the risk premia again"
-        )
-    return tuple(found)
 
 
 @partial(Kernel, kind="small", static=("space",))

@@ -15,7 +15,7 @@ from jaxesg.calibration.parity import Parity, put_call_parity
 from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.models.economy import Economy
 from jaxesg.models.formulas.volatility import VolType, price_from_volatility
-from jaxesg.models.term_structure import is_plausible
+from jaxesg.models.term_structure import HIGHEST_YIELD, LOWEST_YIELD, is_plausible
 from jaxesg.numerics.checks import Floats, Numbers, concrete
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import batch_size
@@ -26,6 +26,9 @@ Forwards: TypeAlias = Literal["model", "parity"]
 # The relative gaps that deserve a warning. The basis between curves alone can move a discount by 1%.
 _FORWARD_GAP = 0.01
 _DISCOUNT_GAP = 0.02
+# The dividend yields that an index could pay for ever. Rounding alone gives a total-return index -0.1%.
+_LASTING_YIELDS = -0.001, 0.1
+_LAST_TERM = 200.0
 
 
 class DroppedQuote(NamedTuple):
@@ -67,6 +70,7 @@ def screen_options(
     min_time_value: float = 1e-4,
     in_the_money: bool = True,
     vol_type: VolType = "black",
+    long_dividend_yield: float | None = None,
 ) -> OptionChain:
     """Keep the usable quotes on an index, and give the first reason against each of the others.
 
@@ -89,6 +93,8 @@ def screen_options(
         min_time_value: the least price above the intrinsic value, as a share of the spot.
         in_the_money: whether to keep such options. They serve for parity either way.
         vol_type: `black` or `normal`: how the quotes are stated as volatilities.
+        long_dividend_yield: with `parity`, the yield that is paid after the last expiry. None lets the
+            average up to that expiry run on.
 
     Returns:
         The `economy` with the dividends to use, the `quotes` that are kept, those `dropped`, and any
@@ -96,6 +102,10 @@ def screen_options(
     """
     require_choice("index", index, economy.indices)
     require_choice("forwards", forwards, get_args(Forwards))
+    if long_dividend_yield is not None:
+        concrete("long_dividend_yield", long_dividend_yield, low=LOWEST_YIELD, high=HIGHEST_YIELD)
+        if forwards != "parity":
+            raise ParameterError("long_dividend_yield", 'needs forwards = "parity"')
     nearest, furthest = _limits("maturity", min_maturity, max_maturity)
     lowest, highest = _limits("moneyness", min_moneyness, max_moneyness)
     share = float(concrete("min_time_value", min_time_value, low=0.0, high=0.1))
@@ -133,12 +143,14 @@ def screen_options(
     broken[usable] = parity.broken
     places = [int(np.argmax(years == term)) for term in parity.terms]
     spot = float(economy.indices[index].spot)
-    warnings = _discount_warnings(parity, discount[places])
+    warnings = _discount_warnings(index, parity, discount[places], in_the_money)
     if forwards == "parity":
-        economy = _with_parity_dividends(economy, index, parity)
+        economy = _with_parity_dividends(economy, index, parity, long_dividend_yield)
+        if long_dividend_yield is None:
+            warnings += _dividend_warnings(index, parity, spot)
         prepaid = np.asarray(_discounts_and_prepaid_forwards(economy, index, times)[1])
     else:
-        warnings += _forward_warnings(parity, prepaid[places], spot)
+        warnings += _forward_warnings(index, parity, prepaid[places], spot)
 
     exercise = np.where(calls, 1, -1) * (prepaid - strikes * discount)
     time_value = prices - np.maximum(exercise, 0.0)
@@ -243,7 +255,9 @@ def _discounts_and_prepaid_forwards(economy: Economy, index: str, times: Array) 
     return economy.rates.curve.discount(times), economy.indices[index].prepaid_forward(times)
 
 
-def _with_parity_dividends(economy: Economy, name: str, parity: Parity) -> Economy:
+def _with_parity_dividends(
+    economy: Economy, name: str, parity: Parity, long_yield: float | None
+) -> Economy:
     if not parity.terms.size:
         raise ParameterError(
             "forwards", "cannot be 'parity': no usable call and put share a strike and an expiry"
@@ -256,7 +270,11 @@ def _with_parity_dividends(economy: Economy, name: str, parity: Parity) -> Econo
             f", too far from its spot of {float(index.spot):g} for dividends to explain: "
             "check the spot, and the units of the strikes and prices"
         )
-    indices = economy.indices | {name: index.with_dividends(yields, parity.terms)}
+    terms = parity.terms
+    if long_yield is not None:
+        average = long_yield + (yields[-1] - long_yield) * terms[-1] / _LAST_TERM
+        yields, terms = np.append(yields, average), np.append(terms, _LAST_TERM)
+    indices = economy.indices | {name: index.with_dividends(yields, terms)}
     return replace(economy, indices=indices)
 
 
@@ -264,26 +282,46 @@ def _yields(prepaid_forwards: Floats, spot: float, terms: Floats) -> Floats:
     return np.log(spot / np.maximum(prepaid_forwards, 1e-100)) / terms
 
 
-def _forward_warnings(parity: Parity, own: Floats, spot: float) -> tuple[str, ...]:
+def _dividend_warnings(name: str, parity: Parity, spot: float) -> tuple[str, ...]:
+    last = _yields(parity.prepaid_forwards, spot, parity.terms)[-1]
+    if _LASTING_YIELDS[0] <= last <= _LASTING_YIELDS[1]:
+        return ()
+    kind, cause = "", "the spot is too high, or the options span only a season of dividends"
+    if last < 0:
+        kind, cause = (
+            "negative ",
+            "the curve lies below the rate in the options' prices, or the spot is too low",
+        )
+    return (
+        f"put-call parity gives '{name}' a {kind}dividend yield of {last:.2%} to {parity.terms[-1]:.3g} "
+        f"years, which then runs on for ever. Probably {cause}: check those, "
+        "or set long_dividend_yield",
+    )
+
+
+def _forward_warnings(name: str, parity: Parity, own: Floats, spot: float) -> tuple[str, ...]:
     gaps = np.abs(parity.prepaid_forwards / own - 1)
     if gaps.max(initial=0.0) <= _FORWARD_GAP:
         return ()
     n = gaps.argmax()
     theirs, ours = (_yields(f, spot, parity.terms)[n] for f in (parity.prepaid_forwards, own))
     return (
-        f"put-call parity implies a dividend yield of {theirs:.2%} to {parity.terms[n]:.3g} years, "
-        f"not {ours:.2%}, so the forward is {gaps[n]:.1%} off: "
+        f"put-call parity on '{name}' implies a dividend yield of {theirs:.2%} to "
+        f"{parity.terms[n]:.3g} years, not {ours:.2%}, so the forward is {gaps[n]:.1%} off: "
         'check the spot, or set forwards = "parity"',
     )
 
 
-def _discount_warnings(parity: Parity, own: Floats) -> tuple[str, ...]:
+def _discount_warnings(name: str, parity: Parity, own: Floats, in_the_money: bool) -> tuple[str, ...]:
     gaps = np.abs(parity.discount_gaps / own)
     if gaps.max(initial=0.0) <= _DISCOUNT_GAP:
         return ()
     n = gaps.argmax()
+    outcome = "the forwards and the volatilities are distorted: check the curve"
+    if in_the_money:
+        outcome = "no model fits both calls and puts: check the curve, or set in_the_money = false"
     return (
-        f"put-call parity implies a discount factor of {own[n] + parity.discount_gaps[n]:.4f} at "
-        f"{parity.terms[n]:.3g} years, not the curve's {own[n]:.4f}, so no model fits both calls and "
-        "puts: check the curve, or set in_the_money = false",
+        f"put-call parity on '{name}' implies a discount factor of "
+        f"{own[n] + parity.discount_gaps[n]:.4f} at {parity.terms[n]:.3g} years, "
+        f"not the curve's {own[n]:.4f}, so {outcome}",
     )

@@ -33,6 +33,15 @@ class Problem(eqx.Module):
     space: Space = eqx.field(static=True)
     objective: Objective = eqx.field(static=True)
 
+    @property
+    def remedy(self) -> str:
+        """Advice for parameters that the quotes leave loose. It names no key that is in use."""
+        if self.stability == 0:
+            return "set stability = 0.01"
+        if len(self.space.ranges) == len(self.economy.models[self.name].ranges):
+            return "hold a parameter at a sensible value with the key fixed"
+        return "hold one more parameter at a sensible value"
+
     def values(self, point: Array) -> dict[str, Array]:
         """The fitted parameters at a point of the space."""
         return self.space.decode(point, self.economy.models[self.name].parameters())

@@ -1,6 +1,6 @@
 """The compiled search for a problem's minimum, from one start or several."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from jaxesg.simulation.kernels import Kernel
 _MOST_STEPS = 1000
 _SCREENING_STEPS = 40
 _BATCH_STEPS = 120
+# The cost of the Feller condition is wanted to two digits.
+_ROUGH_STEPS, _ROUGH_TOLERANCE = 100, 1e-3
 
 
 class Found(NamedTuple):
@@ -34,6 +36,7 @@ class Search:
     points: Floats
     quick: bool
     tolerance: float
+    bounds: tuple[Floats, Floats]
 
     def best(self) -> tuple[Found, bool, int]:
         """The best fit, whether it came from another start than the first, and the steps spent."""
@@ -42,13 +45,20 @@ class Search:
         restarted = bool(rival.solution.cost < (1 - 1e-3) * own.solution.cost - 1e-20)
         return rival if restarted else own, restarted, steps
 
-    def finish(self, point: Floats | Array, correction: Floats | None = None) -> Found:
+    def finish(
+        self, point: Floats | Array, correction: Floats | None = None, steps: int = _MOST_STEPS
+    ) -> Found:
         """The fit from one point, with any `correction` added to the quotes' errors."""
         if not self._batched:
-            return self._run(point, _MOST_STEPS, correction)
+            return self._run(point, steps, correction)
         # The rest of the batch idles, which is cheaper than compiling another shape.
-        limits = _MOST_STEPS * (np.arange(len(self.points)) == 0)
+        limits = steps * (np.arange(len(self.points)) == 0)
         return _member(self._run(np.broadcast_to(point, self.points.shape), limits, correction), 0)
+
+    def without_feller(self, point: Floats) -> Found:
+        """A rough fit from one point without the Feller condition. It compiles nothing more."""
+        bounds = self.problem.space.bounds_without_feller()
+        return replace(self, bounds=bounds, tolerance=_ROUGH_TOLERANCE).finish(point, steps=_ROUGH_STEPS)
 
     @property
     def _batched(self) -> bool:
@@ -57,7 +67,9 @@ class Search:
     def _run(self, first: Floats | Array, steps: Numbers, correction: Floats | None = None) -> Found:
         added = np.zeros(len(self.problem.weights)) if correction is None else correction
         solver = _solve_each if self._batched else _solve_one
-        found = solver(self.problem, self.quick, self.tolerance, added, np.asarray(first), steps)
+        found = solver(
+            self.problem, self.quick, self.tolerance, self.bounds, added, np.asarray(first), steps
+        )
         if self._batched:
             return jax.tree.map(np.asarray, found)
         return Found(jax.tree.map(np.asarray, found.solution), found.values)
@@ -89,7 +101,13 @@ def _member(batch: Found, n: int) -> Found:
 
 
 def _solve(
-    problem: Problem, quick: bool, tolerance: float, correction: Array, first: Array, most_steps: Array
+    problem: Problem,
+    quick: bool,
+    tolerance: float,
+    bounds: tuple[Array, Array],
+    correction: Array,
+    first: Array,
+    most_steps: Array,
 ) -> Found:
     quotes = problem.quotes
     pricer = quotes.instruments.quick_pricer(problem.economy, quotes.prices) if quick else None
@@ -97,10 +115,9 @@ def _solve(
     def residuals(point: Array) -> Array:
         return problem.residuals(point, pricer) + jnp.pad(correction, (0, len(point)))
 
-    lower, upper = map(jnp.asarray, problem.space.bounds())
-    solution = least_squares(residuals, first, lower, upper, most_steps, tolerance)
+    solution = least_squares(residuals, first, *bounds, most_steps, tolerance)
     return Found(solution, problem.values(solution.point))
 
 
 _solve_one = Kernel(_solve, "small", static=("quick",))
-_solve_each = Kernel(jax.vmap(_solve, (None, None, None, None, 0, 0)), "small", static=("quick",))
+_solve_each = Kernel(jax.vmap(_solve, (None, None, None, None, None, 0, 0)), "small", static=("quick",))

@@ -69,7 +69,9 @@ def require_optimum(fit: Fit) -> Optimum:
     if fit.optimum is None:
         raise InputError("only a fit from `calibrate` has derivatives with respect to its quotes")
     if not fit.converged:
-        raise InputError("the fit has not converged, so it has no derivatives: raise stability")
+        raise InputError(
+            f"the fit of '{fit.optimum.problem.name}' has not converged, so it has no derivatives"
+        )
     return fit.optimum
 
 
@@ -80,7 +82,9 @@ def inverse_hessian(optimum: Optimum, hessian: Floats, gradient: Floats) -> Floa
     free = space.free(optimum.point)
     block, inverse = np.ix_(free, free), np.zeros_like(hessian)
     if free.any():
-        _require_minimum(hessian[block], gradient[free], np.array(space.labels)[free].tolist())
+        _require_minimum(
+            hessian[block], gradient[free], np.array(space.labels)[free].tolist(), optimum.problem
+        )
         inverse[block] = np.linalg.inv(hessian[block])
     return inverse
 
@@ -104,7 +108,7 @@ def quote_sensitivities(fit: Fit, to: Quoted = "volatilities") -> dict[str, Floa
     return slopes
 
 
-def _require_minimum(hessian: Floats, gradient: Floats, labels: list[str]) -> None:
+def _require_minimum(hessian: Floats, gradient: Floats, labels: list[str], problem: Problem) -> None:
     curvatures, directions = np.linalg.eigh(hessian)
     if curvatures[0] <= _LEAST_CURVATURE * max(curvatures[-1], _LEAST_CURVATURE):
         loose = np.abs(directions[:, 0])
@@ -114,8 +118,8 @@ def _require_minimum(hessian: Floats, gradient: Floats, labels: list[str]) -> No
             return
     names = [label for label, part in zip(labels, loose, strict=True) if part > 0.2 * loose.max()]
     raise InputError(
-        f"the fit is degenerate, so it has no derivatives: the quotes do not determine "
-        f"{', '.join(names)}. Hold a parameter fixed, raise stability, or add quotes"
+        f"the fit of '{problem.name}' is degenerate, so it has no derivatives: the quotes do not "
+        f"determine {', '.join(names)}. Add quotes, or {problem.remedy}"
     )
 
 

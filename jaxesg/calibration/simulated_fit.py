@@ -21,7 +21,8 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-from jaxesg.calibration.fit import Fit, adopt, checked_problem, fit_fields, fit_warnings
+from jaxesg.calibration.fit import Fit, adopt, checked_problem, fit_fields
+from jaxesg.calibration.plausibility import USUAL_LIMITS, FitLimits, Review
 from jaxesg.calibration.problem import Objective, Problem
 from jaxesg.errors import InputError
 from jaxesg.models.base import Vector
@@ -36,6 +37,7 @@ _FRESH_SAMPLES = 16
 _LOOSE = 0.25
 _LONGEST_STEP = 0.5
 _HALVINGS = 12
+_ROUGH_STEPS = 20
 _SUFFICIENT_GAIN = 1e-4
 # Gains still on offer, as shares of the cost of the noise. The search stops at the first. Payoffs have
 # kinks and some schemes jump, so it may be halted earlier: it has then converged below the second.
@@ -81,6 +83,7 @@ class SimulatedProblem:
     problem: Problem
     scales: Floats
     settings: Settings
+    bounds: tuple[Floats, Floats]
 
     def at(self, point: Floats) -> Trial:
         """Simulate at a point of the space."""
@@ -140,6 +143,7 @@ def calibrate_by_simulation(
     weights: Vector | None = None,
     fixed: Sequence[str] = (),
     most_steps: int = 300,
+    limits: FitLimits = USUAL_LIMITS,
 ) -> SimulatedFit:
     """Fit one model of an economy to option quotes, from one start, with simulated prices.
 
@@ -157,6 +161,7 @@ def calibrate_by_simulation(
         weights: what multiplies each quote's squared error. Only their ratios matter.
         fixed: the names of further parameters to hold, such as `rho`.
         most_steps: the most steps that the search may take.
+        limits: when to warn of the quotes, the error or the parameters.
 
     Returns:
         A `Fit` whose prices come from paths that the search never saw. It also has their standard errors
@@ -165,42 +170,57 @@ def calibrate_by_simulation(
     Examples:
         >>> calibrate_by_simulation(economy, quotes, Settings(paths=20_000, steps_per_year=12))
     """
-    problem, first = checked_problem(economy, quotes, objective, stability, feller, weights, fixed)
+    problem, first = checked_problem(
+        economy, quotes, objective, stability, feller, weights, fixed, limits
+    )
     name, space = problem.name, problem.space
     # Principal components turn with the parameters, and the noise would turn with them.
     simulated = SimulatedProblem(
-        problem, error_scales(problem), replace(settings, construction="bridge")
+        problem, error_scales(problem), replace(settings, construction="bridge"), space.bounds()
     )
 
     best, steps, converged = _search(simulated, first, count("most_steps", most_steps, high=100_000))
     model, model_se, shifts = _on_fresh_noise(simulated, best.point)
     (values, _), (slopes, _) = jax.device_get(decoded(problem, best.point))
     fitted, warnings = adopt(economy, name, values)
-    warnings += fit_warnings(fitted.models[name], restarted=False)
     if unreached := int(np.sum((best.prices == 0) & (problem.weights > 0))):
         warnings += (
-            f"{unreached} of the options pay on no path, so the fit ignored them: take more paths, "
-            "start from a larger volatility, or leave out the far strikes",
+            f"{unreached} of the options for '{name}' pay on no path, so the fit ignored them: take "
+            "more paths, start from a larger volatility, or leave out the far strikes",
         )
     if loose := list(compress(space.labels, shifts.std(axis=1, ddof=1) > _LOOSE)):
+        sampler = " or the sampler 'sobol'" * (settings.sampler != "sobol")
         warnings += (
-            f"another seed could give a very different {', '.join(loose)}: take more paths or the "
-            "sampler 'sobol', or raise stability",
+            f"another seed could give '{name}' a very different {', '.join(loose)}: take more paths"
+            f"{sampler}" + ", or set stability = 0.01" * (stability == 0),
         )
+    unconstrained = _prices_without_feller(simulated, best, model)
+    review = Review(
+        problem, limits, best.point, fitted, model, unconstrained, converged and not unreached
+    )
     return SimulatedFit(
-        **fit_fields(problem, fitted, model),
-        converged=converged and not unreached,
+        **fit_fields(review),
         steps=steps,
-        bounds=space.binding(best.point),
-        warnings=warnings,
+        warnings=warnings + review.warnings(),
         model_se=model_se,
         parameters_se={k: np.std(slope @ shifts, axis=-1, ddof=1) for k, slope in slopes.items()},
     )
 
 
+def _prices_without_feller(simulated: SimulatedProblem, best: Trial, fresh: Floats) -> Floats | None:
+    """`fresh` as a few steps without the Feller condition would move them, if that binds."""
+    space = simulated.problem.space
+    if not space.on_feller_limit(best.point).any():
+        return None
+    freed, _, _ = _search(
+        replace(simulated, bounds=space.bounds_without_feller()), best.point, _ROUGH_STEPS
+    )
+    return fresh + freed.prices - best.prices
+
+
 def _search(simulated: SimulatedProblem, first: Numbers, most_steps: int) -> tuple[Trial, int, bool]:
     """Projected L-BFGS: the best trial, the steps taken, and whether nothing is left to gain."""
-    lower, upper = simulated.problem.space.bounds()
+    lower, upper = simulated.bounds
     best = simulated.at(np.clip(np.asarray(first), lower, upper))
     memory, held = None, np.zeros(len(lower), dtype=bool)
     for steps in range(most_steps + 1):
@@ -239,7 +259,7 @@ def _line_search(
     """The first of ever shorter moves that gains enough. Optax's own searches know no bounds."""
     move = move / max(np.abs(move).max() / _LONGEST_STEP, 1.0)
     for halvings in range(_HALVINGS):
-        point = np.clip(best.point + move / 2**halvings, *simulated.problem.space.bounds())
+        point = np.clip(best.point + move / 2**halvings, *simulated.bounds)
         try:
             trial = simulated.at(point)
         except InputError:  # the scheme cannot take these parameters at this step length

@@ -27,6 +27,8 @@ _FELLER_RANGES = {
 # Keeps 2 kappa theta >= sigma^2 true after rounding.
 FELLER_MARGIN = 1 - 1e-12
 _ON_BOUND = 1e-6
+# How far a coordinate may pass the Feller limit, in a search for what the condition costs.
+_BEYOND_FELLER = 4.0
 
 
 @dataclass(frozen=True)
@@ -49,13 +51,14 @@ class Space:
         names, values = [fixed] if isinstance(fixed, str) else list(fixed), model.parameters()
         for name in names:
             require_choice("fixed", name, values)
-        ranges = tuple(r for r in model.ranges if r.name not in names)
+        ranges = tuple(_from(values[r.name], r) for r in model.ranges if r.name not in names)
         if not ranges:
             raise ParameterError("fixed", "leaves no parameter to calibrate")
         limited = _feller_parameter(values, names) if feller and model.has_square_roots else None
         return Space(ranges, tuple(values[r.name].shape for r in ranges), limited)
 
-    def _each_coordinate(self) -> list[tuple[Range, str]]:
+    def each_coordinate(self) -> list[tuple[Range, str]]:
+        """The parameter and the name of each coordinate."""
         return [
             (searched, searched.name + "".join(f"[{n + 1}]" for n in position))
             for searched, shape in zip(self.ranges, self.shapes, strict=True)
@@ -64,18 +67,32 @@ class Space:
 
     def searched(self) -> list[Range]:
         """The range of each coordinate."""
-        ranges = [searched for searched, _ in self._each_coordinate()]
+        ranges = [searched for searched, _ in self.each_coordinate()]
         return [_FELLER_RANGES[r.name] if r.name == self.feller else r for r in ranges]
 
     @property
     def labels(self) -> list[str]:
         """The name of each coordinate, with factors counted from 1."""
-        return [label for _, label in self._each_coordinate()]
+        return [label for _, label in self.each_coordinate()]
 
     def bounds(self) -> tuple[Floats, Floats]:
         """The lower and the upper bound of each coordinate."""
         lower, upper = np.array([coordinates(r, (r.lower, r.upper)) for r in self.searched()]).T
         return lower, upper
+
+    def _feller_sides(self) -> Floats:
+        """For each coordinate, 1 if the Feller limit is its upper bound, -1 if its lower, or else 0."""
+        side = 1.0 if self.feller == "sigma" else -1.0
+        return np.array([side * (r.name == self.feller) for r, _ in self.each_coordinate()])
+
+    def on_feller_limit(self, point: Floats) -> NDArray[np.bool_]:
+        """Which coordinates of a point the Feller condition holds back."""
+        return (self._feller_sides() != 0) & (np.abs(point) < _ON_BOUND)
+
+    def bounds_without_feller(self) -> tuple[Floats, Floats]:
+        """`bounds`, with room beyond the Feller limit."""
+        (lower, upper), room = self.bounds(), _BEYOND_FELLER * self._feller_sides()
+        return lower + np.minimum(room, 0.0), upper + np.maximum(room, 0.0)
 
     def scattered(self, count: int) -> Floats:
         """Points spread over the usual values, the same on every run."""
@@ -130,6 +147,13 @@ class Space:
             else:
                 found.append(f"{label} has {'vanished' if at_lower[n] else 'run away'}")
         return tuple(found)
+
+
+def _from(start: Array, searched: Range) -> Range:
+    """The range of a search from this start, which reaches below zero only if the start does."""
+    if searched.negative is None or np.min(np.asarray(start)) >= 0:
+        return searched
+    return searched._replace(lower=searched.negative)
 
 
 def coordinates(searched: Range, values: Numbers) -> Floats:

@@ -105,6 +105,7 @@ class BlackScholes(AbstractIndex):
             self.log_excess_moment,
             lambda _, power, expiry: self.log_excess_moment(power, expiry),
             Lognormal(self.sigma, self.risk_price),
+            lambda power, *_: jnp.stack([power * self.sigma]),
         )
 
     def estimator(self) -> IndexEstimator:

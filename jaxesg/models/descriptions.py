@@ -18,6 +18,9 @@ class Range(NamedTuple):
         lower: its least value. If that is positive, the parameter is searched in logarithms.
         upper: its greatest value.
         usual: the interval over which further starts are spread.
+        plausible: a fitted value outside this interval draws a warning. Without it, only a value on a
+            bound does.
+        negative: the least value, in place of `lower`, for a search that starts below zero.
 
     Examples:
         >>> Range("sigma", 1e-5, 0.2, usual=(0.003, 0.02))
@@ -27,6 +30,8 @@ class Range(NamedTuple):
     lower: float
     upper: float
     usual: tuple[float, float]
+    plausible: tuple[float, float] | None = None
+    negative: float | None = None
 
 
 class FixedLegs(NamedTuple):
@@ -83,6 +88,9 @@ class RatesFormulas(NamedTuple):
             that is independent of the rates.
         normal_cash: the law of the log of the bank account, if that is normal. It prices options on a
             lognormal index that is correlated with the rates.
+        cash_exposures: of (power, t, T), the mean volatility at t of E[cash(T)^(power - 1)] on each
+            independent driver, with each path weighted by that power. With an index's `exposures` it
+            approximates options on an index that is correlated with the rates.
     """
 
     receivers: Callable[[FixedLegs], Array] | None = None
@@ -91,6 +99,7 @@ class RatesFormulas(NamedTuple):
     log_bond_moment: Callable[[Array, Array, Array], Array] | None = None
     log_cash_moment: Callable[[Array, Array], Array] | None = None
     normal_cash: NormalCash | None = None
+    cash_exposures: Callable[[Array, Array, Array], Array] | None = None
 
 
 class Lognormal(NamedTuple):
@@ -110,11 +119,14 @@ class IndexFormulas(NamedTuple):
             of the state has that value. It must be affine in the variance. Replicating portfolios
             value puts with it.
         lognormal: the volatility and the price of risk, if both are constant.
+        exposures: of (power, t, T), the mean volatility at t of E[excess return(T)^power] on each
+            independent driver, with each path weighted by that power.
     """
 
     log_moment: Callable[[Array, Array], Array] | None = None
     log_moment_from: Callable[[Array, Array, Array], Array] | None = None
     lognormal: Lognormal | None = None
+    exposures: Callable[[Array, Array, Array], Array] | None = None
 
 
 class Transition(NamedTuple):

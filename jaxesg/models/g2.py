@@ -38,11 +38,11 @@ class G2(AbstractGaussianRates):
 
     name = "g2"
     ranges = (
-        Range("a", 1e-4, 3.0, (0.1, 1.0)),
-        Range("sigma", 1e-5, 0.2, (0.003, 0.03)),
-        Range("b", 1e-4, 3.0, (0.005, 0.1)),
-        Range("eta", 1e-5, 0.2, (0.003, 0.03)),
-        Range("rho", -0.999, 0.999, (-0.95, 0.0)),
+        Range("a", 1e-4, 3.0, (0.1, 1.0), negative=LEAST_SPEED),
+        Range("sigma", 1e-5, 0.2, (0.003, 0.03), plausible=(2e-4, 0.1)),
+        Range("b", 1e-4, 3.0, (0.005, 0.1), negative=LEAST_SPEED),
+        Range("eta", 1e-5, 0.2, (0.003, 0.03), plausible=(2e-4, 0.1)),
+        Range("rho", -0.999, 0.999, (-0.95, 0.0), plausible=(-0.995, 0.995)),
     )
     premia = ("lambda_x", "lambda_y")
     volatility_powers: ClassVar = {"sigma": 1, "eta": 1}

@@ -121,6 +121,9 @@ class AbstractGaussianRates(AbstractAffineRates):
         from_zero = self.log_factor_transform(expiry, loadings)
         return from_zero - loadings @ (jnp.exp(-self.factors()[0] * expiry) * factors)
 
+    def _cash_exposures(self, power: Array, time: Array, expiry: Array) -> Array:
+        return (power - 1) * (decay(self.factors()[0], expiry - time) @ self._exposures())
+
     def formulas(self, approximate: bool = False) -> RatesFormulas:
         return (
             super()
@@ -130,6 +133,7 @@ class AbstractGaussianRates(AbstractAffineRates):
                 quick_receivers=lambda legs, _: partial(
                     gaussian_receivers, legs=legs, order=_QUICK_GAUSS_ORDER
                 ),
+                cash_exposures=self._cash_exposures,
                 normal_cash=NormalCash(
                     self.integral_variance,
                     self.integral_covariances,

@@ -32,7 +32,10 @@ class HullWhite(AbstractGaussianRates):
     """
 
     name = "hull-white"
-    ranges = (Range("a", 1e-4, 3.0, (0.01, 0.3)), Range("sigma", 1e-5, 0.2, (0.003, 0.02)))
+    ranges = (
+        Range("a", 1e-4, 3.0, (0.01, 0.3), negative=LEAST_SPEED),
+        Range("sigma", 1e-5, 0.2, (0.003, 0.02), plausible=(2e-4, 0.05)),
+    )
     premia = ("lambda_r",)
     volatility_powers: ClassVar = {"sigma": 1}
     _speeds = ("a",)

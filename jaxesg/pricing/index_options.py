@@ -1,4 +1,10 @@
-"""European options on an index, with stochastic rates (Zheng 2018, section 4.2.1)."""
+"""European options on an index, with stochastic rates (Zheng 2018, section 4.2.1).
+
+Correlation with the rates leaves a closed form only where both are Gaussian. Otherwise its effect on
+the logarithm of each moment can be approximated to first order, as an integral over time of the
+covariance of the index's part of that moment with the bank account's. Grzelak and Oosterlee (2011) put
+the mean volatility into that covariance. Here it is weighted as the moment is, to follow the smile.
+"""
 
 from functools import partial
 from typing import Self, final
@@ -26,18 +32,22 @@ from jaxesg.pricing.instrument import (
 )
 from jaxesg.simulation.scenarios import ScenarioSet
 
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+
 
 @final
 class IndexOptions(AbstractInstruments):
     """European calls and puts on one index.
 
-    Each keyword argument is one value for all, or one for each option.
+    Each of `expiry`, `strike` and `call` is one value for all, or one for each option.
 
     Args:
         index: the name of the index in the economy.
         expiry: in years, in (0, 100].
         strike: in the unit of the index's `spot`, above 0.
         call: true for a call, false for a put.
+        approximate: whether to approximate the effect of a correlation with the rates that leaves no
+            exact formula. Without it, such options are priced only by simulation.
 
     Examples:
         >>> IndexOptions("equity", expiry=1, strike=[90, 110], call=[False, True])
@@ -47,20 +57,25 @@ class IndexOptions(AbstractInstruments):
     expiry: tuple[float, ...] = eqx.field(static=True)
     strike: Array
     call: Array
+    approximate: bool = eqx.field(static=True)
 
-    def __init__(self, index: str, *, expiry: Numbers, strike: Numbers, call: Numbers) -> None:
+    def __init__(
+        self, index: str, *, expiry: Numbers, strike: Numbers, call: Numbers, approximate: bool = False
+    ) -> None:
         years = concrete("expiry", expiry, above=0.0, high=100.0)
         strikes = parameter("strike", strike, shape=None, above=0.0)
         calls = np.asarray(call, dtype=bool)
         size = batch_size(expiry=years, strike=strikes, call=calls)
-        self.index = index
+        self.index, self.approximate = index, approximate
         self.expiry = static_column(years, size)
         self.strike = array_column(strikes, size)
         self.call = array_column(calls, size)
 
     def select(self, chosen: NDArray[np.bool_]) -> Self:
         expiry, strike, call = (np.asarray(c)[chosen] for c in (self.expiry, self.strike, self.call))
-        return IndexOptions(self.index, expiry=expiry, strike=strike, call=call)
+        return IndexOptions(
+            self.index, expiry=expiry, strike=strike, call=call, approximate=self.approximate
+        )
 
     @property
     def model_name(self) -> str:
@@ -84,11 +99,10 @@ class IndexOptions(AbstractInstruments):
 
     def has_formula(self, economy: Economy) -> bool:
         require_choice("index", self.index, economy.indices)
-        return bool(
-            economy.rates.formulas().log_cash_moment
-            and economy.indices[self.index].formulas().log_moment
-            and (not economy.moves_with_rates(self.index) or economy.is_lognormal(self.index))
-        )
+        rates, index = economy.rates.formulas(), economy.indices[self.index].formulas()
+        exact = not economy.moves_with_rates(self.index) or economy.is_lognormal(self.index)
+        near = self.approximate and rates.cash_exposures and index.exposures
+        return bool(rates.log_cash_moment and index.log_moment and (exact or near))
 
     def _log_moment(self, economy: Economy, power: Array, years: Array) -> Array:
         """ln E[(the index / its forward)^power] after `years`, under that date's forward measure."""
@@ -100,12 +114,29 @@ class IndexOptions(AbstractInstruments):
         if not self.has_formula(economy):
             raise InputError(
                 f"options on '{self.index}' have no formula while it is correlated with these rates: "
-                "price them by simulation"
+                "price them by simulation" + ", or set approximate" * (not self.approximate)
             )
         apart = of_cash(power, years) + of_index(power, years)
         if not economy.moves_with_rates(self.index):
             return apart
-        return apart + power * (power - 1) * economy.covariance_with_cash(self.index, years)
+        if economy.is_lognormal(self.index):
+            return apart + power * (power - 1) * economy.covariance_with_cash(self.index, years)
+        effect = self._effect_of_correlation(economy, power, years)
+        # In place of exp(effect), which a negative correlation would make explode at high frequencies.
+        return apart + jnp.log(1 + effect + effect**2 / 2)
+
+    def _effect_of_correlation(self, economy: Economy, power: Array, years: Array) -> Array:
+        """What correlation with the rates adds to `_log_moment`, to first order."""
+        of_cash = economy.rates.formulas().cash_exposures
+        of_index = economy.indices[self.index].formulas().exposures
+        assert of_cash is not None and of_index is not None
+        between = economy.driver_slice("rates"), economy.driver_slice(self.index)
+        correlations = economy.driver_correlation()[between]
+
+        def covariance(time: Array) -> Array:
+            return of_cash(power, time, years) @ correlations @ of_index(power, time, years)
+
+        return years / 2 * (_WEIGHTS @ jax.vmap(covariance)(years * (_NODES + 1) / 2))
 
     def model_prices(self, economy: Economy) -> Array:
         discount, forward, strike = self.underlyings(economy)

@@ -81,23 +81,32 @@ def _planned(
 ) -> tuple[Settings, Plan]:
     """Settings with the fewest dates that include every expiry, and their plan, which has the seed."""
     settings.require_standard_errors()
-    steps, expiries = settings.steps_per_year, np.array(instruments.expiry)
-    for outputs in (n for n in range(1, steps + 1) if steps % n == 0):
-        off_grid = np.abs(expiries - np.round(expiries * outputs) / outputs) > 1e-9
-        if not off_grid.any():
-            trimmed = replace(
-                settings,
-                years=math.ceil(expiries.max() - 1e-9),
-                outputs_per_year=outputs,
-                terms=instruments.terms,
-                measure="risk-neutral",
-            )
-            # Planning here also checks the step length, which traced values would not allow.
-            return replace(trimmed, seed=0), make_plan(economy, trimmed)
-    raise InputError(
-        f"the expiry {expiries[off_grid][0]:g} does not fall on one of {steps} steps a year: "
-        "change steps_per_year (expiries given as dates need 365)"
+    trimmed = replace(
+        settings,
+        years=math.ceil(max(instruments.expiry) - 1e-9),
+        outputs_per_year=fewest_outputs(instruments, settings),
+        terms=instruments.terms,
+        measure="risk-neutral",
     )
+    # Planning here also checks the step length, which traced values would not allow.
+    return replace(trimmed, seed=0), make_plan(economy, trimmed)
+
+
+def between_steps(instruments: AbstractInstruments, steps_per_year: int) -> list[float]:
+    """The expiries that fall on none of so many steps a year."""
+    expiries = np.array(instruments.expiry)
+    return list(expiries[np.abs(expiries - np.round(expiries * steps_per_year) / steps_per_year) > 1e-9])
+
+
+def fewest_outputs(instruments: AbstractInstruments, settings: Settings) -> int:
+    """The fewest dates a year that include every expiry. One between two steps is refused."""
+    steps = settings.steps_per_year
+    if missed := between_steps(instruments, steps):
+        raise InputError(
+            f"the expiry {missed[0]:g} does not fall on one of {steps} steps a year: "
+            "change steps_per_year" + " (expiries given as dates need 365)" * (steps != 365)
+        )
+    return next(n for n in range(1, steps + 1) if steps % n == 0 and not between_steps(instruments, n))
 
 
 def _payoffs(

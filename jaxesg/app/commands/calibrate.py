@@ -9,7 +9,7 @@ import numpy as np
 from jaxesg.app.commands import price
 from jaxesg.app.commands.base import Command, Context, check_run_file_writable
 from jaxesg.app.commands.estimate.estimation import estimate
-from jaxesg.app.inputs import RunInputs, fit_models
+from jaxesg.app.inputs import RunInputs, composed, fit_models, quoted_market
 from jaxesg.app.render.blocks import Blocks, Facts, Figure, SideBySide, Table, Verdict
 from jaxesg.app.render.json import HIDDEN, OPTIONAL, inline
 from jaxesg.app.render.smiles import smiles, volatility_unit
@@ -45,6 +45,7 @@ class ModelFit:
     instruments: list[FittedQuote]
     dropped: list[DroppedQuote | DroppedSwaption]
     implied: list[Volatility] = field(metadata=HIDDEN)
+    approximation: str | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,13 @@ class ModelFits:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{name}: {text}" for name, one in self.models.items() for text in one.fit.warnings]
+        return [text for one in self.models.values() for text in one.fit.warnings]
+
+
+def check_fits(context: Context) -> None:
+    """Refuse whatever in `[calibration]` a fit would refuse."""
+    inputs = context.inputs
+    quoted_market(inputs).check(composed(inputs), inputs.settings)
 
 
 def _compute(context: Context, _: Progress) -> ModelFits:
@@ -94,6 +101,9 @@ def _model_fit(inputs: RunInputs, name: str, fit: Fit) -> ModelFit:
         [FittedQuote(**vars(q), model_volatility=v.model, market_volatility=v.market) for q, v in rows],
         [q._replace(row=q.row + 1) if isinstance(q, DroppedQuote) else q for q in inputs.dropped[name]],
         [replace(one, simulated=None, simulated_se=None) for one in implied],
+        price.APPROXIMATED
+        if fit.optimum and price.is_approximated(fit.optimum.problem.quotes)
+        else None,
     )
 
 
@@ -126,6 +136,8 @@ def _describe_fit(name: str, model: ModelFit) -> Blocks:
         + " --json gives the parameters' derivatives in the quotes."
         * bool(model.sensitivities)
     )
+    if model.approximation:
+        yield model.approximation
     gaps, maps = [one.model - one.market for one in model.implied if one.model and one.market], []
     if gaps and len(gaps) == len(rows):  # a price may have no volatility
         factor, unit = volatility_unit(model.implied[0])
@@ -145,7 +157,7 @@ def _describe_fit(name: str, model: ModelFit) -> Blocks:
     limits = [("binding bound", bound) for bound in fit.bounds]
     limits += [(f"{count(quotes, 'quote')} left out", reason) for reason, quotes in dropped.items()]
     yield SideBySide([*_parameters(model), Facts("Limits of the fit", limits)])
-    yield price.quote_list(rows)
+    yield from price.quote_list(rows)
 
 
 def _parameters(model: ModelFit) -> Blocks:
@@ -168,6 +180,6 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.fits,
-    checks=(check_run_file_writable, lambda context: context.inputs.quotes),
+    checks=(check_run_file_writable, check_fits),
     writes_files=True,
 )

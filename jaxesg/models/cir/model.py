@@ -7,6 +7,7 @@ The drivers are independent. The real-world drift is larger by lambda0_i + lambd
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import ClassVar, Self, final
 
 import equinox as eqx
@@ -24,7 +25,7 @@ from jaxesg.models.descriptions import FixedLegs, Range, RatesFormulas, StateSpa
 from jaxesg.models.formulas.fourier import ShortRule, bond_option_price
 from jaxesg.models.loadings import Loading, Period
 from jaxesg.models.square_root.model import AbstractSquareRootModel
-from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
+from jaxesg.models.square_root.process import SquareRoot, require_real_world_level, weighted_root
 from jaxesg.numerics.checks import parameter
 from jaxesg.numerics.roots import increasing_root
 from jaxesg.numerics.special import decay, safe_divide
@@ -65,9 +66,9 @@ class CIR(AbstractSquareRootModel, AbstractAffineRates):
     name = "cir"
     ranges = (
         Range("kappa", 1e-4, 10.0, (0.005, 1.0)),
-        Range("theta", 1e-4, 1.0, (0.01, 0.1)),
-        Range("sigma", 1e-4, 1.0, (0.02, 0.15)),
-        Range("x0", 1e-6, 0.5, (0.001, 0.05)),
+        Range("theta", 1e-4, 1.0, (0.01, 0.1), plausible=(0.0, 0.5)),
+        Range("sigma", 1e-4, 1.0, (0.02, 0.15), plausible=(5e-4, 0.5)),
+        Range("x0", 1e-6, 0.5, (0.001, 0.05), plausible=(0.0, 0.3)),
     )
     premia = ("lambda0", "lambda1")
     # Each factor is multiplied as a whole, which keeps its distance from the Feller limit.
@@ -137,7 +138,7 @@ class CIR(AbstractSquareRootModel, AbstractAffineRates):
         return eqx.tree_at(lambda model: model.x0, self, factors)
 
     def formulas(self, approximate: bool = False) -> RatesFormulas:
-        exact = super().formulas()
+        exact = super().formulas()._replace(cash_exposures=self._cash_exposures)
         if not approximate:
             return exact
         return exact._replace(
@@ -145,6 +146,12 @@ class CIR(AbstractSquareRootModel, AbstractAffineRates):
             quick_receivers=_quickly_by_duration,
             approximation="stochastic duration",
         )
+
+    def _cash_exposures(self, power: Array, time: Array, expiry: Array) -> Array:
+        process = self.process()
+        _, left = process.transform(expiry - time, 1 - power)
+        roots = weighted_root(partial(process.transform, time, 1 - power), left, self.x0)
+        return -self.sigma * left * roots * process.root_share(self.x0, time)
 
     def _by_duration(self, legs: FixedLegs) -> Array:
         """Munk (1999): each leg becomes the zero-coupon bond with its value and its volatility today."""

@@ -20,7 +20,7 @@ from jaxesg.models.heston.history import estimate_premia
 from jaxesg.models.heston.steppers import HestonState, Premium, make_stepper
 from jaxesg.models.loadings import Loading, Period
 from jaxesg.models.square_root.model import AbstractSquareRootModel
-from jaxesg.models.square_root.process import SquareRoot, require_real_world_level
+from jaxesg.models.square_root.process import SquareRoot, require_real_world_level, weighted_root
 from jaxesg.models.term_structure import checked_dividends
 from jaxesg.numerics.checks import Numbers, parameter
 from jaxesg.simulation.stepper import Measure
@@ -52,11 +52,11 @@ class Heston(AbstractSquareRootModel, AbstractIndex):
 
     name = "heston"
     ranges = (
-        Range("v0", 1e-4, 1.0, (0.01, 0.1)),
-        Range("kappa", 1e-2, 50.0, (0.3, 6.0)),
-        Range("theta", 1e-4, 1.0, (0.01, 0.1)),
-        Range("sigma", 1e-3, 10.0, (0.2, 1.2)),
-        Range("rho", -0.999, 0.999, (-0.9, 0.0)),
+        Range("v0", 1e-4, 1.0, (0.01, 0.1), plausible=(4e-4, 0.9)),
+        Range("kappa", 1e-2, 50.0, (0.3, 6.0), plausible=(0.02, 25.0)),
+        Range("theta", 1e-4, 1.0, (0.01, 0.1), plausible=(0.0025, 0.5)),
+        Range("sigma", 1e-3, 10.0, (0.2, 1.2), plausible=(0.005, 4.0)),
+        Range("rho", -0.999, 0.999, (-0.9, 0.0), plausible=(-0.98, 0.98)),
     )
     premia = ("lambda_v", "lambda_s")
     # The variance is multiplied as a whole, which keeps its distance from the Feller limit.
@@ -122,13 +122,23 @@ class Heston(AbstractSquareRootModel, AbstractIndex):
             power: one real or complex number.
             expiry: a date, in years.
         """
+        constant, loading = self._transform(power, expiry)
+        return -constant - loading * self.v0
+
+    def _transform(self, power: Array, time: Array, final: Array | float = 0.0) -> tuple[Array, Array]:
+        """(A, B) such that E[excess_return^power exp(-final v)] = exp(-A - B v0) after `time`."""
         speed = self.kappa - self.rho * self.sigma * power
         tilted = SquareRoot(self.kappa * self.theta, speed, self.sigma)
         slope = self.sigma - 2 * self.kappa * self.rho - self.sigma * (1 - self.rho**2) * power
-        constant, loading = tilted.transform(
-            expiry, power * (1 - power) / 2, discriminant=self.kappa**2 + self.sigma * slope * power
-        )
-        return -constant - loading * self.v0
+        discriminant = self.kappa**2 + self.sigma * slope * power
+        return tilted.transform(time, power * (1 - power) / 2, final, discriminant)
+
+    def _exposures(self, power: Array, time: Array, expiry: Array) -> Array:
+        _, left = self._transform(power, expiry - time)
+        root = weighted_root(partial(self._transform, power, time), left, self.v0)
+        root *= self.process().root_share(self.v0, time)
+        on_variance, on_index = self.driver_loadings()
+        return root * (power * on_index - self.sigma * left * on_variance)
 
     def stepper(self, scheme: str, length: float, measure: Measure) -> AbstractModelStepper:
         process = self.process(measure)
@@ -141,7 +151,7 @@ class Heston(AbstractSquareRootModel, AbstractIndex):
         def from_variance(variance: Array, power: Array, expiry: Array) -> Array:
             return eqx.tree_at(lambda model: model.v0, self, variance).log_excess_moment(power, expiry)
 
-        return IndexFormulas(self.log_excess_moment, from_variance)
+        return IndexFormulas(self.log_excess_moment, from_variance, exposures=self._exposures)
 
     def estimator(self) -> IndexEstimator:
         return IndexEstimator(partial(estimate_premia, self.parameters()), needs_variances=True)

@@ -3,7 +3,10 @@
 dX = (level - kappa X) dt + sigma sqrt(X) dW,      level = kappa theta
 """
 
+from collections.abc import Callable
+
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -65,6 +68,13 @@ class SquareRoot(eqx.Module):
         """E[X(time)]."""
         return start * jnp.exp(-self.kappa * time) + self.level * decay(self.kappa, time)
 
+    def root_share(self, start: Array, time: ArrayLike) -> Array:
+        """About E[sqrt(X(time))] / sqrt(E[X(time)]), as for a gamma law with the same two moments."""
+        span, kept = decay(self.kappa, time), start * jnp.exp(-self.kappa * time)
+        variance = self.sigma**2 * span * (kept + self.level * span / 2)
+        # Watson (1959): the ratio of gamma functions has this form, with 1/4 to 1/pi in place of 0.28.
+        return (1 + 0.28 * safe_divide(variance, self.mean(start, time) ** 2)) ** -0.5
+
     def euler_mean(self, start: Array, time: Array, length: float) -> Array:
         """E[X(time)] when X takes Euler steps of the given length."""
         steps = jnp.round(time / length).astype(int)
@@ -102,6 +112,14 @@ class SquareRoot(eqx.Module):
         """(constant + slope X) sqrt(length / X) for a step from `x`, finite even from zero."""
         typical = jnp.maximum(x, self.level * length / 2)
         return safe_divide((constant + slope * typical) * length**0.5, safe_sqrt(typical))
+
+
+def weighted_root(
+    transform: Callable[[Array], tuple[Array, Array]], final: Array, start: Array
+) -> Array:
+    """The root of the mean of X, with paths weighted as in a `transform` of this final weight."""
+    _, (constant, loading) = jax.jvp(transform, (final,), (jnp.ones_like(final),))
+    return jnp.sqrt(constant + loading * start + 1e-30)
 
 
 def require_real_world_level(name: str, kappa: Array, theta: Array, constant: Array) -> None:
