@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxesg.app.commands.base import Command, Context
-from jaxesg.app.render.blocks import Blocks, Figure, Guide, Minor, SideBySide, Table
+from jaxesg.app.render.blocks import Blocks, Facts, Figure, Guide, Minor, SideBySide, Table
 from jaxesg.app.render.charts import Chart, line
-from jaxesg.app.render.words import number
+from jaxesg.app.render.words import number, percent
+from jaxesg.app.runfile.curve import CurveOrigin, curve_origin
 from jaxesg.curves.quotes import LONGEST_MATURITY
 from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.numerics.checks import Floats
@@ -16,6 +17,12 @@ from jaxesg.simulation.chunks import Progress
 _YEARS = np.arange(1, LONGEST_MATURITY + 1)
 _LISTED_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 100, 150)
 _MAIN_YEARS = (1, 5, 10, 20, 30, 60)
+_SOURCES = {
+    "eiopa": "EIOPA's published curve",
+    "svensson": "Svensson parameters in the run file",
+    "flat": "a flat rate in the run file",
+    "economy": "the model's own parameters",
+}
 
 
 @dataclass(frozen=True)
@@ -26,20 +33,43 @@ class CurveTable:
     spot: Floats
     discount: Floats
     forward: Floats
+    origin: CurveOrigin
 
 
 def _compute(context: Context, _: Progress) -> CurveTable:
-    curve = context.inputs.curve
+    file, curve = context.inputs.file, context.inputs.curve
     alpha = curve.alpha.item() if isinstance(curve, SmithWilson) else None
-    return CurveTable(
-        alpha, *(np.asarray(f(_YEARS)) for f in (curve.spot, curve.discount, curve.forward))
+    spot, discount, forward = (
+        np.asarray(f(_YEARS)) for f in (curve.spot, curve.discount, curve.forward)
     )
+    origin = curve_origin(file, file.spec.curve) if file.spec.curve else CurveOrigin("economy")
+    return CurveTable(alpha, spot, discount, forward, origin)
+
+
+def _origin(origin: CurveOrigin, alpha: float | None) -> Facts:
+    def basis_points(rate: float | None) -> str | None:
+        return None if rate is None else f"{number(rate, '.4g', 1e4)} bp"
+
+    facts = {
+        "source": _SOURCES.get(origin.source, origin.source.replace("_", " ")),
+        "file": origin.file,
+        "date of the source": origin.day or (origin.file and "not stated"),
+        "country": origin.country,
+        "currency": origin.currency or "not stated",
+        "method": origin.method and origin.method.title(),
+        "last liquid point": origin.last_liquid_point and f"{origin.last_liquid_point:g} years",
+        "ultimate forward rate": None if origin.ufr is None else percent(origin.ufr),
+        "convergence speed alpha": alpha and f"{alpha:.6f}",
+        "credit risk adjustment": basis_points(origin.credit_risk_adjustment),
+        "volatility adjustment": basis_points(origin.volatility_adjustment) or "none added",
+        "shock": origin.shock,
+    }
+    return Facts("", [(name, fact) for name, fact in facts.items() if fact])
 
 
 def _describe(curve: CurveTable) -> Blocks:
     yield Guide("The risk-free curve from which all values start.")
-    if curve.alpha is not None:
-        yield f"It is a Smith-Wilson curve with a convergence speed alpha of {curve.alpha:.6f}."
+    yield _origin(curve.origin, curve.alpha)
     spot, forward = 100 * curve.spot, 100 * np.expm1(curve.forward)
     marks = [line(_YEARS, spot, "Spot rate"), line(_YEARS, forward, "Forward rate", "second")]
     figure = Figure(

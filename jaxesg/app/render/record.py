@@ -12,6 +12,13 @@ from jaxesg.app.render.words import number
 from jaxesg.app.runfile.section import dotted
 
 _DIGITS_OF_A_HASH = 16
+_ORIGINS = {
+    "typed": "given in the run file",
+    "fitted": "fitted to this run's quotes",
+    "estimated": "estimated from history",
+    "edited": "changed since their fit",
+    "stale": "fitted to other inputs",
+}
 _TITLES = {"schemes": "Schemes", "versions": "Versions"}
 
 
@@ -30,6 +37,13 @@ def describe_record(record: Record) -> Blocks:
     ]
     yield SideBySide([Facts("The run", run), Facts("The device", list(_entries(record.device)))])
     yield Table("Inputs", ("read as", "file", "SHA-256 begins"), rows, labels=3)
+    origins = [
+        (name, *(_ORIGINS.get(word, word) for word in (one["parameters"], one["premia"])))
+        for name, one in record.origins.items()
+    ]
+    yield Table(
+        "Where the parameters come from", ("model", "parameters", "risk premia"), origins, labels=3
+    )
     yield _parameters(record)
     yield Heading("Other settings, with the defaults filled in, and versions")
     sections: dict[str, dict[str, Any]] = {}
