@@ -145,10 +145,10 @@ def test_advice_on_a_target_does_not_ask_for_one():
 
 def test_sharpe_ratios_of_models_with_several_drivers():
     g2 = RATES["g2"].with_parameters({"lambda_x": -1.28, "lambda_y": 0.0})
-    heston = Heston(**HESTON | {"v0": 0.04}, lambda_s=[0.3, 0.0])
+    heston = Heston(**HESTON | {"v0": 0.04}, lambda_s=[0.32, 0.0])
     of_rates, of_index = premia_warnings(Economy(g2, {"equity": heston}))
     assert f"of rates imply a Sharpe ratio of {1.28 / np.sqrt(1 - 0.85**2):.2f}" in of_rates
-    assert f"of equity imply a Sharpe ratio of {0.3 / 0.8 / 0.2:.2f}" in of_index and "30.0%" in of_index
+    assert f"of equity imply a Sharpe ratio of {0.32 / 0.8 / 0.2:.2f}" in of_index and "32.0%" in of_index
 
 
 def test_modest_premia_on_nearly_the_same_risk_are_nearly_an_arbitrage():
