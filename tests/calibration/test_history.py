@@ -1,6 +1,7 @@
 """The estimators from history, on arrays and from a run file."""
 
 import json
+import re
 
 import history_samples as samples
 import numpy as np
@@ -18,7 +19,8 @@ from jaxesg.app.commands.estimate.estimation import estimate
 from jaxesg.app.render.json import to_json
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.history import Histories, HistorySection
-from jaxesg.app.runfile.history_series import read_curves, years
+from jaxesg.app.runfile.history_series import read_curves
+from jaxesg.calibration.history.clock import years
 from jaxesg.calibration.history.components import principal_components
 from jaxesg.calibration.history.correlations import OwnDrivers, estimate_correlation
 from jaxesg.calibration.history.likelihood import Profile
@@ -108,6 +110,13 @@ def test_factors_that_change_places_are_put_back():
     start = space.encode(values, False)
     swapped = space.encode({twins.get(key, key): value for key, value in values.items()}, False)
     np.testing.assert_array_equal(space.in_order_of(start, swapped), start)
+
+
+def test_a_negative_mean_reversion_is_held_as_it_is():
+    values = samples.HULL_WHITE | {"a": -0.03}
+    space = RatesSpace.of(jaxesg.HullWhite(samples.CURVE, **values), 1, 1e-4)
+    point = space.encode(values | {"shift": 0.01, "noise": 0.001}, False)
+    assert space.decode(point, False)["a"] == pytest.approx(-0.03)
 
 
 def test_the_likelihood_is_the_joint_normal_density_of_all_the_yields():
@@ -231,7 +240,19 @@ def test_run_meets_a_bad_history_before_it_calibrates(files, tmp_path):
 def test_calibrated_models_get_only_their_risk_premia(files):
     history = {"rates": YIELDS, "equity": LEVELS, "correlate": False}
     changes, *_ = run_stage(files, MODELS, history, calibrated={"rates", "equity"})
-    assert set(changes) == {"rates.lambda_x", "rates.lambda_y", "indices.equity.risk_premium"}
+    premia = {"rates.lambda_x", "rates.lambda_y", "indices.equity.risk_premium"}
+    assert set(changes) == premia | {"origins.rates", "origins.equity"}
+
+
+def test_premia_that_a_target_sets_are_only_reported_and_wild_yields_draw_a_warning(files):
+    history = {"rates": YIELDS | {"largest_volatility": 0.008}, "equity": LEVELS}
+    changes, result, economy = run_stage(files, MODELS | {"premia.excess_returns.equity": 0.03}, history)
+    assert "indices.equity.risk_premium" not in changes
+    assert economy.indices["equity"].risk_premium == pytest.approx(0.03)
+    of_yields, of_premium = result["warnings"]
+    # By the true parameters, the one-year yield has a volatility of 96 bp.
+    assert re.search(r"1-year yield a volatility of (8[5-9]|9\d|10\d) bp", of_yields)
+    assert "since [premia] sets it" in of_premium
 
 
 def test_the_files_own_correlation_follows_a_new_rho(files):
@@ -280,6 +301,18 @@ def test_stoxx_history_gives_zhengs_prices_of_risk(market, sampling):
     assert abs(found["parameters"]["lambda_s"][1] - 2.2779) < found["standard_errors"]["lambda_s"][1]
     with pytest.raises(InputError, match="volatility_unit cannot be 'decimal'"):
         run_stage(market / "history", models, {"equity": history | {"volatility_unit": "decimal"}})
+
+
+@pytest.mark.slow
+def test_g2_premia_from_the_ecb_curve_draw_a_warning(market):
+    """The parameters are the fit to the euro swaptions of 10 June 2024."""
+    rates = {"model": "g2", "a": 3.0, "sigma": 0.027568, "b": 0.028504, "eta": 0.009488, "rho": -0.8628}
+    history = {"yields": "ecb_spot.xlsx", "quoted_as": "continuous", "unit": "percent"}
+    keys = {"curve.flat": 0.03, "rates": rates, "history.rates": history | {"premia_only": True}}
+    found = jaxesg.Run(RunFile(market / "history" / "run.toml", "", keys)).estimate()
+    x, y = found.report["models"]["rates"]["parameters"].values()
+    ratio = np.sqrt((x**2 + y**2 + 2 * 0.8628 * x * y) / (1 - 0.8628**2))
+    assert ratio > 2.5 and any(f"Sharpe ratio of {ratio:.2f}" in text for text in found.warnings)
 
 
 @pytest.mark.slow

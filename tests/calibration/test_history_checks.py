@@ -10,6 +10,7 @@ from jaxesg.calibration.history.clock import years
 
 DAYS = np.arange("2005-01-03", "2024-12-30", dtype="datetime64[D]")
 RUN = """
+valuation_date = 2024-12-31
 curve = { flat = 0.02 }
 rates = { model = "deterministic" }
 indices.equity = { model = "black-scholes", sigma = 0.2 }
@@ -85,3 +86,10 @@ def test_a_split_and_a_wild_index_draw_warnings(tmp_path):
     wild = closes(len(dates), 0.7) * np.exp(-0.22 * years(dates))
     assert "a volatility of 70%" in estimated(tmp_path, dates, wild)[1][0]
     assert not estimated(tmp_path, dates, wild, largest_volatility=0.8)[1]
+
+
+def test_a_history_of_the_sixties_with_years_of_two_digits(tmp_path):
+    dates = trading("1111100", DAYS - 7 * 2191)  # 1963 to 1982
+    short = [date.item().strftime("%m/%d/%y") for date in dates]
+    levels = closes(len(dates))
+    assert estimated(tmp_path, short, levels) == estimated(tmp_path, dates, levels)

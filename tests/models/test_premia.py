@@ -148,7 +148,9 @@ def test_sharpe_ratios_of_models_with_several_drivers():
     heston = Heston(**HESTON | {"v0": 0.04}, lambda_s=[0.32, 0.0])
     of_rates, of_index = premia_warnings(Economy(g2, {"equity": heston}))
     assert f"of rates imply a Sharpe ratio of {1.28 / np.sqrt(1 - 0.85**2):.2f}" in of_rates
-    assert f"of equity imply a Sharpe ratio of {0.32 / 0.8 / 0.2:.2f}" in of_index and "32.0%" in of_index
+    assert (
+        f"of equity imply a Sharpe ratio of {0.32 / 0.8 / 0.2:.2f}" in of_index and "32.0%" in of_index
+    )
 
 
 def test_modest_premia_on_nearly_the_same_risk_are_nearly_an_arbitrage():

@@ -14,7 +14,7 @@ from jaxesg.calibration.history.indices import excess_returns
 from jaxesg.calibration.history.rates import estimate_rates
 from jaxesg.calibration.history.series import FEWEST_DATES, yield_table
 from jaxesg.curves.bootstrap import zero_rates_from_par_yields
-from jaxesg.errors import FileError, InputError, ParameterError
+from jaxesg.errors import InputError, ParameterError
 from jaxesg.io.cells import Unit
 from jaxesg.io.history import read_history
 from jaxesg.numerics.checks import Floats
@@ -161,8 +161,6 @@ def _column(
     read = read_history(path, [column], unit, layout, start=section.start, end=section.end)
     known = np.isfinite(read.values[:, 0]) & _within(read.dates, section)
     dates, values = read.dates[known], read.values[known, 0]
-    for n in np.flatnonzero(values <= 0):
-        raise FileError(path, f"{column} must be positive, but is {values[n]:g} on {dates[n]}")
     if unit and len(values) and not 0.005 < (usual := np.median(values)) < 2:
         raise ParameterError("volatility_unit", f"cannot be '{unit}': {column} would be {usual:.3%}")
     return dates, values

@@ -72,10 +72,13 @@ def rates_warnings(
             "less sure than their standard errors say: try a narrower part of the curve or a shorter "
             "window"
         )
-    if fit.bounds:
+    # Gaussian factors that hardly revert can take up any shift, which is no parameter of the model.
+    if bounds := [text for text in fit.bounds if model.has_square_roots or not text.startswith("shift")]:
         yield (
             f"a limit of the search, and not the history, sets some of the rates' estimates "
-            f"({', '.join(fit.bounds)}): try another window, or another number of factors"
+            f"({', '.join(bounds)}): try another window, or another number of factors"
+            + ", or set feller = false"
+            * any("Feller" in text for text in bounds)
         )
     volatilities = np.asarray(_yield_volatilities(model, maturities, fit.factors.mean(axis=0)))
     if volatilities[n := volatilities.argmax()] > largest_volatility:

@@ -20,6 +20,7 @@ from jaxesg.models.descriptions import Range
 from jaxesg.numerics.checks import Floats
 
 LARGEST_SHIFT, LARGEST_NOISE = 0.3, 0.1
+_LOWEST_SPEED = -0.1
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,12 @@ class RatesSpace:
         shapes |= {"shift": (), "noise": (maturities,)}
         measurement = {"shift": (-LARGEST_SHIFT, LARGEST_SHIFT), "noise": (least_noise, LARGEST_NOISE)}
         form = state_space(model)
-        ranges = tuple(Range(name, *ends, ends) for name, ends in {**form.bounds, **measurement}.items())
+        bounds, speeds = {**form.bounds, **measurement}, form.roles[0]
+        # A negative speed of mean reversion has no logarithm, so then they are searched as they are.
+        if (slowest := min(np.min(np.asarray(model.parameters()[name])) for name in speeds)) < 0:
+            lowest = min(float(slowest), _LOWEST_SPEED)
+            bounds |= {name: (lowest, bounds[name][1]) for name in speeds}
+        ranges = tuple(Range(name, *ends, ends) for name, ends in bounds.items())
         box = Space(ranges, tuple(shapes[searched.name] for searched in ranges), feller=None)
         return RatesSpace(box, form.roles, model.has_square_roots)
 

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from jaxesg.app.commands.base import Command, Context, check_run_file_writable
+from jaxesg.app.commands.base import Command, Context, check_history_tables, check_run_file_writable
 from jaxesg.app.commands.estimate.estimation import estimate
 from jaxesg.app.commands.estimate.result import HistoryEstimates, ModelEstimates, RatesFilter
 from jaxesg.app.render.blocks import Blocks, Detail, Facts, Table
@@ -99,6 +99,7 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.history,
+    first_checks=[check_history_tables],
     # The histories are read once, and are kept for a calibration too.
     checks=(check_run_file_writable, lambda context: context.keep(context.inputs.histories)),
     writes_files=True,
