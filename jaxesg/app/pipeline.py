@@ -157,6 +157,7 @@ class Pipeline:
             with tracing() as trace:
                 result = command.compute(context, progress)
             self.finished[name], self._begun = stage(result, trace), {}
+            context.record_doubts()
             self._keep()
         return self.finished[name]
 

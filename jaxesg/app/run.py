@@ -13,6 +13,7 @@ from jaxesg.app.commands.validate.testing import validate_base_set, validate_str
 from jaxesg.app.examples import DEFAULT_EXAMPLE, example_file
 from jaxesg.app.inputs import (
     RunInputs,
+    file_to_save,
     fit_models,
     heed_validation,
     parameter_origins,
@@ -126,7 +127,7 @@ class Run(RunInputs):
         Args:
             path: where to write. A run file that jaxesg did not write is never replaced.
         """
-        self.file.write(Path(path))
+        file_to_save(self).write(Path(path))
 
     def calibrate(self, skipped: Collection[str] = ()) -> Calibration:
         """Fit the rates, and then each index on top of them.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from jaxesg.app.inputs import RunInputs
+from jaxesg.app.inputs import RunInputs, file_to_save
 from jaxesg.app.render.blocks import Block
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.history_series import read_curves, read_index
@@ -47,6 +47,12 @@ class Context:
         self.inputs = self.inputs.changed(changes)
         self.inputs.file.write(path := self.folder / "run.toml")
         self.wrote(path, *filter(is_file, RunFile.read(path, {}).inputs().values()))
+
+    def record_doubts(self) -> None:
+        """Add what a test has found since to the run.toml that an earlier stage wrote."""
+        path, file = self.folder / "run.toml", file_to_save(self.inputs)
+        if path in self.outputs and file is not self.inputs.file:
+            file.write(path)
 
     def keep(self, value: Result) -> Result:
         """Keep a value for later stages, which ask for it by its class."""

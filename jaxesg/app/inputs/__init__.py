@@ -70,6 +70,7 @@ class RunInputs:
         """How to compute the SCR: the `[capital]` section."""
         self._built: dict[str, tuple[Any, set[str]]] = {}
         self._doubts: dict[str, list[str]] = {}
+        self._of_validation: list[str] | None = None
 
     def changed(self, changes: Mapping[str, object]) -> Self:
         """A copy with some keys overridden.
@@ -215,6 +216,8 @@ def warnings_of(inputs: RunInputs, trace: Trace, own: Iterable[str] = ()) -> lis
             if one.unfitted and AS_GIVEN not in trace.used:
                 inherited.append(one.unfitted)
             inherited += one.recorded
+        tested = inputs._of_validation
+        inherited += origins.validation_doubts(inputs.file) if tested is None else tested
         inherited += inputs._premia_warnings if PREMIA in trace.used else ()
     inherited += [text for name, texts in inputs._doubts.items() if name in trace.used for text in texts]
     return _portable(inputs, [*own, *trace.raised, *relevant(inherited, trace.used)])
@@ -260,7 +263,15 @@ def heed_validation(inputs: RunInputs, validation: Validation) -> None:
             f"The {measure} scenarios failed their validation, with a largest martingale error of "
             f"{validation.max_error:.2%}. 'jaxesg validate' lists the tests that failed."
         )
-    inputs._doubts["economy"] += map(OfPremia if measure == "real-world" else str, found)
+    inputs._of_validation = [OfPremia(text) if measure == "real-world" else text for text in found]
+
+
+def file_to_save(inputs: RunInputs) -> RunFile:
+    """The run file, with the doubts of any validation on record."""
+    if inputs._of_validation is None or not inputs.file.spec.rates:
+        return inputs.file
+    changes = origins.validated(inputs.file, inputs._of_validation)
+    return inputs.file.changed(changes) if changes else inputs.file
 
 
 def fit_models(

@@ -14,6 +14,7 @@ from operator import getitem
 from typing import Any
 
 from jaxesg.app.runfile.file import RunFile
+from jaxesg.app.runfile.models import EconomySections
 from jaxesg.app.runfile.origins import Origin
 from jaxesg.errors import FileError, OfPremia
 from jaxesg.io.text import read_bytes
@@ -63,6 +64,22 @@ def estimated(
     if own := {key: values[key] for key in premia if key in keys and key in values}:
         record["premia"] = {"values": own, "warnings": list(warnings)}
     return record
+
+
+def validated(file: RunFile, warnings: Sequence[str]) -> dict[str, object]:
+    """The changes that record a validation's doubts. They stand with the rates, which every run has."""
+    if not (warnings or _origin(file, "rates").validation):
+        return {}
+    record = {"tested": _tested_digest(file), **_by_kind(warnings)}
+    return {"origins.rates.validation": record if warnings else None}
+
+
+def validation_doubts(file: RunFile) -> list[str]:
+    """Those that were recorded, if the scenarios are still made and tested in the same way."""
+    record = _origin(file, "rates").validation
+    if record is None or file.spec.curve is None or record.tested != _tested_digest(file):
+        return []
+    return [*record.warnings, *map(OfPremia, record.premia_warnings)]
 
 
 def concerning(name: str, names: Collection[str], sentences: Sequence[str]) -> list[str]:
@@ -152,11 +169,25 @@ def _recorded(file: RunFile, name: str, warnings: Sequence[str]) -> dict[str, ob
     premia = _origin(file, name).premia
     return {
         "source": "fitted",
-        "warnings": [text for text in warnings if not isinstance(text, OfPremia)],
-        "premia_warnings": [text for text in warnings if isinstance(text, OfPremia)] or None,
+        **_by_kind(warnings),
         "values": _values(file, name),
         "premia": premia and premia.model_dump(),
     }
+
+
+def _by_kind(warnings: Sequence[str]) -> dict[str, object]:
+    return {
+        "warnings": [text for text in warnings if not isinstance(text, OfPremia)],
+        "premia_warnings": [text for text in warnings if isinstance(text, OfPremia)] or None,
+    }
+
+
+def _tested_digest(file: RunFile) -> str:
+    """Another seed or number of paths does not lift a doubt."""
+    tables = {key: file.data.get(key) for key in (*EconomySections.model_fields, "validation")}
+    scenarios = {key: x for key, x in file.data.get("scenarios", {}).items() if key != "paths"}
+    given = {key: table for key, table in tables.items() if table}
+    return _digest([given, scenarios, _table_digest(file, "curve")])
 
 
 def _origin(file: RunFile, name: str) -> Origin:

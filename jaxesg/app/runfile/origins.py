@@ -12,6 +12,14 @@ class PremiaOrigin(Section):
     warnings: list[str] = []
 
 
+class ValidationRecord(Section):
+    """The doubts that a validation left. `tested` is a digest of what it was made on."""
+
+    tested: str = ""
+    warnings: list[str] = []
+    premia_warnings: list[str] = []
+
+
 class Origin(Section):
     """`values`, `quotes` and `curve` are digests. `premia_warnings` concern only real-world results."""
 
@@ -23,3 +31,4 @@ class Origin(Section):
     premia_warnings: list[str] = []
     values: dict[str, str] = {}
     premia: PremiaOrigin | None = None
+    validation: ValidationRecord | None = None
