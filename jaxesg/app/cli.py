@@ -2,10 +2,9 @@
 
 import json
 import sys
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -38,21 +37,10 @@ def _options(
     write_any_text()
 
 
-def _computing(
-    device: str | None,
-    scheduler: str | None = None,
-    checkpoint: Path | None = None,
-    inputs: Mapping[str, Any] | None = None,
-) -> AbstractContextManager[object]:
-    import jax
+def _prepare(device: str | None, scheduler: str | None = None) -> None:
+    from jaxesg.app.compute.process import prepare_process
 
-    from jaxesg.app.compute.compilation_cache import keep_compiled_code
-    from jaxesg.app.compute.computing import computing
-
-    keep_compiled_code()
-    if device == "cpu":
-        jax.config.update("jax_platforms", "cpu")  # or JAX would still take a GPU's memory
-    return computing(device=device, scheduler=scheduler, checkpoint=checkpoint, inputs=inputs)
+    prepare_process(device, scheduler)
 
 
 def _locate(command: str, run_file: Path | None, example: str | None) -> Path:
@@ -96,8 +84,9 @@ def _handler(command: str) -> Callable[..., None]:
         ] = None,
     ) -> None:
         with reporting_errors():
-            display = Display()
             path, folder = _locate(command, run_file, example), output or DEFAULT_FOLDER
+            _prepare(device, scheduler)
+            from jaxesg.app.compute.computing import computing
             from jaxesg.app.pipeline import Pipeline, read_earlier
             from jaxesg.app.records.provenance import named_inputs
             from jaxesg.app.render.report import REPORT
@@ -109,8 +98,10 @@ def _handler(command: str) -> Callable[..., None]:
             earlier = read_earlier(compare_with) if compare_with else None
             reported = command == RUN or output is not None or earlier is not None
             writes = command == RUN or load(command).writes_files
-            with _computing(device, scheduler, checkpoint, inputs) as used:
-                pipeline = Pipeline(command, file, changes or [], folder, display, earlier)
+            with computing(
+                device=device, scheduler=scheduler, checkpoint=checkpoint, inputs=inputs
+            ) as used:
+                pipeline = Pipeline(command, file, changes or [], folder, Display(), earlier)
                 for description in pipeline.stages(recorded=writes or reported, reported=reported):
                     if not as_json:
                         show(description, brief=command == RUN)
@@ -135,7 +126,9 @@ def _repeat(
 ) -> None:
     """Run a manifest's commands again, and say whether the outputs are identical."""
     with reporting_errors():
+        _prepare(device)
         from jaxesg.app.commands.repeat import Rerun, describe, repeat
+        from jaxesg.app.compute.computing import computing
         from jaxesg.app.pipeline import Pipeline
         from jaxesg.app.records.manifest import Record
         from jaxesg.app.render.json import to_json
@@ -149,7 +142,7 @@ def _repeat(
             list(pipeline.stages(recorded=True, left_out=record.unfinished))
             return Rerun(pipeline.record(), pipeline.figures())
 
-        with _computing(device):
+        with computing(device=device):
             result = repeat(manifest, output, run_again, warn)
     if as_json:
         print(json.dumps(to_json(result), indent=1))

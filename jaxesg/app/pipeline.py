@@ -14,7 +14,7 @@ from typing import Any, Protocol
 from jaxesg.app.commands import COMMANDS, RUN, load
 from jaxesg.app.commands.base import Command, Context, check_models
 from jaxesg.app.inputs import RunInputs, parameter_origins, warnings_of
-from jaxesg.app.inputs.doubts import Trace, tracing
+from jaxesg.app.inputs.tracing import Trace, tracing
 from jaxesg.app.records import manifest, provenance
 from jaxesg.app.records.differences import figures_digest, repeatable, table_digest
 from jaxesg.app.records.manifest import Input, Record, take_input

@@ -20,7 +20,7 @@ from jaxesg.app.inputs import (
     scenario_provenance,
     warnings_of,
 )
-from jaxesg.app.inputs.doubts import PREMIA, Trace, rests_on, rests_on_measure, tracing
+from jaxesg.app.inputs.tracing import PREMIA, Trace, rests_on, rests_on_measure, tracing
 from jaxesg.app.render.json import to_json
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.scenarios import ScenariosSection

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from jaxesg.app.commands.base import Command, Context
 from jaxesg.app.inputs import composed
-from jaxesg.app.inputs.doubts import rests_on_measure
+from jaxesg.app.inputs.tracing import rests_on_measure
 from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import inline
 from jaxesg.app.render.words import count, number, percent

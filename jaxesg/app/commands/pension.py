@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from jaxesg.app.commands.base import Command, Context, check_simulation
-from jaxesg.app.inputs.doubts import PREMIA, rests_on
+from jaxesg.app.inputs.tracing import PREMIA, rests_on
 from jaxesg.app.render.blocks import Blocks, Table
 from jaxesg.app.render.json import OPTIONAL, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, number, percent

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
-from jaxesg.app.commands.calibrate import ModelFits
+from jaxesg.app.commands.calibrate import ModelFits, check_fits
 from jaxesg.app.commands.sensitivities.derivatives import (
     CurveSlopes,
     OwnFundsSlopes,
@@ -24,7 +24,7 @@ _MAIN_ROWS, _MOST_QUOTES = 5, 15
 def _check_quotes(context: Context) -> None:
     file = context.inputs.file
     if file.spec.fits and file.section(SensitivitiesSection).through_calibration:
-        _ = context.inputs.quotes
+        check_fits(context)
 
 
 def _compute(context: Context, progress: Progress) -> OwnFundsSlopes:
