@@ -42,7 +42,7 @@ def read_model_points(path: Path, layout: Layout = AS_FOUND) -> ModelPoints:
                 table.header, f"unknown column {shown(heading)}: did you mean '{_OPTIONAL}'?"
             )
     table.require_unscaled()
-    table.check_date(remedy="correct the date")
+    table.check_date(key="model_points_date")
     columns = {}
     for name, column in cells.items():
         if name == "guaranteed_rate":

@@ -156,10 +156,8 @@ def read_grid(
     The layout may name only `columns`.
     """
     _require_known(path, columns or {}, layout)
-    searches = [
-        *_searches(test, layout, depth),
-        partial(_Reading.under_metadata, test=test, layout=layout),
-    ]
+    searches = _searches(test, layout, depth)
+    searches.append(partial(_Reading.under_metadata, test=test, layout=layout))
     table = _find(path, _readings(path, read_bytes(path), layout.sheet), searches)
     return table and checked(table)
 

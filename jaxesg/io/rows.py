@@ -10,9 +10,8 @@ from jaxesg.io.dates import is_date
 from jaxesg.io.series_codes import parse_code
 from jaxesg.io.table import SPREADSHEET_ERROR, Row, Table
 
-_FOOTER = re.compile(
-    r"(?:(?:grand )?totals?|sum|summe|gesamt|average|mean)\W*$|(?:sources?|notes?|quelle)\b\W", re.I
-)
+_TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|average|mean)\W*", re.IGNORECASE)
+_SOURCE = re.compile(r"(?:sources?|notes?|quelle) ?:", re.IGNORECASE)
 _MOST_METADATA = 40
 
 
@@ -94,15 +93,21 @@ def _between(table: Table, is_row: Callable[[Row], bool]) -> Table:
     rows, first, end = table.rows, 0, len(table.rows)
     while first < end and not is_row(rows[first]):
         first += 1
-    while end > first and (
-        not is_row(last := rows[end - 1]) or _FOOTER.match(next(filter(None, last.cells)))
-    ):
+    while end > first and (not is_row(rows[end - 1]) or _is_footer(table, rows[end - 1])):
         end -= 1
     return (
         replace(table, rows=rows[first:end], under=[*table.under, *rows[:first]])
         if first < end
         else table
     )
+
+
+def _is_footer(table: Table, row: Row) -> bool:
+    position, label = next((n, text) for n, text in enumerate(row.cells) if text)
+    if _TOTAL.fullmatch(label):
+        # On several rows, `Total` names a series, such as that of both sexes.
+        return sum(other.at(position) == label for other in table.rows) == 1
+    return bool(_SOURCE.match(label)) and not all(is_value(row.at(n)) for n in table.used)
 
 
 def _widened(table: Table) -> Table:

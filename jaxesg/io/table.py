@@ -20,11 +20,11 @@ from jaxesg.io.cells import (
     StoredNumber,
     Unit,
     has_unit,
-    heading_key,
     heading_periods,
     heading_unit,
     is_missing,
     is_unit,
+    letters,
     parse_number,
     parse_tenor,
     shown,
@@ -287,14 +287,15 @@ class Table:
 
     def _with_row_units(self, cells: Sequence[Cell], read: Callable[[str], object]) -> Sequence[Cell]:
         """The cells with their row's unit in the heading, where a column of units has one to `read`."""
-        for n, heading in enumerate(self.header.cells):
-            if heading_key(heading) in _UNIT_COLUMNS:
-                known = {text for text in {row.at(n) for row in self.rows} if read(f"in {text}")}
-                units = {row.line: f" ({row.at(n)})" for row in self.rows if row.at(n) in known}
-                cells = [
-                    cell._replace(heading=cell.heading + units.get(cell.line, "")) for cell in cells
-                ]
+        for n in self._unit_columns:
+            known = {text for text in {row.at(n) for row in self.rows} if read(text)}
+            units = {row.line: f" ({row.at(n)})" for row in self.rows if row.at(n) in known}
+            cells = [cell._replace(heading=cell.heading + units.get(cell.line, "")) for cell in cells]
         return cells
+
+    @cached_property
+    def _unit_columns(self) -> list[int]:
+        return [n for n, heading in enumerate(self.header.cells) if letters(heading) in _UNIT_COLUMNS]
 
     def dates(self, cells: Sequence[Cell], earliest: int | None = None) -> NDArray[np.datetime64]:
         """Calendar days. A month or a quarter counts as its last day.
@@ -353,11 +354,12 @@ class Table:
         own = [line for line in lines if not _NOT_OF_THE_DATA.search(line)]
         return [day for line in own for day in find_dates(line, self.layout.date_order)]
 
-    def check_date(self, cells: Sequence[Cell] = (), remedy: str = "set quote_date") -> date | None:
+    def check_date(self, cells: Sequence[Cell] = (), key: str = "quote_date") -> date | None:
         """The file's own day, held against the valuation date.
 
         A column of `cells` that all have one date is certain, and is refused if it is another. A date
-        in a title or in the file's name may mean something else, so it only draws a warning.
+        in a title or in the file's name may mean something else, so it only draws a warning. `key` is
+        the one with which a run file confirms another day.
         """
         today, texts = self.layout.valuation_date, {cell.text for cell in cells}
         certain = readings(texts.pop(), self.layout.date_order, months=True) if len(texts) == 1 else []
@@ -366,7 +368,8 @@ class Table:
             return days[0] if len(days) == 1 else None
         day = min(days, key=lambda each: abs(each - today))
         if abs(day - today).days > GRACE_DAYS:
-            problem = f"is dated {day}, but is read for {today}: use that day's file, or {remedy}"
+            remedy = f"use that day's file or, if this one is meant, set {key} = {day}"
+            problem = f"is dated {day}, but is read for {today}: {remedy}"
             if certain:
                 raise self.error(cells[0], f"the table {problem}")
             self.warn(problem)

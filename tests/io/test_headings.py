@@ -207,7 +207,7 @@ Age,Best estimate,,Age,Best estimate,
         ("age,q[x],qx\n50,0.003,0.004", "qx", 0.004),
         ("Maenner,,Frauen,\nAlter,q_x,Alter,q_y\n50,0.004,50,0.002", "q_x", 0.004),
         ("Alter,1. Ordnung,\n,Aggregat,Raucher\n50,0.004,0.006", "Raucher", 0.006),
-        ("age,1000 qx\n50,4\n120,1000", "qx", 0.004),
+        ("age,1000 qx\n50,4\n140,1000", "qx", 0.004),
         (SIDE_BY_SIDE, "Men / Smokers", 0.002),
         (SIDE_BY_SIDE, "Women / Best estimate / All", 0.007),
         (SIDE_BY_SIDE, 6, 0.008),
@@ -215,6 +215,11 @@ Age,Best estimate,,Age,Best estimate,
 )
 def test_choosing_a_column(file, text, column, rate):
     assert read_mortality(file(text), column).by_age[50] == pytest.approx(rate)
+
+
+def test_total_can_name_a_series(file):
+    path = file("sex,age,qx\nMale,50,0.004\nMale,51,0.005\nTotal,50,0.003\nTotal,51,0.004")
+    assert read_mortality(path, layout=Layout(rows={"sex": "Total"})).by_age[50] == 0.003
 
 
 def test_doubt_about_a_column(file):

@@ -1,9 +1,10 @@
 """The `[insurer]` section, and `[sensitivities]`, which concerns its own funds."""
 
 from dataclasses import replace
+from datetime import date
 
 from jaxesg.app.runfile.document import Document
-from jaxesg.app.runfile.section import FileName, Heading, Section, Several, TableSection
+from jaxesg.app.runfile.section import Day, FileName, Heading, Section, Several, TableSection
 from jaxesg.app.runfile.signatures import default_of, with_keys
 from jaxesg.errors import FileError, ParameterError, require_choice
 from jaxesg.insurance.contracts import ShortTableError
@@ -26,6 +27,7 @@ class ExpensesSection(Section):
 @with_keys(Insurer)
 class InsurerSection(TableSection):
     model_points: FileName
+    model_points_date: Day | None = None
     mortality: FileName
     mortality_column: Heading = default_of(read_mortality, "column")
     index: str | None = None  # unlike in Python, a run's only index serves, whatever its name
@@ -44,6 +46,9 @@ def build_insurer(file: Document, section: InsurerSection, index_names: tuple[st
     # The two tables share the key `columns`, and no column's name.
     of_mortality = {name: text for name, text in layout.columns.items() if name in ("age", "qx")}
     of_points = {name: text for name, text in layout.columns.items() if name not in of_mortality}
+    if section.model_points_date:
+        day = date.fromisoformat(section.model_points_date)
+        contract_layout = replace(contract_layout, valuation_date=day)
     points = read_model_points(contracts, replace(contract_layout, columns=of_points))
     mortality = read_mortality(table, section.mortality_column, replace(layout, columns=of_mortality))
     index = section.index or (index_names[0] if len(index_names) == 1 else default_of(Insurer, "index"))

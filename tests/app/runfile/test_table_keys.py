@@ -104,6 +104,19 @@ def test_each_table_of_the_insurer_gets_its_own_keys(run_file):
     assert eqx.tree_equal(build_insurer(file, file.spec.insurer, ()).book, typed.book)
 
 
+def test_model_points_of_another_day(run_file):
+    text = "valuation_date = 2023-12-31\ncurve.flat = 0\n[insurer]\ninitial_equity = 1\n"
+    text += 'model_points = "mp.csv"\nmortality = "q.csv"\n'
+    points = "In force on 30 Sep 2023\nentry_age,term,elapsed,count,sum_assured,guaranteed_rate\n"
+    file = run_file(text, mp=points + "50,1,0,1,1,0", q="age,qx\n50,0.004")
+    with pytest.warns(
+        JaxesgWarning, match=r"mp.csv is dated 2023-09-30.*model_points_date = 2023-09-30"
+    ):
+        build_insurer(file, file.spec.insurer, ())
+    file = run_file(text + "model_points_date = 2023-09-30")
+    build_insurer(file, file.spec.insurer, ())
+
+
 def write_eiopa(path, alpha="alpha", cover=None):
     """A workbook whose curve's name has no date, as those of mid-2023 have none."""
     book = Workbook()
