@@ -142,6 +142,7 @@ class Review:
     def _implausible(self) -> list[str]:
         space, fitted = self.problem.space, self.economy.models[self.problem.name].parameters()
         values = np.concatenate([np.ravel(np.asarray(fitted[r.name])) for r in space.ranges])
+        values = values.round(12)  # the search's logarithms may put a bound a last digit beyond itself
         bound, found = ~space.free(self.point) & ~space.on_feller_limit(self.point), []
         for (searched, label), value, stuck in zip(space.each_coordinate(), values, bound, strict=True):
             ends = self.limits.plausible.get(searched.name, searched.plausible)

@@ -153,7 +153,7 @@ def _from(start: Array, searched: Range) -> Range:
     """The range of a search from this start, which reaches below zero only if the start does."""
     if searched.negative is None or np.min(np.asarray(start)) >= 0:
         return searched
-    return searched._replace(lower=searched.negative)
+    return searched._replace(lower=searched.negative, plausible=None)
 
 
 def coordinates(searched: Range, values: Numbers) -> Floats:

@@ -17,6 +17,9 @@ from jaxesg.models.descriptions import Range
 from jaxesg.models.gaussian_rates import LEAST_SPEED, AbstractGaussianRates
 from jaxesg.numerics.checks import Numbers, parameter
 
+# A factor may be as fast as the search allows: it then shapes only the shortest expiries.
+_SPEEDS = (2e-4, 3.0)
+
 
 @final
 class G2(AbstractGaussianRates):
@@ -38,9 +41,9 @@ class G2(AbstractGaussianRates):
 
     name = "g2"
     ranges = (
-        Range("a", 1e-4, 3.0, (0.1, 1.0), negative=LEAST_SPEED),
+        Range("a", 1e-4, 3.0, (0.1, 1.0), plausible=_SPEEDS, negative=LEAST_SPEED),
         Range("sigma", 1e-5, 0.2, (0.003, 0.03), plausible=(2e-4, 0.1)),
-        Range("b", 1e-4, 3.0, (0.005, 0.1), negative=LEAST_SPEED),
+        Range("b", 1e-4, 3.0, (0.005, 0.1), plausible=_SPEEDS, negative=LEAST_SPEED),
         Range("eta", 1e-5, 0.2, (0.003, 0.03), plausible=(2e-4, 0.1)),
         Range("rho", -0.999, 0.999, (-0.95, 0.0), plausible=(-0.995, 0.995)),
     )

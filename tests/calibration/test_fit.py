@@ -180,6 +180,7 @@ def test_g2_keeps_both_factors_on_real_grids(market, date, most_bp):
     quotes = Quotes.from_volatilities(economy, GRID, np.ravel(table.loc[labels, labels]), "normal")
     fit = calibrate(economy, quotes, objective="vol")
     assert fit.converged and fit.rmse_bp <= most_bp
+    assert len(fit.warnings) == (date == "2024-06-10")  # for its three bad quotes
 
 
 def with_listed_rho(x, y):

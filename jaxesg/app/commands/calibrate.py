@@ -180,6 +180,7 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.fits,
+    first_checks=[price.check_quote_tables],
     checks=(check_run_file_writable, check_fits),
     writes_files=True,
 )

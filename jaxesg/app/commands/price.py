@@ -13,6 +13,7 @@ from jaxesg.app.render.blocks import Blocks, Detail, Folded, Guide, Heading, Sid
 from jaxesg.app.render.heat_maps import heat_map
 from jaxesg.app.render.json import HIDDEN, inline
 from jaxesg.app.render.words import count, grouped, number
+from jaxesg.app.runfile.calibration import read_quote_tables
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.index_options import IndexOptions
 from jaxesg.pricing.instrument import AbstractInstruments
@@ -77,6 +78,11 @@ def priced_quotes(batch: AbstractInstruments, model: Floats, market: Floats) -> 
         terms += map(Option, [batch.index] * len(batch), kinds, batch.strike.tolist(), batch.expiry)
     rows = zip(terms, model.tolist(), market.tolist(), strict=True)
     return [PricedQuote(one, ours, theirs, ours - theirs) for one, ours, theirs in rows]
+
+
+def check_quote_tables(context: Context) -> None:
+    """Refuse a table of quotes that cannot be read."""
+    read_quote_tables(context.inputs.file, context.inputs.file.spec.fits)
 
 
 def _compute(context: Context, _: Progress) -> Prices:
@@ -194,5 +200,10 @@ def error_maps(rows: Sequence[PricedQuote], errors: Sequence[float], unit: str) 
 
 
 COMMAND = Command(
-    "Prices", _compute, _describe, in_run=lambda spec: spec.fits, superseded_by="calibrate"
+    "Prices",
+    _compute,
+    _describe,
+    in_run=lambda spec: spec.fits,
+    first_checks=[check_quote_tables],
+    superseded_by="calibrate",
 )

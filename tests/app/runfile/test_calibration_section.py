@@ -106,3 +106,12 @@ def test_a_real_chain_on_an_index_that_is_correlated_with_the_rates(market):
     found = calibration.fits["equity"]
     assert found.converged and found.rmse < 35 and calibration.run.settings.steps_per_year == 1
     np.testing.assert_allclose(calibration.run.price()["equity"], found.model, atol=1e-6)
+
+
+def test_a_new_run_file_starts_without_the_feller_condition_and_an_old_one_keeps_it():
+    invoke("init", "mine")
+    new = jaxesg.Run.from_file("mine/run.toml")
+    old = new.changed({"calibration.rates.feller": None, "calibration.equity.feller": None})
+    assert [section.feller for section in new.file.spec.fits.values()] == [False, False]
+    assert [section.feller for section in old.file.spec.fits.values()] == [True, True]
+    assert old.file.spec.fits == jaxesg.Run.example("life-2014").file.spec.fits
