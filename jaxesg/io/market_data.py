@@ -29,7 +29,7 @@ from jaxesg.io.headings import Columns
 from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.quote_dates import OTHER_DAY, QUOTE_DATE, of_quote_date, read_for
 from jaxesg.io.read_table import read_table
-from jaxesg.io.table import Cell, Table
+from jaxesg.io.table import SPREADSHEET_ERROR, Cell, Table
 from jaxesg.models.formulas.volatility import VolType
 from jaxesg.numerics.checks import Floats, concrete
 from jaxesg.pricing.swaptions import Swaptions
@@ -158,8 +158,9 @@ def read_swaptions(
 
 def _is_blank(text: str) -> bool:
     """Whether a cell has no volatility. Spreadsheets fill such cells with 0, and databases with -99."""
-    is_zero = _ZERO.fullmatch(split_unit(text)[0]) is not None
-    return is_missing(text) or is_zero or (text.startswith("-") and is_placeholder(text))
+    if is_missing(text) or SPREADSHEET_ERROR.fullmatch(text) or _ZERO.fullmatch(split_unit(text)[0]):
+        return True
+    return text.startswith("-") and is_placeholder(text)
 
 
 def _listed_quotes(table: Table, vol_type: VolType) -> tuple[Table, list[_Quote]]:

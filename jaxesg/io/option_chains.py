@@ -15,7 +15,7 @@ from jaxesg.io.headings import Columns, match_headings
 from jaxesg.io.layout import AS_FOUND, Layout
 from jaxesg.io.quote_dates import OTHER_DAY, QUOTE_DATE, of_quote_date, read_for
 from jaxesg.io.read_table import read_table
-from jaxesg.io.table import Cell, Table
+from jaxesg.io.table import SPREADSHEET_ERROR, Cell, Table
 from jaxesg.numerics.checks import Floats, concrete
 
 _PLAIN: Columns = {
@@ -121,7 +121,9 @@ def _used(layout: Layout, header: list[str], _below: list[str]) -> list[int]:
     found = _positions(header, layout)
     has_quotes = any(all(found[name] for name in names) for names in _QUOTES)
     has_symbols = found["symbol"] or found["sides"]
-    if (has_quotes and (found["strike"] or has_symbols)) or (found["strike"] and found["sides"]):
+    if (has_quotes and (found["strike"] or has_symbols)) or (
+        found["strike"] and (found["sides"] or found["maturity"])
+    ):
         return sorted({n for each in found.values() for n in each})
     return []
 
@@ -135,7 +137,7 @@ def _sides(table: Table) -> tuple[tuple[str, ...], list[_Side]]:
     if "date" not in chosen:
         found["date"] = [n for n in found["date"] if n not in found["maturity"]][:1]
     # Under a bare Calls or Puts stand either their symbols or their prices.
-    bare = found.pop("sides")
+    bare = [n for n in found.pop("sides") if not any(row.at(n) for row in table.under)]
     if bare and not found["type"]:
         texts = (cell.text for n in bare for cell in table.column(n))
         name = "price" if any(map(is_number, texts)) else "symbol"
@@ -195,6 +197,8 @@ def _types(table: Table, positions: Sequence[int]) -> dict[int, str]:
 def _cells(table: Table, side: _Side) -> dict[str, list[Cell]]:
     """One side's cells. Its symbols give whatever has no column of its own."""
     cells = {name: table.column(n, name) for name, n in side.positions.items()}
+    for name in cells.keys() & {"strike", "price", "bid", "ask", "last", "volatility"}:
+        cells[name] = list(map(_bare, cells[name]))
     if side.type:
         cells["type"] = [Cell(side.type, row.line, "") for row in table.rows]
     if symbols := cells.pop("symbol", None):
@@ -204,6 +208,14 @@ def _cells(table: Table, side: _Side) -> dict[str, list[Cell]]:
                 pairs = zip(symbols, spelt, strict=True)
                 cells[name] = [cell._replace(text=parts.get(name, "")) for cell, parts in pairs]
     return cells
+
+
+def _bare(cell: Cell) -> Cell:
+    """A number without its currency's sign. A spreadsheet's error is no number."""
+    if SPREADSHEET_ERROR.fullmatch(cell.text):
+        return cell._replace(text="")
+    text = cell.text.strip("$\u20ac\u00a3\u00a5 ")
+    return cell if text == cell.text else cell._replace(text=text)
 
 
 def _parse_symbol(text: str) -> dict[str, str]:
@@ -270,7 +282,8 @@ def _terms(table: Table, cells: Mapping[str, list[Cell]], is_quoted: np.ndarray)
     def is_call(types: list[Cell]) -> Floats:
         for cell in types:
             if cell.text.lower() not in _IS_CALL:
-                raise table.error(cell, f"{shown(cell.text)} is neither call nor put")
+                what = shown(cell.text) if cell.text else "this"
+                raise table.error(cell, f"{what} is neither call nor put")
         return np.array([_IS_CALL[cell.text.lower()] for cell in types], float)
 
     def strikes(own: list[Cell]) -> Floats:

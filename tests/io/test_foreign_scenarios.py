@@ -191,3 +191,18 @@ def test_remarks_may_follow_the_dates_of_a_wide_table(read):
     header, *rows = WIDE.splitlines()
     text = "\n".join([f"{header},Remarks", f"{rows[0]},checked", *(f"{row}," for row in rows[1:])])
     assert read(text).total_returns["stocks"].tolist() == RETURNS
+
+
+def test_a_series_may_have_other_columns_anywhere(read_series):
+    found = read_series("Remarks,1,0,Scenario\nlow,0.75,1,2\nhigh,1.25,1,1", "levels")
+    assert found.total_returns["stocks"].tolist() == RETURNS
+
+
+@pytest.mark.parametrize("heading", ["", "#REF!", "2O26"])
+def test_returns_under_a_spoilt_date_are_not_lost(read_series, heading):
+    with pytest.raises(InputError, match=r"line 2.*0\.25 stands under no date"):
+        read_series(f"{heading},2027,2028\n0.25,0.1,0.1\n-0.25,0.2,0.2", "returns", "decimal")
+
+
+def test_months_may_have_been_formatted_as_numbers(read):
+    assert read(WIDE.replace("2024,2025", '2.02412E+05,"202,501"')).settings.times == (0, 1 / 12)

@@ -99,6 +99,7 @@ def swaptions(file):
         "[DTE], [C_BID], [C_ASK], [STRIKE], [P_BID], [P_ASK]\n42, 121, 122, 4500, 110, 110.5",
         "expiry,strike,put_bid,put_ask,ask (call),bid (call)\n42D,4500,110,110.5,122,121",
         "expiry,strike,Call,Put\n42D,4500,121.5,110.25",
+        "expiry,strike,Calls,,Puts,\n,,Bid,Ask,Bid,Ask\n42D,$4500,$121,$122,$110,$110.5",
         "expiry,strike,CallPrice,PutPrice\n42D,4500,121.5,110.25",
         ",Puts,,,Calls,\nexpiry,Bid,Ask,Strike,Bid,Ask\n42D,110,110.5,4500,121,122",
         "expiry,Calls,Bid,Ask,Strike,Puts,Bid.1,Ask.1\n42D,a,121,122,4500,b,110,110.5",
@@ -118,7 +119,7 @@ def test_a_named_column_is_the_quote(chain):
 
 
 def test_quotes_without_a_market_are_marked(chain):
-    rows = ["0,0.05", ",2", "2,-", "2,0", "2.1,2", "2,2"]
+    rows = ["0,0.05", ",2", "2,#VALUE!", "2,0", "2.1,2", "2,2"]
     text = "type,strike,expiry,bid,ask\n" + "".join(f"put,90,1,{row}\n" for row in rows)
     found = chain(text.replace("put,90,1,2,2", "put,,1,,\nput,90,1,2,2"))
     reasons = ["no bid", "no bid", "no ask", "no ask", "bid above ask", "names no option", ""]
@@ -136,6 +137,7 @@ def test_the_weekly_twin_of_an_option_gives_way(chain):
     [
         ("expiry,Bid,Ask,Strike,Bid,Ask\n1,1,2,90,3,4", "nothing says which is the calls'"),
         ("expiry,strike,bid,ask\n1,90,3,4", "no column 'type'"),
+        ("expiry,strike,gamma\n1,90,3", "no column 'price', nor 'bid' and 'ask', nor 'volatility'"),
         ("type,strike,bid,ask\nput,90,3,4", "no column 'maturity'"),
         ("expiry,strike,call bid,call ask,put bid\n1,90,3,4,5", "the puts have no column 'ask'"),
         ("type,strike,expiry,bid,ask\nput,90,1,0,0", "after trading hours"),
@@ -276,10 +278,18 @@ def test_doubtful_swaption_tables_are_refused(swaptions, text, message):
 
 
 def test_swaptions_that_say_nothing_are_listed(swaptions):
-    rows = ["1,5,0,60", "1,5,-50,64", "0,5,0,50", "2,5,0,0", "3,5,0,-99.99", "12M,5,0.0,60"]
+    rows = [
+        "1,5,0,60",
+        "1,5,-50,64",
+        "0,5,0,50",
+        "2,5,0,0",
+        "4,5,0,#DIV/0!",
+        "3,5,0,-99.99",
+        "12M,5,0.0,60",
+    ]
     quotes, reasons = swaptions("\n".join(["expiry,tenor,strike_offset_bp,normal_vol", *rows]))
     assert quotes == [(1, 5, 60)]
-    assert reasons == ["not at the money", "expired", "no volatility", "no volatility", "duplicate"]
+    assert reasons == ["not at the money", "expired", *["no volatility"] * 3, "duplicate"]
 
 
 def test_a_real_cube_gives_its_at_the_money_quotes(market):

@@ -99,7 +99,7 @@ def test_swaption_layouts(file, text):
         ("expiry,1Y,1OY\n1Y,0.004,0.006", "line 1, column '1OY': '1OY' is not a number"),
         ("expiry (months),12,24\n6,0.004,0.006", "'12' could be years or months"),
         ("expiry,1Y,12M\n1Y,0.004,0.006", "1Y x 12M is quoted twice"),
-        ("expiry;-1.5\n1;40bp", "line 1, column '-1.5': must be greater"),
+        ("expiry;0\n1;40bp", "line 1, column '0': must lie in"),
         ("bp,1Y,2Y\nnow,40,50\n1Y,60,70", "line 2, column 'bp': 'now' is not a number"),
         ("bp,1,2\n#REF!,40,50\n1,60,70", "line 2, column 'bp': '#REF!' is not a number"),
         ("expiry,1Y\n1Y,-", "there are no quotes"),

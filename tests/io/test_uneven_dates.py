@@ -89,7 +89,7 @@ def test_the_statistics_follow_the_dates():
     np.testing.assert_allclose(fan.values[3], np.exp((RATE - 0.005) * times), rtol=0.02)
 
 
-@pytest.mark.parametrize("months", [MONTHS[:-1]])
+@pytest.mark.parametrize("months", [MONTHS[:-1], np.array([*range(16), 27, 39, 51])])
 def test_a_wrong_drift_is_measured_by_the_year(months):
     found = validated(lognormal(months / 12, drift_error=0.01))
     check = next(c for c in found.checks if (c.family, c.name) == ("yearly returns", "a_tr"))

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from jaxesg.errors import FileError, ParameterError, require_choice
-from jaxesg.io.cells import Unit, heading_periods, is_number
+from jaxesg.io.cells import Unit, heading_periods, is_missing, is_number
 from jaxesg.io.layout import Layout
 from jaxesg.io.read_table import read_grid
 from jaxesg.io.scenario_files.style import PLAIN, FileStyle, starts_at_one
@@ -115,9 +115,13 @@ def _by_date(table: Table) -> Table:
 
 def _by_scenario(table: Table) -> Table:
     """The rows in the order of any scenario numbers, so that one file of a set may have been sorted."""
-    labels = [re.fullmatch(r"\D*(\d{1,18})(?:[.,]0+)?", row.cells[0]) for row in table.rows]
+    others = [n for n in range(len(table.header.cells)) if n not in table.used]
+    named = [n for n in others if re.match("(?i)scen|sim|path|trial", table.header.cells[n])]
+    if not (columns := named or [n for n in others if n == 0]):
+        return table
+    labels = [re.fullmatch(r"\D*(\d{1,18})(?:[.,]0+)?", row.at(columns[0])) for row in table.rows]
     numbers = [int(label[1]) for label in labels if label]
-    if 0 in table.used or len(numbers) < len(labels) or len(set(numbers)) == 1:
+    if len(numbers) < len(labels) or len(set(numbers)) == 1:
         return table
     if twins := first_repeat(numbers):
         raise table.error(table.rows[twins[1]], f"scenario {numbers[twins[1]]} comes twice")
@@ -161,11 +165,18 @@ def _rates(table: Table, unit: Unit) -> Floats:
 
 def _grid(path: Path, style: FileStyle, sheet: str | None) -> Table:
     def dated(cells: list[str], _: list[str]) -> list[int]:
-        # A first column under a word or under nothing numbers the scenarios.
-        start = 0 if is_time(cells[0]) else 1
-        whole = len(cells) > start + 1 and all(map(is_time, cells[start:]))
-        return list(range(start, len(cells))) if whole else []
+        # Under a word or under nothing stand the scenarios' numbers, or remarks.
+        used = [n for n, text in enumerate(cells) if is_time(text)]
+        # A title such as `From,2025,to,2075` has its dates apart, and as many words.
+        is_header = len(used) > 1 and (used[-1] - used[0] < len(used) or 2 * len(used) > len(cells))
+        return used if is_header else []
 
-    if table := read_grid(path, dated, Layout(decimal=style.decimal, sheet=sheet)):
-        return table
-    raise FileError(path, "found no header row of dates, such as 0, 1, 2")
+    table = read_grid(path, dated, Layout(decimal=style.decimal, sheet=sheet))
+    if table is None:
+        raise FileError(path, "found no header row of dates, such as 0, 1, 2")
+    for n, heading in enumerate(table.header.cells):
+        is_word = not is_missing(heading) and not re.search(r"[\d#]|^inf", heading, re.IGNORECASE)
+        if n not in table.used and not is_word:
+            for cell in (cell for cell in table.column(n) if re.search(r"\d[.,]0*[1-9]", cell.text)):
+                raise table.error(cell, f"{cell.text} stands under no date: correct heading {n + 1}")
+    return table

@@ -15,7 +15,16 @@ import pyarrow.csv as arrow_csv
 import pyarrow.parquet as pq
 
 from jaxesg.errors import FileError
-from jaxesg.io.cells import PERIODS_A_YEAR, heading_key, heading_periods, is_missing, is_number, tidy
+from jaxesg.io.cells import (
+    PERIODS_A_YEAR,
+    heading_key,
+    heading_periods,
+    is_missing,
+    is_number,
+    is_period,
+    shown,
+    tidy,
+)
 from jaxesg.io.dates import is_date
 from jaxesg.io.layout import Layout
 from jaxesg.io.read_table import preview, read_grid
@@ -262,6 +271,9 @@ def _times(table: Table, cells: list[Cell], periods: float, style: FileStyle) ->
     if all(is_date(text, months=True) and not is_number(text) for text in texts):
         years = dict(zip(texts, heading_times(table.place, texts, style), strict=True))
         return periods * np.array([years[cell.text] for cell in cells])
+    odd = {text for text in texts if text and not is_period(text)}
+    for cell in (cell for cell in cells if cell.text in odd):
+        raise table.error(cell, f"{shown(cell.text)} is not a number or a tenor")
     return table.years(cells) if periods == 1 else np.round(periods * table.years(cells), 9)
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -86,8 +87,8 @@ class TableReader:
         """The spellings of the economy that is read."""
         batches = self._source.batches([self._header.keys["ECONOMY"]])
         cells = {cell for batch in batches for cell in batch[0].unique().to_pylist()}
-        found = {cell: from_text(tidy(cell or "")) for cell in cells}
-        wanted, names = self._style.economy, sorted(set(found.values()))
+        found = {cell: normalize("NFC", from_text(tidy(cell or ""))) for cell in cells}
+        wanted, names = normalize("NFC", self._style.economy or ""), sorted(set(found.values()))
         chosen = [cell for cell, name in found.items() if name.casefold() == (wanted or name).casefold()]
         if names and (not chosen or len({found[cell].casefold() for cell in chosen}) > 1):
             raise self._error(f"set economy to one of those that it has: {', '.join(names[:20])}")

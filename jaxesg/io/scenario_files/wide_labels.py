@@ -126,7 +126,7 @@ def is_time(heading: str) -> bool:
 
 def heading_times(place: object, headings: Sequence[str], style: FileStyle) -> Floats:
     """The years since the earliest heading, or from headings that are times already."""
-    today, headings = style.valuation_date, [heading.removesuffix(".0") for heading in headings]
+    today, headings = style.valuation_date, list(map(_unformatted, headings))
     if all(re.fullmatch(r"[12]\d{3}", heading) for heading in headings):
         years = np.array(headings, float)
         times, is_today = years - years.min(), not today or today.year == years.min()
@@ -139,6 +139,14 @@ def heading_times(place: object, headings: Sequence[str], style: FileStyle) -> F
     if not is_today:
         raise FileError(place, f"starts in {headings[times.argmin()]}, but valuation_date is {today}")
     return times
+
+
+def _unformatted(heading: str) -> str:
+    """A year or YYYYMM that a spreadsheet has formatted as a number, as its digits."""
+    for number in (parse_number(heading, "."), parse_number(heading, ",")):
+        if number and number.is_integer() and 190_000 < number < 300_000:
+            return f"{number:.0f}"
+    return heading.removesuffix(".0")
 
 
 def _length(place: object, heading: str) -> float:

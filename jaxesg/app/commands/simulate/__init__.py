@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxesg.app.commands.base import Command, Context, check_simulation, check_stresses
+from jaxesg.app.commands.base import (
+    Command,
+    Context,
+    check_simulation,
+    check_stress_keys,
+    check_stresses,
+)
 from jaxesg.app.commands.simulate.writing import RescaledSeries, WrittenSets, check_output, write_sets
 from jaxesg.app.render.blocks import Blocks, Detail, Headline, Table, Verdict
 from jaxesg.app.render.words import count, number, series_name
@@ -65,5 +71,6 @@ COMMAND = Command(
     _describe,
     in_run=lambda spec: spec.scenarios,
     checks=(check_stresses, check_simulation, lambda context: check_output(context.inputs)),
+    first_checks=[check_stress_keys],
     writes_files=True,
 )
