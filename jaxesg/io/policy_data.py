@@ -41,6 +41,8 @@ def read_model_points(path: Path, layout: Layout = AS_FOUND) -> ModelPoints:
             raise table.error(
                 table.header, f"unknown column {shown(heading)}: did you mean '{_OPTIONAL}'?"
             )
+    if not any(cell.text for cell in cells.get(_OPTIONAL, ())):
+        cells.pop(_OPTIONAL, None)
     table.require_unscaled()
     table.check_date(key="model_points_date")
     columns = {}
@@ -103,9 +105,12 @@ def _age_and_rate(table: Table) -> tuple[int, int]:
                 f"has several columns under {shown(heading)}, of which the first is read: choose one, "
                 f'as in mortality_column = "{table.path_to(rate)}"'
             )
-    # Of tables side by side, each has its ages on its left.
+    # Of tables side by side, each has its ages on its left, if the first has.
     left = [n for n in found["age"] if n < rate]
-    return (left[-1] if left else table.only("age", found["age"])), rate
+    first_rate = next(
+        n for n, labels in enumerate(table.labels) if labels[-1:] == table.labels[rate][-1:]
+    )
+    return (left[-1] if left and left[0] < first_rate else table.only("age", found["age"])), rate
 
 
 def _soa_table(path: Path, layout: Layout) -> Table | None:

@@ -152,6 +152,11 @@ def test_an_accountants_negative_numbers(file):
     assert curve(file("maturity;rate\n1;(0,002)\n2;0,001-")) == {1: -0.002, 2: -0.001}
 
 
+def test_an_optional_column_without_values(file):
+    header = "entry_age,term,elapsed,count,sum_assured,guaranteed_rate,bonus_reserve"
+    assert read_model_points(file(header + "\n50,9,1,1,1,0,")).bonus_reserve.tolist() == [0]
+
+
 def test_a_row_of_units_that_scales_the_numbers(file):
     header = "entry_age,term,elapsed,count,sum_assured,guaranteed_rate"
     with refused("line 2: the numbers are scaled by 'in thousands'"):
@@ -227,6 +232,8 @@ def test_doubt_about_a_column(file):
         read_mortality(file(SIDE_BY_SIDE), "All")
     with refused("'Smokers' and 'Men / Smokers' both mean qx"):
         read_mortality(file("Age,,Men,,Women\n,Smokers,All,Smokers,All\n50,0.1,0,0,0"), "Men / Smokers")
+    with refused("'age' and 'age' both mean age"):
+        read_mortality(file("qx,age,qx,age\n0.001,50,0.002,51"), 3)
     with refused("columns.qx is 7, but there are 6 columns"):
         read_mortality(file(SIDE_BY_SIDE + "52,0.1,0.1,52,0.1,0.1,"), 7)
     with warned('the first is read: choose one, as in mortality_column = "1. Ordnung / Aggregat"'):
