@@ -20,7 +20,8 @@ from jaxesg.errors import FileError, OfPremia
 from jaxesg.io.text import read_bytes
 
 # These keys change neither a model nor its fit.
-_LABEL, _REPORTING = "kind", "sensitivities"
+_LABEL = "kind"
+_REPORTING = ("sensitivities", "limits", "max_error", "max_feller_cost", "plausible")
 
 
 @dataclass(frozen=True)
@@ -209,7 +210,8 @@ def _values(file: RunFile, name: str) -> dict[str, str]:
 def _table_digest(file: RunFile, dotted: str) -> str:
     """A table's keys, with each file by its content, wherever it lies and whatever its line ends."""
     table = _table(file, dotted)
-    table.pop(_REPORTING, None)
+    for key in (*_REPORTING, *["outlier_limit"] * (not table.get("drop_outliers"))):
+        table.pop(key, None)
     for key, path in file.inputs().items():
         if key.startswith(f"{dotted}."):
             try:

@@ -15,7 +15,7 @@ from support import EXAMPLE, as_json, invoke, sets
 import jaxesg
 from jaxesg.app import inputs
 from jaxesg.app.commands.validate import testing
-from jaxesg.app.runfile.calibration import QuotedMarket
+from jaxesg.app.runfile.calibration import QuotedModel
 from jaxesg.errors import JaxesgWarning, Notice, OfPremia, PremiaWarning
 
 pytestmark = pytest.mark.usefixtures("book")
@@ -52,9 +52,9 @@ def book(elsewhere):
 
 @pytest.fixture
 def doubtful_fit(monkeypatch):
-    fit = QuotedMarket._fit
+    fit = QuotedModel.fit
     said = ("The fit of 'shares' is poor.", OfPremia("The premium of 'shares' is odd."))
-    monkeypatch.setattr(QuotedMarket, "_fit", lambda *given: replace(fit(*given), warnings=said))
+    monkeypatch.setattr(QuotedModel, "fit", lambda *given: replace(fit(*given), warnings=said))
     return list(said)
 
 
@@ -98,6 +98,7 @@ def test_a_sound_run_has_no_warning_and_every_result_has_the_list():
         ({"calibration.shares.options": "other.csv"}, "[calibration.shares] changed", "stale"),
         ({"calibration.shares.min_moneyness": 0.95}, "[calibration.shares] changed", "stale"),
         ({"calibration.shares.options": "same.csv"}, None, "fitted"),
+        ({"calibration.shares.max_error": 0.5, "curve.limits": {}}, None, "fitted"),
         ({"indices.shares.risk_premium": 0.04, "indices.shares.spot": 100.0, "seed": 5}, None, "fitted"),
     ],
 )
@@ -158,8 +159,8 @@ def test_a_fits_warnings_reach_the_results_that_rest_on_them(doubtful_fit):
 def test_a_new_fit_drops_the_old_ones_warnings(doubtful_fit):
     as_json("calibrate", "run.toml", "-o", "out")
     with pytest.MonkeyPatch.context() as patch:
-        fit = QuotedMarket._fit
-        patch.setattr(QuotedMarket, "_fit", lambda *given: replace(fit(*given), warnings=()))
+        fit = QuotedModel.fit
+        patch.setattr(QuotedModel, "fit", lambda *given: replace(fit(*given), warnings=()))
         assert as_json("calibrate", FITTED, "-o", "out")["shares"]["warnings"] == []
     assert said("scr", FITTED) == []
 

@@ -1,10 +1,11 @@
 """`jaxesg sensitivities`: what a small rise of each input adds to own funds."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
 from jaxesg.app.commands.calibrate import ModelFits, check_fits
+from jaxesg.app.commands.price import check_quote_tables
 from jaxesg.app.commands.sensitivities.derivatives import (
     CurveSlopes,
     OwnFundsSlopes,
@@ -21,10 +22,13 @@ _BASIS_POINT, _PERCENT = 1e-4, 0.01
 _MAIN_ROWS, _MOST_QUOTES = 5, 15
 
 
-def _check_quotes(context: Context) -> None:
-    file = context.inputs.file
-    if file.spec.fits and file.section(SensitivitiesSection).through_calibration:
-        check_fits(context)
+def _if_refitted(check: Callable[[Context], None]) -> Callable[[Context], None]:
+    def checked(context: Context) -> None:
+        file = context.inputs.file
+        if file.spec.fits and file.section(SensitivitiesSection).through_calibration:
+            check(context)
+
+    return checked
 
 
 def _compute(context: Context, progress: Progress) -> OwnFundsSlopes:
@@ -105,7 +109,7 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.sensitivities,
-    first_checks=[check_insurer],
-    checks=[check_simulation, _check_quotes],
+    first_checks=[check_insurer, _if_refitted(check_quote_tables)],
+    checks=[check_simulation, _if_refitted(check_fits)],
     of_insurer=True,
 )

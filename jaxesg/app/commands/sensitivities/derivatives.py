@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxesg.app.inputs import RunInputs, fit_models
+from jaxesg.app.inputs.tracing import relevant
 from jaxesg.app.render.json import OPTIONAL, inline
 from jaxesg.app.runfile.curve import CurveInputs, curve_inputs
 from jaxesg.app.runfile.insurer import SensitivitiesSection
@@ -117,6 +118,7 @@ def sensitivities(
         if not fits:
             fits, changes = fit_models(run)
             fitted = differentiate(run.changed(changes))
+            warnings += relevant((text for fit in fits.values() for text in fit.warnings), ())
         moved, options, refusals = _refitted(fitted, fits)
         warnings += [*fitted.gradient.warnings, *refusals]
         market = MarketSlopes(_of_the_curve(moved, curve), options) if options else None
