@@ -40,7 +40,8 @@ class Plan(eqx.Module):
 
     def market(self, date: int | Array, state: State) -> Any:
         """What is seen on one path at an output date: for an economy, its `Market`."""
-        observer = jax.tree.map(lambda leaf: leaf[date], self.observers)
+        # Under `grad`, dates and terms that an observer only keeps are still NumPy arrays.
+        observer = jax.tree.map(lambda leaf: jnp.asarray(leaf)[date], self.observers)
         return observer(state)
 
     def noise(

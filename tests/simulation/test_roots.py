@@ -165,7 +165,7 @@ def test_a_users_square_root_rates_have_the_scr_of_the_bundled_ones():
 
 @pytest.mark.slow
 def test_a_real_world_deflator_is_differentiated_from_a_start_at_zero():
-    settings = Settings(paths=200, years=2, measure="real-world")
+    settings = Settings(paths=200, years=2, measure="real-world", scheme="euler")
 
     def deflator(sigma):
         rates = OwnCIR(jaxesg.FlatCurve(0.02), kappa=0.1, theta=0.02, sigma=sigma, x0=0.0)
