@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-slow lint docs bench wheel-check
+.PHONY: run test test-slow lint docs bench wheel-check versions
 
 run: $(VENV)/.has-core
 	$(BIN)/jaxesg run --example life-2014
@@ -37,6 +37,11 @@ wheel-check: $(VENV)/.has-dev
 	cd "$$scratch" && export XDG_CACHE_HOME="$$scratch" && venv/bin/jaxesg run --example life-2014 && \
 	JAX_LOG_COMPILES=1 JAX_EXPLAIN_CACHE_MISSES=1 venv/bin/jaxesg run --example life-2014 >second.log 2>&1 && \
 	grep -q "cache hit" second.log && ! grep "COMPILATION CACHE MISS" second.log
+
+# Each makes an environment of its own.
+versions:
+	PYTHON="$(PYTHON)" .ci/versions lowest
+	PYTHON="$(PYTHON)" VENV="$(VENV)" .ci/versions newest
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -8,7 +8,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, PartitionSpec, make_single_device_sharding
 
 from jaxesg.numerics.checks import is_traced
 from jaxesg.simulation.devices import Device, local_devices
@@ -123,7 +123,7 @@ def compiled(kernel: Kernel[Any], devices: Devices, retired: frozenset[str]) -> 
         return jax.jit(_sharded(kernel, devices), **settings)
     if devices and devices[0].platform == "cpu" != jax.default_backend():
         # Otherwise an argument that is committed to the GPU would take the CPU's options there.
-        settings["out_shardings"] = SingleDeviceSharding(devices[0])
+        settings["out_shardings"] = make_single_device_sharding(devices[0])
     return jax.jit(kernel.function, static_argnames=kernel.static, **settings)
 
 
