@@ -101,7 +101,9 @@ def _with_excess_return(index: AbstractIndex, target: float, key: str) -> Abstra
 
     point = _least_squares(misses, np.zeros_like(given), np.eye(len(given)))
     if point is None or not np.abs(misses(point)).max() < 1e-4:
-        raise ParameterError(key, "cannot be met in every year: the index needs risk of its own")
+        raise ParameterError(
+            key, "cannot be met in every year: the index needs risk of its own, and a constant premium"
+        )
     return moved(point)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from own_models import SchoebelZhu, Vasicek
 from support import assert_mean
 
 import jaxesg
@@ -151,6 +152,18 @@ def test_sharpe_ratios_of_models_with_several_drivers():
     assert (
         f"of equity imply a Sharpe ratio of {0.32 / 0.8 / 0.2:.2f}" in of_index and "32.0%" in of_index
     )
+
+
+def test_a_users_own_models_are_checked_and_take_targets():
+    class Targeted(Vasicek):
+        premia = ("risk_price",)
+
+    index = SchoebelZhu(v0=0.1, kappa=1.0, theta=0.1, eta=0.1, rho=-0.5, sharpe_ratio=1.4)
+    economy = Economy(Targeted(CURVE, kappa=0.05, sigma=0.01), {"equity": index})
+    economy = with_target_premia(economy, long_run_rate=0.1)
+    assert hull_white_mean(economy.rates.risk_price, 30) == pytest.approx(0.1, abs=2e-5)
+    of_rates, of_index = premia_warnings(economy)
+    assert "10.0% in year 30" in of_rates and "Sharpe ratio of 1.40" in of_index
 
 
 def test_modest_premia_on_nearly_the_same_risk_are_nearly_an_arbitrage():

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxesg.app.commands.estimate import result
-from jaxesg.app.inputs import RunInputs, composed, recording_origins
+from jaxesg.app.inputs import RunInputs, composed, quoted_market, recording_origins
 from jaxesg.app.runfile.history import Histories
 from jaxesg.app.runfile.history_series import Curves, IndexHistory, IndexSeries, RatesHistory
 from jaxesg.calibration.history.clock import Dates, years
@@ -70,6 +70,7 @@ class _Estimator:
         quotes = None
         if section.swaption_weight is not None and "rates" not in self.calibrated:
             quotes = self.inputs.quotes["rates"]
+            self.warnings += quoted_market(self.inputs).warnings("rates", self.economy)
         history = years(curves.dates), curves.maturities, curves.yields
         components = principal_components(*history, levels=section.components == "levels")
         fit = estimate_rates(
