@@ -70,7 +70,7 @@ def test_a_fit_by_simulation_finds_the_volatility():
         rates = jaxesg.DeterministicRates(jaxesg.FlatCurve(0.02))
         return jaxesg.Economy(rates, {"equity": jaxesg.BlackScholes(spot=100, sigma=sigma)})
 
-    options = jaxesg.IndexOptions("equity", expiry=1, strike=[95.0, 100.0, 105.0])
+    options = jaxesg.IndexOptions("equity", expiry=1, strike=[95.0, 100.0, 105.0], call=True)
     quotes = jaxesg.Quotes.from_volatilities(economy(0.2), options, [0.2] * 3, "black")
     fit = jaxesg.calibrate_by_simulation(economy(0.3), quotes, jaxesg.Settings(paths=8192, years=1))
     assert fit.economy.parameters()["equity.sigma"] == pytest.approx(0.2, rel=0.05)
