@@ -18,6 +18,8 @@ _TAU_GRID = np.geomspace(0.1, 25, 24)
 _STARTS = 12
 # The fewest quotes that each further beta needs.
 _QUOTES_NEEDED = (1, 2, 4, 6)
+# So many quotes, met so closely, come from a Svensson curve, which is then simply recovered.
+_QUOTES_FOR_EXACT, _EXACT = 10, 1e-6
 # A hump peaks at this multiple of its tau.
 _PEAK = 1.79
 # How far a zero rate may stray from its guide before the first quote (if that is at a year), between
@@ -50,7 +52,10 @@ def fitted_parameters(times: Floats, rates: Floats) -> Floats:
     guide = _guide(times, rates)
     if len(times) >= _QUOTES_NEEDED[-1] and rates.max() < _PLAIN_BOUNDS[1, 0]:
         plain = _plain_fit(times, rates)
-        if (np.abs(loadings(guide.times, *plain[4:]) @ plain[:4] - guide.rates) <= guide.leeway).all():
+        errors = loadings(times, *plain[4:]) @ plain[:4] - rates
+        strays = loadings(guide.times, *plain[4:]) @ plain[:4] - guide.rates
+        exact = len(times) >= _QUOTES_FOR_EXACT and np.abs(errors).max() < _EXACT
+        if exact or (np.abs(strays) <= guide.leeway).all():
             return plain
     return _restrained_fit(times, rates, guide)
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxesg import BootstrappedCurve, FlatCurve, InputError, SmithWilson, Svensson
+from jaxesg import BootstrappedCurve, FlatCurve, InputError, Run, SmithWilson, Svensson
 from jaxesg.curves.plausibility import CurveLimits, check_typed_curve
 from jaxesg.errors import JaxesgWarning
 from jaxesg.io.curve_quotes import read_curve
@@ -53,6 +53,15 @@ def test_svensson_averages_bonds_of_one_maturity(fit):
     np.testing.assert_allclose(twins.spot(YEARS), fit(YEARS, RATES).spot(YEARS), atol=1e-6)
 
 
+def test_a_published_svensson_curve_is_recovered_though_its_long_rate_is_low():
+    published, years = (
+        Svensson(beta0=0.01, beta1=0, beta2=0.1, tau1=9, beta3=-0.02, tau2=1),
+        np.arange(1, 21),
+    )
+    fitted = Svensson.from_zero_rates(years, published.spot(years))
+    assert fitted.beta0 == pytest.approx(0.01, abs=1e-6)
+
+
 def test_svensson_fits_rates_of_fifty_percent():
     years = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10])
     rates = [0.52, 0.50, 0.46, 0.40, 0.36, 0.31, 0.29, 0.27]
@@ -92,6 +101,18 @@ def test_an_extrapolated_forward_rate_far_from_the_quotes():
     # The last forward rate is 20 x 3.3% - 19 x 3% = 9%, and goes on for ever.
     with pytest.warns(JaxesgWarning, match=r"is 9\.0%, far outside the 3\.0% to 3\.3%"):
         BootstrappedCurve.from_zero_rates([5, 19, 20], [0.03, 0.03, 0.033], compounding="continuous")
+
+
+def test_a_run_file_repeats_the_warning_unless_it_moves_the_limit(tmp_path):
+    rows = "".join(f"{t},{rate + 0.01 * (t == 7)}\n" for t, rate in zip(YEARS, RATES, strict=True))
+    (tmp_path / "z.csv").write_text("maturity,rate\n" + rows)
+    (path := tmp_path / "run.toml").write_text(
+        'curve = { zero_rates = "z.csv", method = "bootstrap" }\nrates.model = "deterministic"'
+    )
+    with pytest.warns(JaxesgWarning):
+        (sentence,) = Run.from_file(path).warnings
+    assert "at 7 years" in sentence
+    assert not Run.from_file(path, {"curve.limits": {"quote_gap": 0.02, "forward_gap": 0.05}}).warnings
 
 
 def test_a_poor_fit():
