@@ -3,7 +3,8 @@
 Integrals from 0 to t of products of B(k, s) = (1 - exp(-k s)) / k, for speeds k of either sign.
 
 Their closed forms cancel as speed x time vanishes. There the integrands are nearly polynomials, so a
-short Gauss rule is exact to rounding.
+short Gauss rule is exact to rounding. They also cancel for two opposite speeds, where the rule has seven
+digits as long as the negative speed x time is above -10.
 """
 
 from collections.abc import Callable
@@ -77,10 +78,17 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def _integral(
-    integrand: Callable[[Array], Array], closed_form: Array, speed: Array, time: Array
+    integrand: Callable[[Array], Array],
+    closed_form: Array,
+    speed: Array,
+    time: Array,
+    part: ArrayLike = 0.0,
 ) -> Array:
-    """`closed_form` / `speed`, or the Gauss rule where that would lose digits."""
-    slow = jnp.abs(speed * time) < 1
+    """`closed_form` / `speed`, or the Gauss rule where that would lose digits.
+
+    If `speed` is a sum of two, `part` is one of them.
+    """
+    slow = jnp.abs(speed * time) < jnp.where(jnp.abs(part * time) > 2, 1e-3, 1.0)
     by_rule = time / 2 * (_WEIGHTS @ jax.vmap(integrand)(time * (_NODES + 1) / 2))
     return jnp.where(slow, by_rule, closed_form / jnp.where(slow, 1.0, speed))
 
@@ -90,24 +98,13 @@ def integral_of_decay(a: Array, time: Array) -> Array:
     return _integral(lambda s: decay(a, s), time - decay(a, time), a, time)
 
 
-def _opposed(a: Array, b: Array, time: Array) -> tuple[Array, Array, Array]:
-    """Whether two large speeds nearly cancel, and if so the speeds, which can then be divided by."""
-    opposed = (jnp.abs((a + b) * time) < 1) & (jnp.abs(b * time) > 2)
-    return opposed, jnp.where(opposed, a, 1.0), jnp.where(opposed, b, 1.0)
-
-
 def integral_of_discounted_decay(a: Array, b: Array, time: Array) -> Array:
     """The integral of exp(-a s) B(b, s)."""
     closed = decay(a, time) - jnp.exp(-a * time) * decay(b, time)
-    usual = _integral(lambda s: jnp.exp(-a * s) * decay(b, s), closed, a + b, time)
-    opposed, _, divisor = _opposed(a, b, time)
-    return jnp.where(opposed, (decay(a, time) - decay(a + b, time)) / divisor, usual)
+    return _integral(lambda s: jnp.exp(-a * s) * decay(b, s), closed, a + b, time, b)
 
 
 def integral_of_decay_product(a: Array, b: Array, time: Array) -> Array:
     """The integral of B(a, s) B(b, s)."""
-    first, second = decay(a, time), decay(b, time)
-    closed = integral_of_decay(a, time) + integral_of_decay(b, time) - first * second
-    usual = _integral(lambda s: decay(a, s) * decay(b, s), closed, a + b, time)
-    opposed, one, other = _opposed(a, b, time)
-    return jnp.where(opposed, (time - first - second + decay(a + b, time)) / (one * other), usual)
+    closed = integral_of_decay(a, time) + integral_of_decay(b, time) - decay(a, time) * decay(b, time)
+    return _integral(lambda s: decay(a, s) * decay(b, s), closed, a + b, time, b)

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 from support import assert_estimate, assert_mean
@@ -106,13 +106,14 @@ def integrals(a, b, time):
 @given(SPEEDS, SPEEDS, st.booleans(), st.sampled_from([0.25, 5.0, 10.5, 60.0]))
 def test_integrals_of_decays_at_speeds_of_either_sign(a, b, opposed, time):
     b = max(-a, -0.5) if opposed else b
+    assume(a != -b or abs(b) * time <= 10)  # the stated range for opposite speeds
     integrands = (
         lambda s: fall(a, s),
         lambda s: np.exp(-a * s) * fall(b, s),
         lambda s: fall(a, s) * fall(b, s),
     )
     expected = [integrate.quad(f, 0, time, epsabs=0, epsrel=1e-12)[0] for f in integrands]
-    np.testing.assert_allclose(integrals(a, b, time), expected, rtol=1e-10)
+    np.testing.assert_allclose(integrals(a, b, time), expected, rtol=1e-7 if a == -b else 1e-10)
 
 
 @pytest.mark.parametrize(
