@@ -68,8 +68,17 @@ def small_run():
 
 
 def html_of(results, record=None):
-    """The report of these results, by the name of their stage."""
-    descriptions = [Stage(load(name), result).description for name, result in results.items()]
+    """The report of these results, by the name of their stage.
+
+    With the run's `record`, a result that was not edited has the warnings that it inherited too.
+    """
+    ran = small_run()[0]
+    inherited = {
+        name: record.warnings[name] for name in ran if record and results.get(name) is ran[name]
+    }
+    descriptions = [
+        Stage(load(name), result, inherited.get(name)).description for name, result in results.items()
+    ]
     return report_html(descriptions, record or small_run()[1])
 
 
