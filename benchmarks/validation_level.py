@@ -1,7 +1,8 @@
 """How often validation fails a correct scenario set, and how surely it catches a wrong drift."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
+from multiprocessing import get_context
 
 import numpy as np
 from harness import sizes, write_table
@@ -14,15 +15,20 @@ LEVELS = (0.01, 0.05, 0.1)
 FIRST_SEED = 5000
 
 
-def cases(paths: int) -> Iterator[tuple[str, Economy, Settings, str]]:
+@cache
+def cases(paths: int) -> list[tuple[str, Economy, Settings, str]]:
     """Each economy with its settings, and the series that will be given a wrong drift."""
     hull_white = Economy(jaxesg.HullWhite(jaxesg.FlatCurve(0.05), a=0.01, sigma=0.01))
-    century = Settings(paths=paths, years=100, steps_per_year=1)
-    yield "Hull-White", hull_white, century, "deflator"
-    yield "Hull-White", hull_white, replace(century, sampler="sobol", replicate_paths=256), "deflator"
-    yield "Hull-White", hull_white, replace(century, sampler="sobol"), "deflator"
-    run = jaxesg.Run.example("full-economy", {"scenarios.paths": paths, "scenarios.years": 60})
-    yield "`full-economy`", run.economy, run.settings, "equity_tr"
+    century = Settings(paths=paths, years=100, steps_per_year=1, chunk=paths)
+    sobol = replace(century, sampler="sobol")
+    changes = {"scenarios.paths": paths, "scenarios.chunk": paths, "scenarios.years": 60}
+    run = jaxesg.Run.example("full-economy", changes)
+    return [
+        ("Hull-White", hull_white, century, "deflator"),
+        ("Hull-White", hull_white, replace(sobol, replicate_paths=256), "deflator"),
+        ("Hull-White", hull_white, sobol, "deflator"),
+        ("`full-economy`", run.economy, run.settings, "equity_tr"),
+    ]
 
 
 def with_drift(scenarios: ScenarioSet, series: str, drift: float) -> ScenarioSet:
@@ -38,37 +44,34 @@ def failures(failed: int, sets: int, chance: float) -> str:
     return f"{failed} ({low:.0f} to {high:.0f})"
 
 
+def trial(paths: int, case: int, seed: int, drift: float) -> tuple[float, float]:
+    """One set's p-value, and the error of drift that it says it would detect."""
+    _, economy, settings, series = cases(paths)[case]
+    scenarios = jaxesg.simulate(economy, replace(settings, seed=FIRST_SEED + seed))
+    result = jaxesg.validate(economy, with_drift(scenarios, series, drift))
+    # A wrong deflator shows first in the index of one-year bonds.
+    seen_in = "constant maturity 1y" if series == "deflator" else series
+    return result.p_value, next(one.detectable for one in result.drifts if one.name == seen_in)
+
+
 def main() -> None:
-    size = sizes(__doc__, paths=1024, seeds=200, wrong_sets=30)
+    size = sizes(__doc__, paths=1024, seeds=200, wrong_sets=20, processes=4)
     levels, powers = [], []
-    for name, economy, settings, series in cases(size.paths):
-        sampler = settings.sampler
-        if sampler == "sobol":
-            sampler = f"Sobol, scrambles of {settings.replicate_paths:,}"
-        row = {"economy": name, "years": settings.years, "sampler": sampler}
-        p_values, caught = [], 0
-        for n in range(size.seeds):
-            scenarios = jaxesg.simulate(
-                economy, replace(settings, seed=FIRST_SEED + n, chunk=size.paths)
-            )
-            result = jaxesg.validate(economy, scenarios)
-            p_values.append(result.p_value)
-            if n == 0:
-                # A wrong deflator shows first in the index of one-year bonds.
-                seen_in = "constant maturity 1y" if series == "deflator" else series
-                drift = next(one.detectable for one in result.drifts if one.name == seen_in)
-            elif n <= size.wrong_sets:
-                caught += not jaxesg.validate(
-                    economy, with_drift(scenarios, series, drift * (-1) ** n)
-                ).passed
-        counts = {
-            f"fail at {level:.0%}": failures(np.sum(np.array(p_values) <= level), size.seeds, level)
-            for level in LEVELS
-        }
-        levels.append(row | counts)
-        wrong = {"series": f"`{series}`", "error, bp a year": f"{1e4 * drift:.2g}"}
-        powers.append(row | wrong | {"fail at 1%": failures(caught, size.wrong_sets, 0.9)})
-        print(levels[-1], powers[-1], flush=True)
+    with get_context("spawn").Pool(size.processes) as pool:
+        for case, (name, _, settings, series) in enumerate(cases(size.paths)):
+            trials, sampler = partial(trial, size.paths, case), settings.sampler
+            if sampler == "sobol":
+                sampler = f"Sobol, scrambles of {settings.replicate_paths:,}"
+            row = {"economy": name, "years": settings.years, "sampler": sampler}
+            p_values, drifts = np.transpose(pool.starmap(trials, [(n, 0.0) for n in range(size.seeds)]))
+            counts = {f"fail at {x:.0%}": failures(np.sum(p_values <= x), size.seeds, x) for x in LEVELS}
+            levels.append(row | counts)
+            drift = float(np.median(drifts))
+            wrong = pool.starmap(trials, [(n, drift * (-1) ** n) for n in range(size.wrong_sets)])
+            caught = failures(sum(p_value <= LEVELS[0] for p_value, _ in wrong), size.wrong_sets, 0.9)
+            error = {"series": f"`{series}`", "error, bp a year": f"{1e4 * drift:.2g}"}
+            powers.append(row | error | {"fail at 1%": caught})
+            print(levels[-1], powers[-1], flush=True)
     write_table(
         "validation-level",
         levels,
@@ -79,7 +82,7 @@ def main() -> None:
         "validation-drift",
         powers,
         f"Of {size.wrong_sets} sets of {size.paths:,} paths each, whose drift is too high or too low by "
-        "what `drifts` calls detectable on another set. Brackets hold 95% of the binomial counts for a "
+        "what `drifts` typically calls detectable. Brackets hold 95% of the binomial counts for a "
         "power of 9 in 10.",
     )
 
