@@ -30,9 +30,9 @@ class LogMoments:
             return
         values = np.stack([one.values[:room] for one in series], axis=1)
         positive = values > 0
-        # A ruined asset adds nothing to the upper tail, but a deflator of 0 has underflowed.
-        instead = np.array([[1e-300 if one.family == "deflator" else 1.0] for one in series])
-        new = Moments.of(np.log(np.where(positive, values, instead)))
+        # A ruined asset or an unknown price adds nothing to the upper tail. A deflator of 0 underflowed.
+        underflowed = (values <= 0) & np.array([[one.family == "deflator"] for one in series])
+        new = Moments.of(np.log(np.where(positive, values, np.where(underflowed, 1e-300, 1.0))))
         self._moments = self._moments + new if self._moments else new
         self._positive = self._positive & positive.all(axis=0)
 

@@ -76,6 +76,12 @@ def test_a_stored_set_has_the_same_untested_dates(century, found):
     assert not stored.plausible and not stored.within_tolerance
 
 
+def test_a_date_without_a_price_does_not_end_the_tests(century):
+    stored = jaxesg.validate_stored(century)
+    assert [check.time for check in stored.checks if check.name == "deflator"] == [0, 1, 5, 10]
+    assert stored.passed and not stored.untested
+
+
 def test_errors_at_untested_dates_fail_the_returns(century):
     drifting = with_deflator(century, np.exp(1e-4 * np.maximum(YEARS - 70, 0)))
     assert "yearly returns" in failing(validate(ECONOMY, drifting))
