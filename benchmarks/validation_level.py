@@ -12,7 +12,7 @@ import jaxesg
 from jaxesg import Economy, ScenarioSet, Settings
 
 LEVELS = (0.01, 0.05, 0.1)
-FIRST_SEED = 5000
+FIRST_SEED = 6000
 
 
 @cache
@@ -24,9 +24,9 @@ def cases(paths: int) -> list[tuple[str, Economy, Settings, str]]:
     changes = {"scenarios.paths": paths, "scenarios.chunk": paths, "scenarios.years": 60}
     run = jaxesg.Run.example("full-economy", changes)
     return [
-        ("Hull-White", hull_white, century, "deflator"),
         ("Hull-White", hull_white, replace(sobol, replicate_paths=256), "deflator"),
         ("Hull-White", hull_white, sobol, "deflator"),
+        ("Hull-White", hull_white, century, "deflator"),
         ("`full-economy`", run.economy, run.settings, "equity_tr"),
     ]
 

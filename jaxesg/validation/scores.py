@@ -137,19 +137,14 @@ class MultiplierBootstrap:
         return np.asarray(sums[full] / np.sqrt(counts * (self._count - counts))[full, None])
 
     def limit(
-        self,
-        tests: NDArray[np.intp],
-        significance: float,
-        worst: float,
-        seen: Sequence[float] = (),
-        scrambles: int = 1,
+        self, tests: NDArray[np.intp], significance: float, worst: float, seen: Sequence[float] = ()
     ) -> tuple[float, float]:
         """The limit for the scores, and the chance that a correct set has one beyond `worst`.
 
         Sobol's standard errors are too large, and `seen` shows by how much: it holds the largest score
         of each row of `deviations`. The ratio of a largest score to their mean does not depend on that
-        factor, so its law is taken from the draws. The rows are worth no more of those than there are
-        independent `scrambles`.
+        factor, so its law is taken from the draws. Sobol's errors have heavier tails than the
+        draws, so that mean is taken to be as uncertain as one of them.
         """
         draws = max(math.ceil(_DRAWS_BEYOND / significance), _FEWEST_DRAWS)
         freedom = self._count - 1  # standard errors are estimated, so a score has Student's law
@@ -158,8 +153,6 @@ class MultiplierBootstrap:
             return critical_score(significance, len(tests), self._count), min(float(bound), 1.0)
         laws = [maxima := -stdtrit(freedom, ndtr(-self.maxima(tests, draws)))]
         if len(seen) > 1 and min(seen) > 0:
-            worth = min(len(seen) - 1, scrambles)
-            others = np.mean([np.roll(maxima, n + 1) for n in range(worth)], axis=0)
-            laws.append(maxima / others * np.mean(seen))
+            laws.append(maxima / np.roll(maxima, 1) * np.mean(seen))
         limit = min(float(np.quantile(law, 1 - significance)) for law in laws)
         return limit, min(float(np.mean(law >= worst)) for law in laws)

@@ -254,8 +254,8 @@ class Tally:
         if self._source.sampler == "sobol" and len(random):
             errors = np.abs(self._bootstrap.deviations(random, self._per_scramble))
             seen = ((errors - allowance[random]) / moments.se[random]).max(axis=1).tolist()
-        worst, scrambles = np.abs(score[tested]).max(), -(-moments.count // self._per_scramble)
-        critical, p_value = self._bootstrap.limit(random, significance, worst, seen, scrambles)
+        worst = np.abs(score[tested]).max()
+        critical, p_value = self._bootstrap.limit(random, significance, worst, seen)
         low, high = (
             mean_at_score(end, moments, expected, allowance, skew, ~is_option)
             for end in (-critical, critical)

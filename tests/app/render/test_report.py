@@ -88,7 +88,7 @@ def test_a_run_writes_the_page_that_its_results_give():
         "how-this-run-was-made",
     ]
     assert list(verdicts(page)) == [
-        *("Calibration", "Rescaling", "Validation", "Stressed sets"),
+        *("Calibration", "Rescaling", "Validation", "Stressed sets", "Plausibility"),
         *("Leakage", "Proxy", "Solvency ratio"),
     ]
     headlines = [text(label) for label in section(page, "verdicts").iter("dt")]
