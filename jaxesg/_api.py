@@ -4,6 +4,7 @@ from jaxesg.app.compute.computing import computing
 from jaxesg.app.run import Calibration, Run
 from jaxesg.calibration.fit import Fit, calibrate
 from jaxesg.calibration.option_chain import screen_options
+from jaxesg.calibration.plausibility import FitLimits
 from jaxesg.calibration.sensitivity import linearise, quote_sensitivities
 from jaxesg.calibration.simulated_fit import calibrate_by_simulation
 from jaxesg.capital.adaptive import Adaptive
@@ -109,6 +110,7 @@ __all__ = [
     "Expenses",
     "FileStyle",
     "Fit",
+    "FitLimits",
     "FiveFactor",
     "FlatCurve",
     "Heston",
