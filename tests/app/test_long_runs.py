@@ -132,6 +132,7 @@ def compilations(economy):
         ("run", "calibration.equity.options=junk.csv", "junk.csv"),
         ("run", "history.rates={yields='junk.csv',quoted_as='continuous'}", "junk.csv"),
         ("run", "stresses.crash.curve_shock=sideways", "curve_shock"),
+        ("run", "validation.file=gone.parquet", "no such file"),
         ("compare", "capital.fitting_points=1", None),
         ("sensitivities", "calibration.rates.swaptions=gone.csv", "no such file"),
     ],

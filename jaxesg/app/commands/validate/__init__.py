@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from jaxesg.app.commands.base import Command, Context, check_simulation, check_stresses
+from jaxesg.app.commands.base import (
+    Command,
+    Context,
+    check_files,
+    check_simulation,
+    check_stress_keys,
+    check_stresses,
+)
 from jaxesg.app.commands.validate.diagnostics import diagnostics
 from jaxesg.app.commands.validate.martingales import describe_stresses, describe_tests
 from jaxesg.app.commands.validate.plausibility import describe_plausibility
@@ -89,6 +96,7 @@ COMMAND = Command(
     _compute,
     _describe,
     in_run=lambda spec: spec.validated,
+    first_checks=[check_files("validation"), check_stress_keys],
     checks=(check_stresses, _check),
     passed=_passed,
 )
