@@ -276,6 +276,13 @@ class AbstractRates(AbstractModel):
         """
         return RatesFormulas()
 
+    def check_horizon(self, years: int) -> None:
+        """Warn if its paths explode within so many years. Called on concrete values only.
+
+        Args:
+            years: the length of the paths.
+        """
+
     def state_space(self) -> StateSpace | None:
         """The form in which it is estimated from the history of a curve, if it can be."""
         return None

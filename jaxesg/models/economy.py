@@ -249,6 +249,9 @@ class Economy(AbstractEconomy):
             for key, value in model.risk_factors(own).items()
         }
 
+    def check_horizon(self, years: int) -> None:
+        self.rates.check_horizon(years)
+
     def stepper(self, scheme: str | None, length: float, measure: Measure) -> AbstractStepper:
         require_choice("measure", measure, get_args(Measure))
         models = self.models.values()

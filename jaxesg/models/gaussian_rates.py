@@ -6,6 +6,8 @@ The prices of risk lambda_i apply under the real-world measure only. Every formu
 zero or below, at a volatility of zero, and at a correlation of plus or minus one.
 """
 
+import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -15,11 +17,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxesg.errors import JaxesgWarning
 from jaxesg.models.affine import AbstractAffineRates
 from jaxesg.models.base import AbstractModelStepper, RatesState, check_for_arbitrage
 from jaxesg.models.descriptions import NormalCash, RatesFormulas, StateSpace, Transition
 from jaxesg.models.formulas.gaussian_swaptions import gaussian_receivers
 from jaxesg.models.loadings import Loading, Period
+from jaxesg.numerics.checks import is_traced
 from jaxesg.numerics.special import (
     decay,
     integral_of_decay,
@@ -30,6 +34,8 @@ from jaxesg.simulation.linear_gaussian import LinearGaussian
 from jaxesg.simulation.stepper import AbstractStepperWrapper, Measure, Normals
 
 LEAST_SPEED = -0.5
+# With this variance of the log deflator, the mean of 10,000 paths has a standard error of 100%.
+_EXPLOSIVE_VARIANCE = math.log(10_000)
 _QUICK_GAUSS_ORDER = 2
 # Gaussian factors need not revert, so a filter starts from a wide law instead of a stationary one.
 _WIDE_VARIANCE = 0.1**2
@@ -55,6 +61,19 @@ class AbstractGaussianRates(AbstractAffineRates):
     @abstractmethod
     def factors(self) -> tuple[Array, Array, Array]:
         """Each factor's speed of mean reversion, volatility and price of risk."""
+
+    def check_horizon(self, years: int) -> None:
+        if is_traced(self) or min(float(getattr(self, name)) for name in self._speeds) >= 0:
+            return
+        variance = float(self.integral_variance(jnp.asarray(float(years))))
+        if not variance < _EXPLOSIVE_VARIANCE:
+            warnings.warn(
+                f"the rates explode under their negative mean reversion: by year {years} the log of the "
+                f"deflator has a standard deviation of {variance**0.5:.3g}, so means over the scenarios "
+                "are meaningless there. Raise the mean reversion, or shorten the horizon",
+                JaxesgWarning,
+                stacklevel=2,
+            )
 
     def _exposures(self) -> Array:
         """Each factor's volatility on each independent normal."""

@@ -6,6 +6,7 @@ covariance of the index's part of that moment with the bank account's. Grzelak a
 the mean volatility into that covariance. Here it is weighted as the moment is, to follow the smile.
 """
 
+import warnings
 from functools import partial
 from typing import Self, final
 
@@ -16,7 +17,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxesg.errors import InputError, require_choice
+from jaxesg.errors import InputError, JaxesgWarning, require_choice
 from jaxesg.models.economy import Economy
 from jaxesg.models.formulas.fourier import ShortRule, expand, option_price
 from jaxesg.numerics.checks import Numbers, concrete, parameter
@@ -33,6 +34,8 @@ from jaxesg.pricing.instrument import (
 from jaxesg.simulation.scenarios import ScenarioSet
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+# The approximation is tested up to a correlation of 0.5 over 15 years.
+_MOST_CORRELATION_YEARS = 7.5
 
 
 @final
@@ -103,6 +106,23 @@ class IndexOptions(AbstractInstruments):
         exact = not economy.moves_with_rates(self.index) or economy.is_lognormal(self.index)
         near = self.approximate and rates.cash_exposures and index.exposures
         return bool(rates.log_cash_moment and index.log_moment and (exact or near))
+
+    def check_approximation(self, economy: Economy) -> None:
+        """Warn if the correlation is too strong, for these expiries, for the approximate formula.
+
+        Args:
+            economy: one in which the index is correlated with the rates.
+        """
+        between = economy.driver_slice("rates"), economy.driver_slice(self.index)
+        strength = np.linalg.norm(np.asarray(economy.driver_correlation())[between], 2)
+        if strength * max(self.expiry) > _MOST_CORRELATION_YEARS + 1e-9:
+            warnings.warn(
+                f"options on '{self.index}' are priced to first order in its correlation of "
+                f"{strength:.2f} with the rates, which may be several per cent out at "
+                f"{max(self.expiry):.3g} years: fit them by simulation, or leave out the longest",
+                JaxesgWarning,
+                stacklevel=2,
+            )
 
     def _log_moment(self, economy: Economy, power: Array, years: Array) -> Array:
         """ln E[(the index / its forward)^power] after `years`, under that date's forward measure."""

@@ -8,6 +8,7 @@ and the influence of x_i on it is, up to a constant, the same sum over j < i wit
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -15,7 +16,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import betainc, expit, ndtr, ndtri
 
-from jaxesg.errors import ParameterError
+from jaxesg.errors import JaxesgWarning, ParameterError
 from jaxesg.numerics.checks import Floats, Numbers, concrete
 from jaxesg.risk.estimate import Estimate, weighted_mean
 from jaxesg.risk.quantile import Distribution, bootstrap_error
@@ -103,6 +104,9 @@ class _Sample:
                 f"are too few to reach a level of {level:g}; if they are a whole distribution and not "
                 "a sample, give their probabilities as weights that sum to 1",
             )
+        if unreached and np.ptp(self.weights) == 0:
+            problem = f"{len(self.losses):,} equally likely losses do not reach a level of {level:g}"
+            warnings.warn(f"{problem}: if they are a sample, the tail is understated", JaxesgWarning, 4)
         found = measure(self, level)
         if not (least or greatest):
             return found

@@ -28,6 +28,13 @@ class AbstractDynamics(eqx.Module):
         """Every scheme that it can be stepped with."""
         return tuple(SCHEMES)
 
+    def check_horizon(self, years: int) -> None:
+        """Warn if paths this long mean nothing. Called on concrete values only.
+
+        Args:
+            years: the length of the paths.
+        """
+
     @abstractmethod
     def initial_state(self) -> State:
         """The state today."""

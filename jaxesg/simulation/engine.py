@@ -63,6 +63,7 @@ def make_plan(dynamics: AbstractDynamics, settings: Settings, first_date: int = 
     start, stepper = _dynamics(dynamics, settings.scheme, length, settings.measure)
     if not is_traced(stepper):
         stepper.check()
+        dynamics.check_horizon(settings.years)
     return Plan(
         start,
         stepper,

@@ -16,6 +16,7 @@ from jaxesg.numerics.special import (
     integral_of_decay_product,
     integral_of_discounted_decay,
 )
+from jaxesg.simulation.engine import make_plan
 
 RATE, STRIKE = 0.02, 0.023
 SWAPS = [(1.5, 1), (1.5, 2), (0.5, 1), (2.25, 2), (5, 4), (3, 1), (2, 12)]
@@ -165,3 +166,20 @@ def test_quotes_refuse_a_price_without_a_volatility():
     with pytest.raises(InputError, match=r"gives the price 1529\.75: it is outside"):
         quotes.volatilities(economy, prices)
     assert np.isnan(jax.jit(jaxesg.Quotes.volatilities)(quotes, economy, prices)).all()
+
+
+def test_rates_that_explode_within_the_horizon_draw_a_warning():
+    economy = Economy(HullWhite(FlatCurve(0.03), a=-0.05, sigma=0.01))
+    make_plan(economy, Settings(years=20))
+    variance = 0.04 * (40 - 2 * np.expm1(2) / 0.05 + np.expm1(4) / 0.1)
+    with pytest.warns(UserWarning, match=f"by year 40 .* standard deviation of {variance**0.5:.3g}"):
+        make_plan(economy, Settings(years=40))
+
+
+def test_the_approximate_formula_warns_beyond_its_tested_range():
+    index = jaxesg.Heston(spot=1, v0=0.04, kappa=1, theta=0.04, sigma=0.2, rho=0)
+    link = jaxesg.Correlation(["rates", "equity"], [[1, -0.8], [-0.8, 1]])
+    economy = Economy(HullWhite(FlatCurve(0.03), a=0.02, sigma=0.012), {"equity": index}, link)
+    jaxesg.IndexOptions("equity", expiry=5, strike=1, call=False).check_approximation(economy)
+    with pytest.warns(UserWarning, match="correlation of 0.80 .* at 30 years"):
+        jaxesg.IndexOptions("equity", expiry=30, strike=1, call=False).check_approximation(economy)

@@ -70,6 +70,7 @@ def test_an_atom_at_the_quantile_is_split():
         ([1 / 3] * 3, 100, 100),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* equally likely losses")
 def test_a_discrete_law_may_have_its_quantile_in_its_least_or_greatest_loss(weights, quantile, tail):
     for name, exact in (
         ("value_at_risk", quantile),
@@ -84,6 +85,7 @@ def test_a_discrete_law_may_have_its_quantile_in_its_least_or_greatest_loss(weig
     st.lists(st.tuples(st.integers(-9, 9), st.integers(1, 60)), min_size=2, max_size=5),
     st.sampled_from([0.01, 0.3, 0.5, 0.95, 0.995]),
 )
+@pytest.mark.filterwarnings("ignore:.* equally likely losses")
 def test_a_discrete_law_has_the_tail_that_it_has_written_out(rows, level):
     losses, counts = np.array(rows).T
     for measure in (RiskMeasure.value_at_risk(level), RiskMeasure.tail_value_at_risk(level)):
@@ -93,9 +95,9 @@ def test_a_discrete_law_has_the_tail_that_it_has_written_out(rows, level):
 
 def test_a_sample_that_passes_for_a_law_has_the_error_of_its_greatest_loss():
     samples = np.random.default_rng(0).normal(size=(400, 100))
-    values, errors = np.array(
-        [RiskMeasure.value_at_risk(0.995)(x, np.full(100, 0.01)) for x in samples]
-    ).T
+    with pytest.warns(UserWarning, match="100 equally likely losses do not reach a level of 0.995"):
+        found = [RiskMeasure.value_at_risk(0.995)(x, np.full(100, 0.01)) for x in samples]
+    values, errors = np.array(found).T
     np.testing.assert_array_equal(values, samples.max(axis=1))
     assert values.std() == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.25)
 

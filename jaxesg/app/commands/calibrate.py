@@ -45,6 +45,7 @@ class ModelFit:
     instruments: list[FittedQuote]
     dropped: list[DroppedQuote | DroppedSwaption]
     implied: list[Volatility] = field(metadata=HIDDEN)
+    premia: tuple[str, ...] = field(metadata=HIDDEN)
     approximation: str | None = field(default=None, metadata=OPTIONAL)
 
 
@@ -101,6 +102,7 @@ def _model_fit(inputs: RunInputs, name: str, fit: Fit) -> ModelFit:
         [FittedQuote(**vars(q), model_volatility=v.model, market_volatility=v.market) for q, v in rows],
         [q._replace(row=q.row + 1) if isinstance(q, DroppedQuote) else q for q in inputs.dropped[name]],
         [replace(one, simulated=None, simulated_se=None) for one in implied],
+        fit.economy.models[name].premia,
         price.APPROXIMATED
         if fit.optimum and price.is_approximated(fit.optimum.problem.quotes)
         else None,
@@ -161,7 +163,8 @@ def _describe_fit(name: str, model: ModelFit) -> Blocks:
 
 
 def _parameters(model: ModelFit) -> Blocks:
-    values = {name: np.ravel(value) for name, value in model.fit.parameters.items()}
+    # Quotes say nothing of the risk premia, and a later estimate may replace them.
+    values = {name: np.ravel(x) for name, x in model.fit.parameters.items() if name not in model.premia}
     dividends = []
     if len(terms := values.pop("dividend_terms", ())):
         pairs = zip(terms, values.pop("dividend_yield"), strict=True)
@@ -171,7 +174,7 @@ def _parameters(model: ModelFit) -> Blocks:
         pairs = np.broadcast(values[name], np.ravel((model.parameters_se or {}).get(name, 0.0)))
         return ", ".join(number(x, ".6g") + f" ± {error:.2g}" * bool(error) for x, error in pairs)
 
-    yield Facts("Parameters", [(name, listed(name)) for name in values])
+    yield Facts("Risk-neutral parameters", [(name, listed(name)) for name in values])
     yield Table("Dividends", ("to year", "dividend yield"), dividends, labels=0)
 
 

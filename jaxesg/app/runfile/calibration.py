@@ -212,6 +212,7 @@ class QuotedModel:
         )
         if not options.has_formula(economy):
             return self.quotes
+        options.check_approximation(economy)
         return Quotes(options, self.quotes.prices, self.quotes.vol_type, self.quotes.shift)
 
     def is_simulated(self, economy: Economy, settings: Settings) -> bool:
