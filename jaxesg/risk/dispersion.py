@@ -33,12 +33,16 @@ def tail_variance(logs: Moments) -> Floats:
     return np.asarray(second / (1 + scale) + np.maximum(third, 0.0) * 2.5 / 1.5)
 
 
+def is_near_normal(variance: Floats, paths: int) -> NDArray[np.bool_]:
+    """Whether the mean of so many lognormal values is, given the variance of their logarithms."""
+    # A constant is harmless however few the paths are.
+    return np.asarray(1.5 * variance <= max(np.log(_MOST_SKEWNESS * np.sqrt(paths)), 1e-12))
+
+
 def is_reliable(logs: Moments, variance: Floats, paths: int) -> NDArray[np.bool_]:
     """Whether a mean of so many paths is close enough to normal, given their `tail_variance`."""
-    # A constant is harmless however few the paths are.
-    limit = max(np.log(_MOST_SKEWNESS * np.sqrt(paths)), 1e-12)
     # Values that underflowed and were floored have no variance left to show.
-    return (1.5 * variance <= limit) & (logs.mean > _UNDERFLOW)
+    return is_near_normal(variance, paths) & (logs.mean > _UNDERFLOW)
 
 
 def reliable_horizon(log_weights: Moments, times: Sequence[float]) -> float:

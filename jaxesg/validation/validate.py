@@ -7,10 +7,15 @@ from typing import cast
 
 import jax
 import numpy as np
+from jax import Array
+from numpy.typing import NDArray
 
 from jaxesg.errors import InputError, ParameterError
+from jaxesg.models.base import AbstractRates
 from jaxesg.models.economy import Economy
 from jaxesg.pricing.instrument import AbstractInstruments
+from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.risk.dispersion import is_near_normal
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy, forward_markets
 from jaxesg.simulation.scenarios import ScenarioSet, named_series, simulate_chunks
@@ -76,7 +81,13 @@ def validate(
     else:
         chunks = [scenarios]
 
-    own, others, priced = _priced_on(economy, batches, settings)
+    own, others, priced, untestable = _priced_on(economy, batches, settings, scenarios.paths)
+    if untestable:
+        skipped.append(f"instruments whose payoffs are too dispersed to test: {some_of(untestable)}")
+    on_auxiliary = [label for batch in others for label in labels_of(batch)]
+    if on_auxiliary and not isinstance(scenarios, Settings):
+        labels = some_of(on_auxiliary)
+        skipped.append(f"instruments that were priced on fresh paths, since this set cannot: {labels}")
     auxiliary = AuxiliaryPaths(cast(Economy, economy), others, settings)
     forward = jax.device_get(
         forward_markets(economy, np.array(settings.times), np.array(settings.terms))
@@ -100,7 +111,7 @@ def validate(
         default_loss=1 / issuers if issuers else 0.0,
         targets=correlation_targets(composed, settings.times[1]),
     )
-    return replace(result, auxiliary=tuple(label for batch in others for label in labels_of(batch)))
+    return replace(result, auxiliary=tuple(on_auxiliary))
 
 
 def require_enough_paths(paths: int, per_draw: int) -> None:
@@ -125,9 +136,10 @@ def _with_formulas(
 
 
 def _priced_on(
-    economy: AbstractEconomy, batches: Sequence[AbstractInstruments], settings: Settings
-) -> tuple[list[AbstractInstruments], list[AbstractInstruments], list[Subject]]:
-    """The instruments whose payoffs the set determines, the others, and the tests of both in turn."""
+    economy: AbstractEconomy, batches: Sequence[AbstractInstruments], settings: Settings, paths: int
+) -> tuple[list[AbstractInstruments], list[AbstractInstruments], list[Subject], list[str]]:
+    """The set's own instruments, those for auxiliary paths, their tests, and the names of the rest."""
+    untestable: list[str] = []
     own: list[AbstractInstruments] = []
     others: list[AbstractInstruments] = []
     own_tests: list[Subject] = []
@@ -145,8 +157,32 @@ def _priced_on(
             steps = settings.steps_per_year if here else steps_per_year_until(expiry, settings)
             bias = model.option_bias(steps, expiry)
             tests.append(Subject(family_of(batch), name, expiry, price, bias, rests_on if here else ()))
-        for chosen, kept, subjects in ((within, own, own_tests), (~within, others, other_tests)):
+        outside = ~within
+        if outside.any():
+            outside &= _is_testable(cast(Economy, economy), batch, paths)
+        untestable += compress(labels_of(batch), ~within & ~outside)
+        for chosen, kept, subjects in ((within, own, own_tests), (outside, others, other_tests)):
             if chosen.any():
                 kept.append(batch.select(chosen))
                 subjects += compress(tests, chosen)
-    return own, others, own_tests + other_tests
+    return own, others, own_tests + other_tests, untestable
+
+
+def _is_testable(economy: Economy, batch: AbstractInstruments, paths: int) -> NDArray[np.bool_]:
+    """Whether each mean on auxiliary paths is reliable, as far as a lognormal deflator decides that."""
+    if economy.rates.formulas().normal_cash is None:
+        return np.ones(len(batch), bool)
+    # A receiver swaption is as dispersed as the last bond that it buys.
+    held = (
+        np.where(batch.call, 0.0, batch.tenor) if isinstance(batch, Swaptions) else np.zeros(len(batch))
+    )
+    variances = _log_bond_variances(economy.rates, np.array(batch.expiry), held)
+    return is_near_normal(np.asarray(variances), paths)
+
+
+@jax.jit
+def _log_bond_variances(rates: AbstractRates, dates: Array, terms: Array) -> Array:
+    """Of the deflated bonds with these terms left at these dates."""
+    cash = rates.formulas().normal_cash
+    assert cash is not None
+    return jax.vmap(cash.variance)(dates + terms) - jax.vmap(cash.variance)(terms)

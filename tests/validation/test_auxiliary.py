@@ -49,6 +49,23 @@ def test_the_result_says_which_paths_priced_each_and_the_scenarios_stay():
     assert checks[1].simulated == pytest.approx(payoffs.mean())
 
 
+def test_a_given_set_gets_no_credit_for_what_fresh_paths_priced():
+    found = validate(LOGNORMAL, simulate(LOGNORMAL, SETTINGS), [CALLS])
+    assert "priced on fresh paths" in found.skipped[0] and found.auxiliary[0] in found.skipped[0]
+
+
+@pytest.mark.slow
+def test_payoffs_that_are_too_dispersed_are_named_and_not_judged():
+    """Without mean reversion, the deflated 30-year bond of year 30 has a log variance of 9."""
+    economy = Economy(HullWhite(CURVE, a=0.0, sigma=0.012))
+    swaptions = Swaptions(
+        expiry=[30, 30, 50], tenor=30, payer=[True, False, True], strike=[0.02, 0.021, 0.02]
+    )
+    found = validate(economy, SETTINGS, [swaptions])
+    assert found.passed and found.auxiliary == (swaptions.labels[0],)
+    assert found.skipped[0].endswith(f"too dispersed to test: {', '.join(swaptions.labels[1:])}")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("measure", ["risk-neutral", "real-world"])
 def test_swaptions_past_the_horizon_or_without_their_bonds(measure):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -66,7 +67,7 @@ def report_html(
 
 
 def _verdicts(descriptions: Sequence[Description]) -> Iterator[tuple[Verdict, str]]:
-    """Each stage's verdicts, with the title of its section. Its warnings make one more."""
+    """Each stage's verdicts, with the title of its section. Its warnings join one, or make one."""
     said: set[str] = set()
     for one in descriptions:
         verdicts = [block for block in one.blocks if isinstance(block, Verdict)]
@@ -77,9 +78,12 @@ def _verdicts(descriptions: Sequence[Description]) -> Iterator[tuple[Verdict, st
             quoted.append(f"Read the {count(others, 'other')} in that section before using its figures.")
         if repeated := len(said.intersection(one.warnings)):
             quoted.append(f"Its figures rest on {count(repeated, 'warning')} given above.")
-        if quoted:
+        own = next((v for v in verdicts if v.topic == one.title and v.state in ("caution", "bad")), None)
+        if own is not None:
+            verdicts[verdicts.index(own)] = replace(own, reason=" ".join([own.reason, *quoted]))
+        elif quoted:
             word = count(len(one.warnings), "warning")
-            yield Verdict(one.title, "caution", word, " ".join(quoted)), one.title
+            verdicts.insert(0, Verdict(one.title, "caution", word, " ".join(quoted)))
         yield from ((verdict, one.title) for verdict in verdicts)
         said.update(one.warnings)
 
