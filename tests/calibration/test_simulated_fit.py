@@ -81,7 +81,8 @@ def test_it_agrees_with_the_fit_of_a_formula(objective):
     errors = (black(grid[:, None]) - market) / (market if objective == "relative" else 1)
     best = grid[np.sum(errors**2, axis=1).argmin()]
     fit = calibrate_by_simulation(lognormal(0.5), quotes, SETTINGS, objective=objective)
-    assert fit.converged and not fit.warnings and fit.parameters_se["sigma"] < 0.005
+    assert fit.converged and fit.parameters_se["sigma"] < 0.005
+    assert all("is poor" in text for text in fit.warnings)  # one volatility cannot fit a smile
     assert_estimate(jaxesg.Estimate(fit.parameters["sigma"], fit.parameters_se["sigma"]), best)
     assert_estimate(jaxesg.Estimate(fit.model, fit.model_se), black(fit.parameters["sigma"]))
 

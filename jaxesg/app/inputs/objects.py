@@ -176,7 +176,7 @@ class RunInputs:
         def compute() -> Valuation:
             with self.file.blaming("scenarios"):
                 valuation = value(self.economy, self.insurer, self.settings, progress)
-            self._doubts["insurer"] += valuation.warnings
+            self._doubts.setdefault("insurer", []).extend(valuation.warnings)
             return valuation
 
         return self._once("value", compute)

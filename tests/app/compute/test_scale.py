@@ -32,8 +32,8 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 OTHER_PYTHON = os.environ.get("JAXESG_TEST_OTHER_PYTHON")
 PRETENCE = """
 import distributed.versions
-true = distributed.versions.get_system_info
-distributed.versions.get_system_info = lambda: true() | {"python": "3.99.0.final.0"}
+claimed = distributed.versions.get_system_info() | {"python": "3.99.0.final.0"}
+distributed.versions.get_system_info = lambda: claimed
 """
 
 

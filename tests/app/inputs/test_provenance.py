@@ -13,8 +13,8 @@ import pytest
 from support import EXAMPLE, as_json, invoke, sets
 
 import jaxesg
-from jaxesg.app import inputs
 from jaxesg.app.commands.validate import testing
+from jaxesg.app.inputs import objects
 from jaxesg.app.runfile.calibration import QuotedModel
 from jaxesg.errors import JaxesgWarning, Notice, OfPremia, PremiaWarning
 
@@ -166,10 +166,10 @@ def test_a_new_fit_drops_the_old_ones_warnings(doubtful_fit):
 
 
 def test_a_warning_raised_in_building_an_input_goes_where_the_input_goes(monkeypatch):
-    raising(monkeypatch, inputs, "build_curve", "An odd curve.")
-    raising(monkeypatch, inputs, "build_insurer", "An odd book.")
-    raising(monkeypatch, inputs, "build_curve", "Odd premia.", PremiaWarning)
-    raising(monkeypatch, inputs, "value", "Only news.", Notice)
+    raising(monkeypatch, objects, "build_curve", "An odd curve.")
+    raising(monkeypatch, objects, "build_insurer", "An odd book.")
+    raising(monkeypatch, objects, "build_curve", "Odd premia.", PremiaWarning)
+    raising(monkeypatch, objects, "value", "Only news.", Notice)
     shown = invoke("run", "run.toml", "--json")
     results = json.loads(shown.stdout)
     assert "warning: Only news." in shown.stderr
@@ -180,7 +180,7 @@ def test_a_warning_raised_in_building_an_input_goes_where_the_input_goes(monkeyp
 
 
 def test_python_still_issues_such_a_warning_and_collects_it_even_if_ignored(monkeypatch):
-    raising(monkeypatch, inputs, "build_insurer", "An odd book.")
+    raising(monkeypatch, objects, "build_insurer", "An odd book.")
     typed = {"calibration": None}
     with pytest.warns(JaxesgWarning, match="An odd book"):
         _ = jaxesg.Run.from_file("run.toml", typed).insurer

@@ -34,7 +34,8 @@ years = 2
 def inputs(elsewhere, monkeypatch):
     # Drawing and validating are slow. test_stresses.py repeats a validation.
     monkeypatch.setattr("jaxesg.app.pipeline.report_html", lambda *_: "")
-    monkeypatch.delitem(COMMANDS, "validate")
+    stages = {name: entry for name, entry in COMMANDS.items() if name != "validate"}
+    monkeypatch.setattr("jaxesg.app.pipeline.COMMANDS", stages)
     Path("in").mkdir()
     Path("in/run.toml").write_text(RUN)
     Path("in/zeros.csv").write_text("maturity,rate\n1,0.01\n10,0.02\n")

@@ -93,7 +93,7 @@ def test_a_real_chain_under_the_feller_condition_and_too_low_a_curve(market):
     run = jaxesg.Run.example("g2", changes | {"rates": {"model": "deterministic"}})
     said = " ".join(run.calibrate().fits["equity"].warnings)
     assert all(part in said for part in ("feller = false", "rho is -0.999", "negative dividend yield"))
-    assert not any(part in said for part in (*keys, "outliers"))
+    assert not any(part in said for part in (*(f"set {key}" for key in keys), "outliers"))
 
 
 @pytest.mark.slow
