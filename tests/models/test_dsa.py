@@ -182,9 +182,7 @@ def test_one_annual_step_prices_everything_without_bias(changes, measure):
 def test_the_example_passes_validation():
     validation = jaxesg.validate(TABLE_1, ANNUAL)
     # The density's third moment is infinite after 17.1 years, so no later mean can be trusted.
-    means = [
-        check for check in validation.checks if check.family not in ("period returns", "logarithms")
-    ]
+    means = [check for check in validation.checks if check.family in ("deflator", "bonds")]
     assert validation.passed and 10 <= max(check.time for check in means) < 17.1
 
 

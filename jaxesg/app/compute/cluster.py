@@ -135,7 +135,7 @@ class _Cluster:
     def _task_seconds(self) -> float:
         return TASK_SECONDS * max(sum(self._threads.values()) / 100, 1)
 
-    def _result(self, task: Future[Any]) -> tuple[bytes, float]:
+    def _result(self, task: "Future[Any]") -> tuple[bytes, float]:
         while True:
             self._count_workers()
             try:
