@@ -85,9 +85,9 @@ def validate(
     if untestable:
         skipped.append(f"instruments whose payoffs are too dispersed to test: {some_of(untestable)}")
     on_auxiliary = [label for batch in others for label in labels_of(batch)]
-    if on_auxiliary and not isinstance(scenarios, Settings):
+    if on_auxiliary:
         labels = some_of(on_auxiliary)
-        skipped.append(f"instruments that were priced on fresh paths, since this set cannot: {labels}")
+        skipped.append(f"instruments that the scenarios cannot price, left to auxiliary paths: {labels}")
     auxiliary = AuxiliaryPaths(cast(Economy, economy), others, settings)
     forward = jax.device_get(
         forward_markets(economy, np.array(settings.times), np.array(settings.terms))

@@ -43,7 +43,7 @@ def test_the_result_says_which_paths_priced_each_and_the_scenarios_stay():
     scenarios = simulate(LOGNORMAL, SETTINGS)
     found = validate(LOGNORMAL, SETTINGS, [CALLS])
     checks = {check.time: check for check in found.checks if check.family == "options"}
-    assert found.passed and not found.skipped and sorted(checks) == EXPIRIES.tolist()
+    assert found.passed and len(found.skipped) == 1 and sorted(checks) == EXPIRIES.tolist()
     assert found.auxiliary == tuple(check.name for time, check in checks.items() if time != 1)
     payoffs = scenarios.deflator[:, 1] * np.maximum(scenarios.prices["equity"][:, 1] - 100, 0)
     assert checks[1].simulated == pytest.approx(payoffs.mean())
@@ -51,7 +51,7 @@ def test_the_result_says_which_paths_priced_each_and_the_scenarios_stay():
 
 def test_a_given_set_gets_no_credit_for_what_fresh_paths_priced():
     found = validate(LOGNORMAL, simulate(LOGNORMAL, SETTINGS), [CALLS])
-    assert "priced on fresh paths" in found.skipped[0] and found.auxiliary[0] in found.skipped[0]
+    assert "left to auxiliary paths" in found.skipped[0] and found.auxiliary[0] in found.skipped[0]
 
 
 @pytest.mark.slow

@@ -51,7 +51,7 @@ def test_the_example_passes_every_family_and_names_its_auxiliary_paths(example):
     assert validation.passed
     families = {check.family for check in validation.checks}
     assert families == {"deflator", "bonds", "bond indices", "indices", RETURNS, "swaptions", "options"}
-    assert "20y x 10y" in validation.auxiliary and not validation.skipped
+    assert "20y x 10y" in validation.auxiliary and "20y x 10y" in validation.skipped[0]
     assert ["were not fitted" in text for text in validation.warnings] == [True, True]
     assert 0 < validation.max_error < 0.03
 
