@@ -186,6 +186,7 @@ def test_one_stage_does_not_replace_the_results_of_a_whole_run_or_of_a_stranger(
     ("arguments", "status"),
     [(["init", "Łódź"], 0), (["moments", "lodz.toml", "-o", "Łódź"], 0), (["curve", "Łódź.toml"], 2)],
 )
+@pytest.mark.slow
 def test_names_that_the_outputs_encoding_lacks(arguments, status):
     Path("lodz.toml").write_text(RUN.replace("shares", '"Łódź"'), encoding="utf-8")
     done = subprocess.run(

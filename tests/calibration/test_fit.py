@@ -78,6 +78,7 @@ def test_relative_objective_reaches_the_known_optimum(example):
     assert fit.rmse_relative == pytest.approx(0.0247, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_loose_tolerance_stops_sooner_and_about_that_near_the_minimum():
     truth = heston_economy(0.03, 2.0, 0.06, 0.4, -0.6, rate=0.02)
     options = IndexOptions(
@@ -114,6 +115,7 @@ def test_stability_trades_error_for_staying_near_the_start(example):
     assert moves[0] > moves[1] > 1e-4 > moves[2]
 
 
+@pytest.mark.slow
 def test_the_examples_fitted_parameters_are_usable_under_both_measures(example):
     calibration = example.calibrate()
     fitted = calibration.run.economy
@@ -169,6 +171,7 @@ QUANTLIB_START = {"a": 0.1, "sigma": 0.01, "b": 0.1, "eta": 0.01, "rho": -0.75}
 
 
 @pytest.mark.parametrize(("date", "most_bp"), [("2016-02-05", 3.0), ("2024-06-10", 4.8)])
+@pytest.mark.slow
 def test_g2_keeps_both_factors_on_real_grids(market, date, most_bp):
     swaps, years = pd.read_csv(market / f"swaptions/EUR_{date}_swaps.csv"), np.arange(1, 41)
     par_rates = np.interp(years, swaps["maturity"], swaps["rate"])

@@ -90,6 +90,7 @@ def test_a_stale_option_is_named_but_a_steep_smile_is_not():
     assert named(SKEWED, Quotes(OPTIONS, prices)) == ["put 90 1y"]
 
 
+@pytest.mark.slow
 def test_a_poor_model_is_not_taken_for_bad_data():
     quotes = grid_quotes(HUMPED)
     fit = calibrate(RATES, quotes, objective="vol", starts=1, limits=FitLimits(max_error=0.03))

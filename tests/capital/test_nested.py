@@ -134,6 +134,7 @@ def test_a_price_of_risk_that_underflows_the_deflator_leaves_the_scr_alone(econo
 
 
 @pytest.mark.parametrize("method", METHODS.values())
+@pytest.mark.slow
 def test_a_riskless_book_needs_no_capital(method):
     certain = jaxesg.Economy(jaxesg.DeterministicRates(jaxesg.FlatCurve(0.05)))
     for term in (1, 5):

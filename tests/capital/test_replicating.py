@@ -167,6 +167,7 @@ def test_an_impossible_sensitivity_is_refused(simulator, sensitivity, message):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_guarantee_that_is_in_the_pool_is_replicated_exactly(changes):
     found = capital(REPLICABLE, **changes)
     np.testing.assert_allclose(found.own_funds_in_one_year, exact_funds(REPLICABLE, found), atol=1e-4)

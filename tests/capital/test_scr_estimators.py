@@ -129,6 +129,7 @@ def test_adaptive_stops_when_the_scr_is_near_zero():
 @pytest.mark.parametrize(
     "method", [Adaptive(outer=1000), Multilevel(outer=1000), Nested(budget=40_000, jackknife=True)]
 )
+@pytest.mark.slow
 def test_a_riskless_book_needs_no_capital(method, level):
     capital = run(method, level=level, slope=0.0, noise=0.0)
     assert capital.interval == pytest.approx((0, 0), abs=1e-12)

@@ -142,6 +142,7 @@ def test_a_polynomial_in_factors_that_miss_the_risk_says_that_it_fits_badly(name
     assert "fits badly" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_adaptive_method_is_right_even_if_the_factors_miss_the_risk():
     found = jaxesg.scr(Unnamed(), Holding(), SETTINGS, jaxesg.Adaptive(tolerance=0.02))
     assert_estimate(Estimate(found.scr.value - found.inner_bias, found.scr.se), EXACT_SCR)

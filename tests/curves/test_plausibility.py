@@ -86,6 +86,7 @@ def test_a_flat_curve_of_120_percent_is_accepted_but_percent_for_decimals_is_cau
 @pytest.mark.parametrize(
     ("place", "error"), [(0, 0.02), (1, 0.01), (4, -0.007), (6, 0.006), (7, -0.012)]
 )
+@pytest.mark.slow
 def test_a_wrong_quote_is_named_and_no_other(method, place, error):
     quotes = RATES + error * (np.arange(8) == place)
     with pytest.warns(

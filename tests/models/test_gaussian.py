@@ -135,6 +135,7 @@ def test_g2_at_the_edges_of_its_parameters(a, b, rho, sigma):
 
 
 @pytest.mark.parametrize("scheme", ["exact", "euler", "milstein", "weak2"])
+@pytest.mark.slow
 def test_without_volatility_the_deflator_is_the_curve(example, scheme):
     rates = G2(example.curve, a=0.5, sigma=0, b=0, eta=0, rho=1)
     paths = simulate(Economy(rates), Settings(paths=2, years=60, steps_per_year=1, scheme=scheme))
@@ -175,6 +176,7 @@ def test_schenks_cash_index_and_bond_on_one_path():
     assert bonds[0] == pytest.approx(0.928178132778, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_schenks_moments_and_real_world_martingales():
     economy = schenk()
     moments = jaxesg.return_moments(economy, "equity", 10)
@@ -237,6 +239,7 @@ def test_premia_that_allow_an_arbitrage_draw_a_warning_and_leave_the_paths_right
     ("rates", "sigma"),
     [({"eta": 0, "rho": -1, "lambda_x": -0.2}, 0.2), ({"lambda_x": -0.2}, 0.0), ({"sigma": 0}, 0.2)],
 )
+@pytest.mark.slow
 def test_a_driver_without_volatility_leaves_the_prices_of_risk_free(rates, sigma):
     index = {"equity": BlackScholes(sigma=sigma, risk_premium=sigma * rates.get("lambda_x", 0.2))}
     economy = Economy(

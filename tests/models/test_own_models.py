@@ -104,6 +104,7 @@ def test_their_scenarios_are_exported_and_read_back(fitted, tmp_path):
     np.testing.assert_allclose(back.bonds[0, 0], CURVE.discount(np.array([1.0, 5.0, 10.0])))
 
 
+@pytest.mark.slow
 def test_the_insurer_has_the_own_funds_and_the_scr_of_the_built_in_twin(fitted, twin):
     method, settings = jaxesg.Nested(outer=8192, inner=16), Settings(paths=8192)
     ours, theirs = (jaxesg.scr(one, new_business(10_000), settings, method) for one in (fitted, twin))
@@ -304,6 +305,7 @@ def test_own_funds_are_differentiated_through_the_shift():
     assert_estimate(found.parameters["rates.sigma"], 0.0)
 
 
+@pytest.mark.slow
 def test_a_model_whose_state_is_a_curve_goes_from_quotes_to_its_exact_scr():
     ho_lee = Economy(jaxesg.HullWhite(CURVE, a=0, sigma=0.01))
     market = jaxesg.Quotes(SWAPTIONS, jaxesg.price(ho_lee, SWAPTIONS), "normal")

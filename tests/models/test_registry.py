@@ -43,6 +43,7 @@ def test_a_model_speaks_only_of_its_own_parameters_and_accepts_its_ranges(name):
 
 
 @pytest.mark.parametrize("name", ["dsa", "five-factor", "inflation and credit"])
+@pytest.mark.slow
 def test_the_real_world_deflator_gives_todays_prices(name):
     further = {"inflation": PARTS["jarrow-yildirim"], "credit": jaxesg.Credit({"A": RATING})}
     economy = WHOLE.get(name) or Economy(PARTS["deterministic"], **further)

@@ -66,6 +66,7 @@ def about(file):
     return json.loads(pq.read_schema(file).metadata[b"jaxesg"])["run"]["set"]
 
 
+@pytest.mark.slow
 def test_stressed_sets_share_the_noise_and_price_their_own_inputs(run):
     results = as_json("run", "run.toml", "-o", ".")
     assert results["validate"]["stresses_passed"]

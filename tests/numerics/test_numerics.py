@@ -59,6 +59,7 @@ def test_fourier_integral_of_a_slowly_decaying_function_at_any_frequency():
 
 
 @pytest.mark.parametrize("shape", [1e-3, 0.08, 1.0, 8.5, 1999.0, 2001.0, 1e5])
+@pytest.mark.slow
 def test_gamma_quantile_matches_scipy(shape):
     z = np.linspace(-6.5, 6.5, 1001)
     drawn = np.asarray(jax.jit(lambda a: jax.vmap(GammaQuantile(a))(z))(shape))

@@ -103,6 +103,7 @@ def test_one_factor_bond_option_matches_the_chi_square_formula(x0, kappa, sigma,
         ((0, 1, 0, 0.3, -0.5), (0, 0), 1, 90, True, 10.0, 1e-10),
     ],
 )
+@pytest.mark.slow
 def test_heston_hard_cases(model, market, expiry, strike, call, expected, tolerance):
     economy = heston_economy(*model, rate=market[0], dividend_yield=market[1])
     value = price(economy, IndexOptions("equity", expiry=expiry, strike=strike, call=call))[0]
@@ -180,6 +181,7 @@ def test_monte_carlo_puts(economy, scheme, steps):
     assert_estimate(jaxesg.monte_carlo_price(economy, PUTS, settings), PUT_PRICES)
 
 
+@pytest.mark.slow
 def test_monte_carlo_swaptions_match_the_exact_prices(economy):
     swaptions = Swaptions(expiry=SWAPTIONS[:, 0], tenor=SWAPTIONS[:, 1], payer=False)
     simulated = jaxesg.monte_carlo_price(economy, swaptions, Settings(paths=200_000))

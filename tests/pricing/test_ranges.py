@@ -46,6 +46,7 @@ def by_quantlib(engine_of):
     return prices
 
 
+@pytest.mark.slow
 def test_hull_white_prices_odd_swaps_as_quantlib_does():
     expected = by_quantlib(lambda curve: ql.JamshidianSwaptionEngine(ql.HullWhite(curve, 0.05, 0.01)))
     economy = Economy(HullWhite(FlatCurve(RATE), a=0.05, sigma=0.01))

@@ -91,6 +91,7 @@ def test_paths_do_not_depend_on_the_chunk_or_the_count(economy, options):
     assert not np.allclose(simulate(economy, replace(settings, seed=6)).deflator, twenty.deflator)
 
 
+@pytest.mark.slow
 def test_paths_do_not_depend_on_the_output_dates_or_the_horizon(economy):
     annual = simulate(economy, Settings(paths=20, years=2))
     quarterly = simulate(economy, Settings(paths=20, years=3, outputs_per_year=4))

@@ -43,6 +43,7 @@ def failing(validation):
     return {check.family for check in validation.checks if not check.passed}
 
 
+@pytest.mark.slow
 def test_correct_sets_fail_as_rarely_as_stated():
     sets = (simulate(ECONOMY, replace(CENTURY, seed=seed)) for seed in range(40))
     assert sum(not validate(ECONOMY, one).passed for one in sets) <= stats.binom.ppf(0.999, 40, 0.01)

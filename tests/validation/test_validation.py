@@ -56,6 +56,7 @@ def test_the_example_passes_every_family_and_names_its_auxiliary_paths(example):
     assert 0 < validation.max_error < 0.03
 
 
+@pytest.mark.slow
 def test_a_set_in_memory_gives_the_same_tests_as_its_settings(economy, scenarios):
     held, streamed = (validate(economy, source, INSTRUMENTS) for source in (scenarios, SETTINGS))
     assert held.passed
@@ -156,6 +157,7 @@ def test_fans_are_the_percentiles_of_the_scenarios(economy, scenarios):
     np.testing.assert_allclose(fans["yield_10"].values, yields, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_volatilities_agree_with_the_quotes_and_with_each_other(example):
     rows = example.validate().volatilities
     swaptions = [row for row in rows if row.family == "swaptions"]
@@ -199,6 +201,7 @@ def test_scores_of_skewed_samples_have_the_normal_lower_tail():
     assert corrected == pytest.approx(0.005, abs=0.002)
 
 
+@pytest.mark.slow
 def test_certain_rates_worthless_options_and_odd_counts_pass(economy):
     certain = Economy(DeterministicRates(economy.rates.curve), economy.indices)
     remote = IndexOptions("equity", expiry=1, strike=[300, 6500], call=[False, True])

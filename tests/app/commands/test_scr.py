@@ -71,6 +71,7 @@ def test_compare_keeps_one_proxys_fitting_keys_from_the_others(keys, owner, warn
         assert bool(warnings) == (method.name in warned)
 
 
+@pytest.mark.slow
 def test_scr_reports_a_split_that_adds_up_and_a_histogram_with_the_right_tail():
     result = as_json("scr", *SIMPLE, *sets("capital.method=lsmc", "capital.budget=1"))
     split = result["explanation"]

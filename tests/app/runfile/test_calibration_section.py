@@ -30,6 +30,7 @@ YEARS = [1, 2, 3, 5, 7, 10, 15, 20]
         (["options=odd.csv", "by_simulation=true"], "the correlation of 'equity' with the rates"),
     ],
 )
+@pytest.mark.slow
 def test_the_last_fit_is_refused_before_the_first_starts(tmp_path, monkeypatch, changes, message):
     monkeypatch.setattr(fit, "Search", None)
     (tmp_path / "odd.csv").write_text("type,strike,maturity,price\nput,3100,0.37,150\n")
