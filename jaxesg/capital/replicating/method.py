@@ -12,7 +12,7 @@ from jaxesg.capital.method import Findings
 from jaxesg.capital.proxy_check import AbstractProxyMethod
 from jaxesg.capital.replicating.calibration_sets import REWEIGHTINGS, Calibrator
 from jaxesg.capital.replicating.matching import CalibrationSet, Matching, discounted
-from jaxesg.capital.replicating.pool import KINDS, Asset, candidates
+from jaxesg.capital.replicating.pool import FURTHER_KINDS, KINDS, Asset, candidates, further_candidates
 from jaxesg.capital.replicating.portfolio import CRITERIA, SEARCHES, Portfolio, portfolios
 from jaxesg.capital.replicating.sensitivity_sets import parse, usual_sensitivities
 from jaxesg.capital.replicating.simulator import PoolSimulator
@@ -33,7 +33,8 @@ class Replicating(AbstractProxyMethod):
         validation_points: the scenarios that are revalued by inner paths to test the proxy. Half lie
             near the quantile and half across the distribution.
         asset_pool: the kinds of asset to choose from: `zero-bond`, `equity`, `rolling-bond`,
-            `bond-index`, `swap`, `put` and `swaption`. Cash is always held.
+            `bond-index`, `swap`, `put` and `swaption`. Cash is always held. Assets that follow a
+            rating class or inflation are added if the liability is exposed to it.
         calibration_sets: `year-one` starts paths from real-world states, half of them in the tail.
             The others start from today, with a base set and sensitivity sets. Those are simulated with
             changed `parameters`, or are the base set reweighted by `entropy` or `least-squares`.
@@ -103,7 +104,9 @@ class Replicating(AbstractProxyMethod):
     def estimate(self, horizon: Horizon) -> Findings:
         simulator = PoolSimulator(horizon)
         spots = {name: float(spot) for name, spot in simulator.today.prices.items()}
-        wanted = candidates(horizon.liability.years, simulator.bonds_today, spots, self.asset_pool)
+        years = horizon.liability.years
+        wanted = candidates(years, simulator.bonds_today, spots, self.asset_pool)
+        wanted += further_candidates(years, simulator.today, simulator.series_read())
         pool = [asset for asset in wanted if has_formula(asset, horizon.economy, 1)]
         calibrator = Calibrator(simulator, pool, self.matching == "cash-flows")
         sets = self._sets(calibrator)
@@ -121,13 +124,18 @@ class Replicating(AbstractProxyMethod):
         }
         proxy = partial(portfolio_values, simulator, chosen.assets, chosen.weights)
         findings = self.findings(horizon, proxy, details)
-        if not left_out:
-            return findings
-        warning = (
-            f"This economy has no formula for {' or '.join(left_out)}, "
-            "so the pool has only those that expire in one year."
-        )
-        return replace(findings, warnings=(*findings.warnings, warning))
+        warnings = list(findings.warnings)
+        if left_out:
+            warnings.append(
+                f"This economy has no formula for {' or '.join(left_out)}, "
+                "so the pool has only those that expire in one year."
+            )
+        warnings += [
+            f"The book is exposed to {risk} risk, but the portfolio holds no asset that is. Unless that "
+            "risk is negligible, raise `most_assets` and `fitting_points`, or use the method 'adaptive'."
+            for risk in _risks_dropped([pool[position] for position in matching.kept], chosen)
+        ]
+        return replace(findings, warnings=tuple(warnings))
 
     def _sets(self, calibrator: Calibrator) -> list[CalibrationSet]:
         if self.calibration_sets == "year-one":
@@ -160,6 +168,15 @@ class Replicating(AbstractProxyMethod):
         enough = min(constraints, max(each.size for each in found))
         able = [each for each in found if each.size >= enough]
         return min(able, key=lambda each: CRITERIA[self.size_criterion](each.quality))
+
+
+def _risks_dropped(independent: list[Asset], portfolio: Portfolio) -> list[str]:
+    """The further risks that some `independent` assets of the pool carry, but none of the portfolio."""
+    carried, held = (
+        {FURTHER_KINDS[asset.kind] for asset in assets if asset.kind in FURTHER_KINDS}
+        for assets in (independent, portfolio.assets)
+    )
+    return sorted(carried - held)
 
 
 def _positions(simulator: PoolSimulator, portfolio: Portfolio) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """The candidate assets and what they pay (Zheng 2018, sections 7.2 and 8.4.2, and appendix A)."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +10,17 @@ from typing import Any
 import numpy as np
 
 from jaxesg.numerics.checks import Floats
+from jaxesg.simulation.market import Market
 
 # The plainest come first: of two assets that pay the same, the earlier is kept.
 KINDS = ("zero-bond", "equity", "rolling-bond", "bond-index", "swap", "put", "swaption")
 SWAP_STRIKES = (0.005, 0.01, 0.02, 0.03, 0.04)
 MONEYNESS = (0.5, 0.75, 1.0, 1.25, 1.5)
 _GRID_POINTS = 10
+_CREDIT_SERIES = re.compile(r"credit_(.+)_(?:spread|survival|retained|tr|zcb)")
+_INFLATION_SERIES = {"inflation_index", "real_short_rate", "real_zcb"}
+# The kinds that join the pool if the book is exposed to a risk, and that risk.
+FURTHER_KINDS = {"credit-bond": "spread", "credit-index": "spread", "inflation-bond": "inflation"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,11 @@ class Asset:
     | swap         | every year, `strike` less the one-year rate that was set a year before     |
     | put          | what the price of `index` lacks of `strike`                                |
     | swaption     | the value, if positive, of a swap that receives `strike` for `term` years  |
+
+    | further kind   | pays                                                                     |
+    | credit-bond    | what defaults have left of 1 in the rating class `index`                 |
+    | credit-index   | the total return of that class's pool of floating-rate bonds, from 1     |
+    | inflation-bond | the price index, from 1                                                  |
     """
 
     kind: str
@@ -41,6 +52,18 @@ class Asset:
     def terms(self) -> dict[str, Any]:
         """The fields that its kind uses."""
         return {name: value for name, value in vars(self).items() if value and name != "kind"}
+
+    @property
+    def series(self) -> str:
+        """The series of `Market.factors` that an asset of a further kind pays."""
+        if self.kind == "inflation-bond":
+            return "inflation_index"
+        return f"credit_{self.index}_{'tr' if self.kind == 'credit-index' else 'retained'}"
+
+    @property
+    def curve(self) -> str:
+        """The one of `Market.curves` that prices a bond of a further kind, per unit of `series`."""
+        return "real_zcb" if self.kind == "inflation-bond" else f"credit_{self.index}_zcb"
 
 
 @dataclass(frozen=True)
@@ -55,6 +78,7 @@ class Paths:
     bonds: Floats
     prices: dict[str, Floats]
     total_returns: dict[str, Floats]
+    factors: dict[str, Floats]
 
     @cached_property
     def annuities(self) -> Floats:
@@ -97,6 +121,17 @@ def candidates(years: int, bonds: Floats, spots: dict[str, float], kinds: Iterab
     return [asset for asset in pool if asset.kind in kinds]
 
 
+def further_candidates(years: int, today: Market, read: set[str]) -> list[Asset]:
+    """Assets that follow each rating class, and inflation, if the book has `read` any of its series."""
+    classes = sorted({found[1] for found in map(_CREDIT_SERIES.fullmatch, read) if found})
+    kinds = list(product(("credit-bond", "credit-index"), classes))
+    if read & _INFLATION_SERIES:
+        kinds.append(("inflation-bond", ""))
+    pool = (Asset(kind, year, index=name) for (kind, name), year in product(kinds, _grid(years)))
+    # An economy of another kind may use some of these names without the rest.
+    return [asset for asset in pool if asset.series in today.factors and asset.curve in today.curves]
+
+
 def _grid(last: int) -> list[int]:
     return sorted({round(point) for point in np.linspace(1, last, _GRID_POINTS)})
 
@@ -123,3 +158,5 @@ def payments(asset: Asset, paths: Paths, today: Floats) -> Iterator[tuple[int, F
         case "swaption":
             leg = asset.strike * paths.annuities[year, term] + paths.bonds[year, term]
             yield year, np.maximum(leg - 1, 0.0)
+        case _:
+            yield year, paths.factors[asset.series][year]

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
+from jaxesg.capital.exposure import series_read
 from jaxesg.capital.horizon import Horizon, Integers, Outer, in_states, simulate_outer
 from jaxesg.capital.replicating.pool import Paths, longest_term
 from jaxesg.capital.revaluation import outer_settings, row_entries, state_at
@@ -63,6 +64,10 @@ class PoolSimulator:
         pool = _observers(economy, self._times, self._terms)
         return replace(plan, observers=_TwoObservers(plan.observers, pool))
 
+    def series_read(self) -> set[str]:
+        """The names of the market's `factors` and `curves` that the liability reads."""
+        return series_read(self.horizon.liability, self._liability_today)
+
     def markets(self, year: int, states: Floats) -> Market:
         """The market in each row of states, as NumPy arrays with the rows first."""
         market: Market = _markets(self._plan, year, states)[1]
@@ -113,6 +118,8 @@ class PoolSimulator:
         liability = self.horizon.liability
         own = forward_markets(self.economy, self._times, np.array(liability.terms, float))
         market = jax.device_get(forward_markets(self.economy, self._times, self._terms))
+        # A forward market also names each term of its curves, which a simulated one does not.
+        market = replace(market, factors={name: market.factors[name] for name in self.today.factors})
         later = jax.tree.map(lambda leaf: leaf[1:], _pool_inputs(liability, market))
         flows = np.asarray(project(liability, own).shareholders)
         one_path = jax.tree.map(lambda leaf: leaf[..., None, None], (flows, later))
@@ -145,7 +152,7 @@ def _row(state: State) -> Floats:
 
 def _pool_inputs(liability: AbstractLiability, market: Market) -> tuple[Any, ...]:
     bonds = market.bonds[..., : longest_term(liability.years)]
-    return market.cash, bonds, market.prices, market.total_returns
+    return market.cash, bonds, market.prices, market.total_returns, market.factors
 
 
 @jax.jit

@@ -103,8 +103,16 @@ class _Pricer:
                 return asset.strike * bonds[:, 1 : year + 1].sum(axis=1) - floating
             case "put":
                 return self._put(asset)
-            case _:
+            case "swaption":
                 return self._swaption(asset)
+            case _:
+                return self._further(asset)
+
+    def _further(self, asset: Asset) -> Floats:
+        level, left = np.asarray(self.market.factors[asset.series]), asset.year - self.year
+        if asset.kind == "credit-index" or not left:
+            return level
+        return np.asarray(level * self.market.curves[asset.curve][:, left - 1])
 
     def _transform(self, years: int, arguments: Complexes, index: str = "") -> Complexes:
         """`_affine_transform` of each vector along the last axis of `arguments`."""
