@@ -48,6 +48,9 @@ class CurveFit(AbstractProxyMethod):
         count("fitting_inner", self.fitting_inner, high=10_000_000)
         count("degree", self.degree, high=HIGHEST_DEGREE)
 
+    def check_factors(self, factors: int) -> None:
+        self._points(factors)
+
     def estimate(self, horizon: Horizon) -> Findings:
         pool = candidates(horizon, self.fitting_points)
         factors = horizon.factors(pool.states)
@@ -63,11 +66,12 @@ class CurveFit(AbstractProxyMethod):
             raise ParameterError(
                 "degree",
                 f"is too high: {polynomial} has {terms:,} terms, and the most is {_MOST_TERMS:,}. "
-                "The method 'lsmc' selects among them",
+                "Lower it, or use the method 'lsmc', which selects among them",
             )
         if 0 < self.fitting_points <= terms:
             raise ParameterError(
                 "fitting_points",
-                f"must exceed the {terms:,} terms of {polynomial}, but is {self.fitting_points:,}",
+                f"must exceed the {terms:,} terms of {polynomial}, but is {self.fitting_points:,}. "
+                "Raise it, or use the method 'lsmc', which selects among them",
             )
         return self.fitting_points or max(_POINTS_PER_TERM * terms, _USUAL_POINTS)

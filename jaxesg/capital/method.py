@@ -86,6 +86,15 @@ class AbstractMethod(ABC):
         """The fewest equally likely scenarios that say anything about the quantile."""
         return math.ceil(round(FEWEST_TAIL_SCENARIOS / self.level, 3))
 
+    def check_factors(self, factors: int) -> None:  # noqa: B027
+        """Raise a `ParameterError` if it cannot cope with so many risk factors. By default it can.
+
+        It is asked before anything is valued. The error gives the reason and the method to use.
+
+        Args:
+            factors: the number of risk factors. A method that copes with some copes with fewer.
+        """
+
     @abstractmethod
     def estimate(self, horizon: Horizon) -> Findings:
         """Find the distribution of own funds in one year.

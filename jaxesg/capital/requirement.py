@@ -7,12 +7,16 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import jax
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from jaxesg.capital.fitting_points import candidates
 from jaxesg.capital.horizon import Horizon
 from jaxesg.capital.method import AbstractMethod, Findings
 from jaxesg.capital.nested import Nested
+from jaxesg.capital.polynomials import Coordinates
+from jaxesg.errors import ParameterError
 from jaxesg.insurance.liability import AbstractLiability
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.numerics.checks import Floats
@@ -101,6 +105,7 @@ def scr(
         >>> capital.scr.value, capital.scr.se, capital.warnings
     """
     method = method or Nested()
+    check_method(economy, liability, settings, method)
     today = today or value(economy, liability, settings)
     horizon = Horizon(economy, liability, settings, method.inner, today.own_funds, progress, today.paths)
     found = method.estimate(horizon)
@@ -128,6 +133,20 @@ def scr(
         _horizon=horizon,
         _findings=found,
     )
+
+
+def check_method(
+    economy: AbstractEconomy, liability: AbstractLiability, settings: Settings, method: AbstractMethod
+) -> None:
+    """Refuse a method that cannot cope with the economy's risk factors. The book is not valued."""
+    named = jax.eval_shape(lambda: economy.risk_factors(economy.initial_state()))
+    try:
+        return method.check_factors(len(named))
+    except ParameterError:
+        pass
+    # Factors that are constant, or follow from others, do not count. Only a sample shows which they are.
+    horizon = Horizon(economy, liability, settings, method.inner, Estimate(math.nan, math.nan))
+    return method.check_factors(len(Coordinates.of(horizon.factors(candidates(horizon).states))))
 
 
 def _half_width(found: Findings, level: float, se: float, bias: float, discount: float) -> float:

@@ -10,6 +10,8 @@ from jaxesg.numerics.checks import Floats
 
 # Sums of squares below this share of their original size are rounding.
 _ROUNDING = 1e-10
+# The search ends before it would weigh more terms than this: its memory grows with their square.
+_MOST_CANDIDATES = 2500
 
 
 def select_polynomial(
@@ -26,6 +28,8 @@ def select_polynomial(
     pool: list[Term] = []
     # Only terms that the chosen ones admit are ever computed: all of them could be many thousands.
     while not (admitted := chosen | _multiples(chosen, len(coordinates), degree)) <= set(pool):
+        if pool and len(admitted.union(pool)) > _MOST_CANDIDATES:
+            break
         pool = sorted(admitted.union(pool), key=lambda term: (len(term), term))
         products = cross_products(points, values - centre, pool, weights)
         fit = _stepwise(products, pool, chosen, len(values), penalty)

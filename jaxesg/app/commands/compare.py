@@ -1,18 +1,21 @@
 """`jaxesg compare`: the SCR of the same book by each method."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
 from jaxesg.app.commands.scr import CapitalSummary
 from jaxesg.app.compute.stopwatch import stopwatch
 from jaxesg.app.inputs import RunInputs
-from jaxesg.app.render.blocks import Blocks, Cell, Row, Table
+from jaxesg.app.render.blocks import Blocks, Cell, Notes, Row, Table
+from jaxesg.app.render.json import OPTIONAL
 from jaxesg.app.render.words import Money
 from jaxesg.app.runfile.capital import CapitalSection
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.capital.choice import METHODS
 from jaxesg.capital.method import AbstractMethod
+from jaxesg.capital.requirement import check_method
+from jaxesg.errors import ParameterError
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
 
@@ -30,12 +33,21 @@ class ComparedMethod(CapitalSummary):
 
 
 @dataclass(frozen=True)
+class Refusal:
+    """A method that cannot cope with the book, and why."""
+
+    method: str
+    reason: str
+
+
+@dataclass(frozen=True)
 class Comparison:
     """`reference` is the most precise method, among those that use no proxy if there are any."""
 
     own_funds: Estimate[float]
     reference: str
     methods: list[ComparedMethod]
+    refused: list[Refusal] | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def warnings(self) -> list[str]:
@@ -43,7 +55,9 @@ class Comparison:
 
 
 def _compute(context: Context, progress: Progress) -> Comparison:
-    methods = compared_methods(context.inputs.file)
+    refused = _refusals(context)
+    left_out = [refusal.method for refusal in refused]
+    methods = [pair for pair in compared_methods(context.inputs.file) if pair[0].name not in left_out]
     today, rows = context.inputs.value(progress), []
     for method, warnings in methods:
         with stopwatch() as elapsed:
@@ -52,16 +66,34 @@ def _compute(context: Context, progress: Progress) -> Comparison:
         rows.append(ComparedMethod(capital, outer, said, elapsed.working, elapsed.compiling))
         scr, error = Money(capital.scr.value).with_error(capital.scr)
         news = f"{method.name} gives an SCR of {scr}, with a standard error of {error}"
-        context.reached(_compared(today.own_funds, rows), f"{news} ({len(rows)} of {len(methods)})")
-    return _compared(today.own_funds, rows)
+        so_far = _compared(today.own_funds, rows, refused)
+        context.reached(so_far, f"{news} ({len(rows)} of {len(methods)})")
+    return _compared(today.own_funds, rows, refused)
 
 
-def _compared(own_funds: Estimate[float], rows: list[ComparedMethod]) -> Comparison:
+def _refusals(context: Context) -> list[Refusal]:
+    """The methods that cannot cope with the book. It is an error if none can."""
+    inputs, refused = context.inputs, []
+    methods = [method for method, _ in compared_methods(inputs.file)]
+    with inputs.file.blaming("capital"):
+        for method in methods:
+            try:
+                check_method(inputs.economy, inputs.insurer, inputs.settings, method)
+            except ParameterError as error:
+                refused.append(Refusal(method.name, f"capital.{error}"))
+                if len(refused) == len(methods):
+                    raise
+    return refused
+
+
+def _compared(
+    own_funds: Estimate[float], rows: list[ComparedMethod], refused: list[Refusal]
+) -> Comparison:
     found = [row.capital for row in rows]
     simulated = [one for one in found if not METHODS[one.method].is_proxy]
     best = min(simulated or found, key=lambda capital: math.hypot(capital.scr.se, capital.inner_bias))
     rows = [replace(row, error=row.capital.scr.value - best.scr.value) for row in rows]
-    return Comparison(own_funds, best.method, rows)
+    return Comparison(own_funds, best.method, rows, refused or None)
 
 
 def compared_methods(file: RunFile) -> list[tuple[AbstractMethod, list[str]]]:
@@ -102,6 +134,7 @@ def _describe(result: Comparison) -> Blocks:
         f"The gap is from the most precise method, {result.reference}. Each method estimates its own "
         "bias. The time leaves out compilation.",
     )
+    yield Notes("Refused", [f"{one.method}: {one.reason}." for one in result.refused or ()])
 
 
 COMMAND = Command(

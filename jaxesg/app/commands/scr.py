@@ -1,5 +1,6 @@
 """`jaxesg scr`: the capital requirement, other measures of the same loss, and where it comes from."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
+from jaxesg.app.inputs import check_capital_method
 from jaxesg.app.render import blocks
 from jaxesg.app.render.blocks import Blocks, Cell, Detail, Figure, Headline, Table, Total, Verdict
 from jaxesg.app.render.charts import Chart, dots, histogram, line, rule
@@ -44,6 +46,10 @@ _MOVES = {
     "index_returns": ("Return of {}", "+.1%"),
     "factors": ("{}", ".4g"),
 }
+_PLAIN_FACTORS = {
+    r"credit_(.+)_spread": (r"Short-term spread of \1", ".2%"),
+    r"credit_(.+)_retained": (r"Value of \1 bonds left by defaults", ".2%"),
+}
 
 
 @dataclass(frozen=True)
@@ -65,8 +71,15 @@ class Histogram:
 
 @dataclass(frozen=True)
 class NamedRisk:
+    """`source` is the economy's name for it, and `risk` its kind, such as `spread` or `property`."""
+
     source: str
-    risk: SourceOfRisk = field(metadata=inline())
+    figures: SourceOfRisk = field(metadata=inline())
+    risk: str
+
+    @property
+    def label(self) -> str:
+        return self.risk if self.risk in (self.source, "spread") else f"{self.risk} ({self.source})"
 
 
 @dataclass(frozen=True)
@@ -94,7 +107,9 @@ def _compute(context: Context, progress: Progress) -> Requirement:
     if file.section(CapitalSection).explain and capital.solvency_ratio is not None:
         with file.blaming("capital"):
             found = explain(capital, progress)
-        split = Split(found, [NamedRisk(*source) for source in found.sources.items()], found)
+        kinds = {"credit": "spread"} | file.index_kinds
+        risks = [NamedRisk(name, own, kinds.get(name, name)) for name, own in found.sources.items()]
+        split = Split(found, risks, found)
         warnings += found.warnings
     outer, measures = len(capital.losses), risk_table(capital)
     return Requirement(capital, outer, warnings, capital.details, measures, _histogram(capital), split)
@@ -144,7 +159,7 @@ def _describe(result: Requirement) -> Blocks:
     if check:
         yield from _proxy(check, money)
     if result.explanation:
-        yield _split(result.explanation.totals, money)
+        yield _split(result.explanation, money)
         yield Detail([_year(result.explanation.years)], "The year in which the SCR is lost")
     if check and not result.warnings:
         reason = f"It agrees with full revaluation in {len(check['points']):,} test scenarios."
@@ -194,37 +209,55 @@ def _proxy(check: Mapping[str, Any], money: Money) -> Blocks:
     yield Table(title, ("", "estimate", "std. error"), rows)
 
 
-def _split(found: Explanation, money: Money) -> Table:
+def _split(split: Split, money: Money) -> Table:
+    found = split.totals
     shares = [risk.contribution for risk in found.sources.values()]
     longest = max(abs(share.value) for share in (*shares, found.expected_change, found.scr))
 
     def row(label: str, share: Estimate[float], alone: Estimate[float]) -> blocks.Row:
         return label, Cell(bar=share.value / longest), *money.with_error(share), *money.with_error(alone)
 
+    caption = (
+        "A contribution is a source's share of the loss when all move together. A stand-alone figure is "
+        "the capital that it would need if no other moved. Either column adds up to the SCR."
+    )
+    if any(one.risk == "spread" for one in split.sources):
+        caption += " Spread risk includes the year's defaults."
     return Table(
         "The SCR by source of risk",
         ("", "", "contribution", "std. error", "stand-alone", "std. error"),
         [
-            *(row(name, *risk) for name, risk in found.sources.items()),
+            *(row(one.label, *one.figures) for one in split.sources),
             row("expected change", found.expected_change, found.expected_change),
             ["diversification", "", "", "", *money.with_error(found.diversification, -1)],
             Total(row("SCR", found.scr, found.scr)),
         ],
-        "A contribution is a source's share of the loss when all move together. A stand-alone figure is "
-        "the capital that it would need if no other moved. Either column adds up to the SCR.",
+        caption,
     )
 
 
 def _year(found: Explanation) -> Table:
-    rows = [
-        [label.format(key), number(mean.value, spec), number(mean.se, spec.lstrip("+"))]
-        + [number(getattr(scenario, kind)[key], spec) for scenario in (found.nearest, found.expected)]
-        for kind, (label, spec) in _MOVES.items()
-        for key, mean in getattr(found.average, kind).items()
-    ]
+    rows = []
+    for kind in _MOVES:
+        for key, mean in getattr(found.average, kind).items():
+            label, spec = _label_and_format(kind, key)
+            others = (number(getattr(one, kind)[key], spec) for one in (found.nearest, found.expected))
+            rows.append([label, number(mean.value, spec), number(mean.se, spec.lstrip("+")), *others])
     headings = ("the year at the quantile", "average", "std. error", "nearest scenario", "a usual year")
     caption = f"The average is over the {found.scenarios:,} scenarios whose loss is closest to the SCR."
     return Table("", headings, rows, caption)
+
+
+def _label_and_format(kind: str, key: int | str) -> tuple[str, str]:
+    for pattern, (label, spec) in _PLAIN_FACTORS.items():
+        if kind == "factors" and (found := re.fullmatch(pattern, str(key))):
+            return found.expand(label), spec
+    label, spec = _MOVES[kind]
+    return label.format(key), spec
+
+
+def _check_method(context: Context) -> None:
+    check_capital_method(context.inputs, context.inputs.capital_method)
 
 
 def _solvency(capital: Capital, money: Money) -> Verdict:
@@ -252,6 +285,6 @@ COMMAND = Command(
     _describe,
     in_run=lambda spec: spec.capital,
     first_checks=[check_insurer],
-    checks=[check_simulation],
+    checks=[check_simulation, _check_method],
     of_insurer=True,
 )

@@ -1,6 +1,6 @@
 """The objects that a run file describes, and the warnings that go with them."""
 
-from jaxesg.app.inputs.objects import RunInputs, composed, quoted_market
+from jaxesg.app.inputs.objects import RunInputs, check_capital_method, composed, quoted_market
 from jaxesg.app.inputs.provenance import (
     file_to_save,
     fit_models,
@@ -13,6 +13,7 @@ from jaxesg.app.inputs.provenance import (
 
 __all__ = [
     "RunInputs",
+    "check_capital_method",
     "composed",
     "file_to_save",
     "fit_models",

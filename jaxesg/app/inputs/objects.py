@@ -21,7 +21,7 @@ from jaxesg.app.runfile.output import OutputSection
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.app.runfile.stresses import stressed_economies
 from jaxesg.capital.method import AbstractMethod
-from jaxesg.capital.requirement import Capital, scr
+from jaxesg.capital.requirement import Capital, check_method, scr
 from jaxesg.curves.base import AbstractCurve
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.valuation import Valuation, value
@@ -183,10 +183,18 @@ class RunInputs:
 
     def scr(self, progress: Progress | None = None, *, method: AbstractMethod | None = None) -> Capital:
         """The insurer's one-year capital requirement, with only its own warnings."""
-        today, method = RunInputs.value(self), method or self.capital_method
+        method = method or self.capital_method
+        check_capital_method(self, method)
+        today = RunInputs.value(self)
         rests_on(PREMIA)
         with self.file.blaming("capital"):
             return scr(self.economy, self.insurer, self.settings, method, progress, today=today)
+
+
+def check_capital_method(inputs: RunInputs, method: AbstractMethod) -> None:
+    """Refuse a method that cannot cope with the run's risk factors, before the book is valued."""
+    with inputs.file.blaming("capital"):
+        check_method(inputs.economy, inputs.insurer, inputs.settings, method)
 
 
 def composed(inputs: RunInputs) -> Economy:

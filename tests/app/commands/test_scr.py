@@ -7,6 +7,7 @@ from support import as_json, invoke, sets
 
 import jaxesg
 from jaxesg.app.commands.compare import compared_methods
+from jaxesg.app.inputs import RunInputs
 from jaxesg.app.runfile.capital import CapitalSection, MethodName
 from jaxesg.capital.choice import METHODS
 
@@ -81,6 +82,31 @@ def test_scr_reports_a_split_that_adds_up_and_a_histogram_with_the_right_tail():
     assert mass[edges[:-1] > result["scr"]].sum() <= 0.005 <= mass[edges[1:] > result["scr"]].sum()
     assert result["risk_measures"]["tail_value_at_risk"] > result["scr"]
     assert "R-squared" in invoke("scr", *SIMPLE, *sets("capital.method=lsmc")).stdout
+
+
+# Two risk factors of the rates and one of the index make 10 quadratic terms.
+TOO_FEW_POINTS = sets("capital.method=curve-fit", "capital.fitting_points=10")
+
+
+@pytest.mark.parametrize("command", ["scr", "run", "compare"])
+def test_a_method_that_cannot_cope_is_refused_before_the_book_is_valued(command, monkeypatch):
+    monkeypatch.setattr(RunInputs, "value", lambda *_: pytest.fail("the book was valued"))
+    alone = sets('capital.compare=["curve-fit"]')
+    said = " ".join(invoke(command, *SIMPLE, *TOO_FEW_POINTS, *alone, status=2).stderr.split())
+    assert "capital.fitting_points" in said and "10 terms" in said and "'lsmc'" in said
+
+
+@pytest.mark.slow
+def test_compare_lists_a_refused_method_and_goes_on():
+    keys = sets('capital.compare=["curve-fit", "nested"]', "capital.outer=1000", "capital.inner=16")
+    result = as_json("compare", *SIMPLE, *TOO_FEW_POINTS, *keys)
+    assert [row["method"] for row in result["methods"]] == ["nested"]
+    (refused,) = result["refused"]
+    assert refused["method"] == "curve-fit" and "3 risk factors" in refused["reason"]
+    assert (
+        "curve-fit: capital.fitting_points" in invoke("compare", *SIMPLE, *TOO_FEW_POINTS, *keys).stdout
+    )
+    assert "refused" not in as_json("compare", *SIMPLE, *keys, *sets('capital.compare=["nested"]'))
 
 
 @pytest.mark.parametrize("method", METHODS)
