@@ -8,16 +8,16 @@ import numpy as np
 from books import EXAMPLE
 from example_model import SHIFT, START, STEP, STEPS_PER_YEAR, YEARS, euler, five_normals, index, rates
 
-from jaxesg.insurance.contracts import run_off
+from jaxesg.insurance.schedule import schedule
 from jaxesg.io.policy_data import read_model_points, read_mortality
 from jaxesg.numerics.checks import Floats
 
 EQUITY, PARTICIPATION, STOCK_SHARE, REALISATION, GUARANTEE = 11_300.0, 0.9, 0.05, 0.2, 0.0175
 
 _points = read_model_points(EXAMPLE / "model_points.csv")
-LIVES, EXITS, PREMIUM, OPENING, CLOSING = map(
-    np.ascontiguousarray, run_off(_points, read_mortality(EXAMPLE / "mortality.csv"))
-)
+_future = schedule(_points, "endowment", read_mortality(EXAMPLE / "mortality.csv"))
+LIVES, PREMIUM = _future.lives(), _future.premium
+EXITS, OPENING, CLOSING = LIVES * (1 - _future.staying), _future.opening_reserve, _future.closing_reserve
 SUM_ASSURED, ASSETS = np.array(_points.sum_assured), float(LIVES[0] @ OPENING[0]) + EQUITY
 _observers = [rates.observer(np.float64(year), np.arange(1.0, YEARS + 1)) for year in range(YEARS + 1)]
 LOG_BONDS, LOADINGS = np.array([seen.log_bonds for seen in _observers]), np.array(_observers[0].loadings)

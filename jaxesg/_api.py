@@ -23,14 +23,21 @@ from jaxesg.curves.shocked import ShockedCurve
 from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.curves.svensson import Svensson
 from jaxesg.errors import ArbitrageWarning, InputError
-from jaxesg.insurance.contracts import ModelPoints, MortalityTable
+from jaxesg.insurance.bonds import BondPortfolio
+from jaxesg.insurance.contracts import ModelPoints
 from jaxesg.insurance.expenses import Expenses
+from jaxesg.insurance.holdings import Holding
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.lapses import Lapses
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
+from jaxesg.insurance.mortality import Experience, MortalityTable
 from jaxesg.insurance.pension import PensionSaver, pension_outcome, pension_sensitivities
+from jaxesg.insurance.portfolio import Assets
+from jaxesg.insurance.product import AbstractProduct, Closing, Opening
 from jaxesg.insurance.projection import project
+from jaxesg.insurance.rules import AbstractRule, RealiseGains
 from jaxesg.insurance.sensitivities import sensitivities
+from jaxesg.insurance.surplus_fund import SurplusFund
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.io.scenario_files.read import read_scenarios
 from jaxesg.io.scenario_files.series_files import SeriesFile
@@ -89,16 +96,21 @@ __all__ = [
     "AbstractIndex",
     "AbstractLiability",
     "AbstractModelStepper",
+    "AbstractProduct",
     "AbstractRates",
+    "AbstractRule",
     "Adaptive",
     "ArbitrageWarning",
+    "Assets",
     "BlackScholes",
     "BondOptions",
+    "BondPortfolio",
     "BootstrappedCurve",
     "Calibration",
     "Capital",
     "CashFlows",
     "Claims",
+    "Closing",
     "Correlation",
     "Credit",
     "CurveFit",
@@ -108,12 +120,14 @@ __all__ = [
     "Economy",
     "Estimate",
     "Expenses",
+    "Experience",
     "FileStyle",
     "Fit",
     "FitLimits",
     "FiveFactor",
     "FlatCurve",
     "Heston",
+    "Holding",
     "HullWhite",
     "IndexFormulas",
     "IndexOptions",
@@ -126,11 +140,13 @@ __all__ = [
     "MortalityTable",
     "Multilevel",
     "Nested",
+    "Opening",
     "PensionSaver",
     "Quotes",
     "Range",
     "RatesFormulas",
     "RatingClass",
+    "RealiseGains",
     "Replicating",
     "Rescaling",
     "RiskMeasure",
@@ -141,6 +157,7 @@ __all__ = [
     "ShockedCurve",
     "SmithWilson",
     "Stress",
+    "SurplusFund",
     "Svensson",
     "Swaptions",
     "Validation",

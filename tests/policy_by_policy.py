@@ -1,8 +1,10 @@
 """The insurer of docs/methods/insurer.md in plain NumPy, with one account for each model point."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
-from jaxesg.insurance.contracts import run_off
+from jaxesg.insurance.schedule import schedule
 
 
 def par_bond(nominal, term, prices, year):
@@ -13,6 +15,12 @@ def par_bond(nominal, term, prices, year):
 def bond_values(bonds, prices, year):
     market = sum(n * (c * prices[: due - year].sum() + prices[due - year - 1]) for n, c, due in bonds)
     return market, sum(n for n, _, _ in bonds)
+
+
+def run_off(points, mortality):
+    future = schedule(points, "endowment", mortality)
+    lives = future.lives()
+    return SimpleNamespace(**future._asdict(), lives=lives, exits=lives * (1 - future.staying))
 
 
 def project_policies(points, mortality, curves, index, rules, lapses, expenses):

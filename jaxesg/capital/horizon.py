@@ -109,6 +109,7 @@ class Horizon:
         progress: Progress | None = None,
         today_paths: int = 0,
     ) -> None:
+        liability = liability.held_at(economy)
         self.economy, self.liability, self.own_funds = economy, liability, own_funds
         self.settings = replace(projection_settings(liability, settings), paths=inner)
         self.settings.require_standard_errors("inner")

@@ -1,15 +1,13 @@
-"""Policyholders' accounts and profit sharing. Paths are on the last axis.
+"""Products that share in profit, with their bonus accounts. Paths are on the last axis.
 
 A contract's future bonuses grow as B' = B (1 + g + b) + b base, where the base is its reserve, premium
 and past bonuses, and the bonus rate b depends on the contract only through its guarantee g. That is
-linear, so the bonuses of all lives with one guarantee that leave in one year can be kept as a single
+linear, so the bonuses of all lives with one guarantee that are paid in one year can be kept as a single
 account, with no approximation. Lapses too depend only on g, and so scale a whole group by one factor.
 The work on a path is therefore bounded by guarantees x years, however many model points there are.
 """
 
-import operator
-from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import equinox as eqx
 import jax
@@ -17,24 +15,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxesg.insurance.contracts import ModelPoints, MortalityTable, run_off
 from jaxesg.insurance.lapses import Lapses
-from jaxesg.insurance.rows import total
+from jaxesg.insurance.product import AbstractProduct, Closing, Declaration, Opening
+from jaxesg.insurance.rows import added, total
+from jaxesg.insurance.schedule import Integers, Schedule, at_year_start
+from jaxesg.insurance.year import Year
 from jaxesg.numerics.checks import Floats
 
 # A model point kept by itself costs about as much as this many accounts of a pool.
 _POINT_COST = 10
-
-
-class Sharing(NamedTuple):
-    """The outcome of one year's profit sharing, in total over the book."""
-
-    credited: Array
-    in_force_profit: Array
-    benefits: Array
-    bonuses: Array
-    surrender_gains: Array
-    closing_reserves: Array
 
 
 class Accounts(NamedTuple):
@@ -51,8 +40,8 @@ class Accounts(NamedTuple):
     persistency: Array | None
 
     def in_force(self, amounts: Array) -> Array:
-        """The sum over the groups, less the part that has lapsed."""
-        return total(amounts if self.persistency is None else self.persistency * amounts)
+        """Each group's amount, less the part that has lapsed."""
+        return amounts if self.persistency is None else self.persistency * amounts
 
 
 class _Guaranteed(NamedTuple):
@@ -69,13 +58,15 @@ class _Groups(eqx.Module):
     """Groups of contracts, each with one guarantee: either single model points or pools of them.
 
     Attributes:
-        exits: for single points, the share paid out, by year and point. For pools, the base by year,
-            year of exit and pool.
+        exits: for single points, the share of the account that is paid out, by year and point. For
+            pools, the base by year, year of payment and pool.
+        lapsing: by year and group, 1 where the contracts can be surrendered.
     """
 
     guarantee: Array
     guaranteed: _Guaranteed
     exits: Array
+    lapsing: Array
 
     def start(self, lapsing: bool) -> Accounts:
         return Accounts(
@@ -84,125 +75,136 @@ class _Groups(eqx.Module):
             jnp.ones(self.guarantee.shape) if lapsing else None,
         )
 
-    def in_year(self, year: Array) -> _Guaranteed:
+    def _in_year(self, year: Array) -> _Guaranteed:
         return _Guaranteed(*(table[year - 1][:, None] for table in self.guaranteed))
 
-    def share_profit(
-        self,
-        accounts: Accounts,
-        year: Array,
-        book_return: Array,
-        participation: Array,
-        lapses: Lapses | None,
-        market_yield: Array | None,
-    ) -> tuple[Accounts, Sharing]:
-        guarantee, due = self.guarantee[:, None], self.in_year(year)
-        exits, in_force = self.exits[year - 1][..., None], accounts.in_force
-        rate = jnp.maximum(participation * book_return[None], guarantee)
-        balance = due.base + accounts.bonuses
-        bonuses = accounts.bonuses * (1 + rate) + (rate - guarantee) * due.base
+    def opening(self, accounts: Accounts, year: Array) -> Opening:
+        due, in_force = self._in_year(year), accounts.in_force
+        balances = self.guarantee[:, None], in_force(due.base + accounts.bonuses)
+        return Opening(
+            total(in_force(due.policies)), total(in_force(due.premiums)), balances=(balances,)
+        )
+
+    def step(
+        self, accounts: Accounts, year: Year, declaration: Declaration, lapses: Lapses | None
+    ) -> tuple[Accounts, Closing]:
+        row, in_force = year.number - 1, accounts.in_force
+        guarantee, due, exits = self.guarantee[:, None], self._in_year(year.number), self.exits[row]
+        bonus = declaration.bonus(guarantee)
+        rate = guarantee + bonus
+        bonuses = accounts.bonuses * (1 + rate) + bonus * due.base
         if accounts.by_exit is None:
-            by_exit, paid = None, exits * bonuses
+            by_exit, paid = None, exits[:, None] * bonuses
         else:
-            by_exit = accounts.by_exit * (1 + rate)[None] + (rate - guarantee)[None] * exits
-            paid = by_exit[year - 1]
+            by_exit = accounts.by_exit * (1 + rate)[None] + bonus[None] * exits[..., None]
+            paid = by_exit[row]
         closing = Accounts(bonuses - paid, by_exit, accounts.persistency)
-        benefits, paid, gains = in_force(due.benefits), in_force(paid), jnp.zeros(())
+        guaranteed, paid = in_force(due.benefits), in_force(paid)
 
         if lapses is not None and accounts.persistency is not None:
-            lapsed = accounts.persistency * lapses.share(year, rate, market_yield)
+            market_yield = None if lapses.yield_term is None else year.zero_rate(lapses.yield_term)
+            share = lapses.share(year.number, rate, market_yield) * self.lapsing[row][:, None]
+            lapsed = accounts.persistency * share
             closing = closing._replace(persistency=accounts.persistency - lapsed)
-            reserves, unpaid = total(lapsed * due.closing_reserves), total(lapsed * closing.bonuses)
-            benefits += lapses.surrender_value * reserves
-            paid += lapses.surrender_value * unpaid
-            gains = (1 - lapses.surrender_value) * (reserves + unpaid)
+            guaranteed += lapses.surrender_value * lapsed * due.closing_reserves
+            paid += lapses.surrender_value * lapsed * closing.bonuses
 
-        return closing, Sharing(
-            credited=in_force(balance * rate),
-            in_force_profit=in_force(balance * jnp.maximum(book_return[None] - rate, 0.0)),
-            benefits=benefits + paid,
-            bonuses=paid,
-            surrender_gains=gains,
-            closing_reserves=closing.in_force(due.closing_reserves + closing.bonuses),
+        return closing, Closing(
+            benefits=total(guaranteed + paid),
+            reserves=total(closing.in_force(due.closing_reserves + closing.bonuses)),
+            interest=total(in_force(due.base + accounts.bonuses) * rate),
+            bonuses=total(paid),
         )
 
 
-class Book(eqx.Module):
-    """The contracts in force. Its state is the `Accounts` of its pools and of its single points."""
+@final
+class Book(AbstractProduct):
+    """Endowments or annuities. Its state is the `Accounts` of its pools and of its single points."""
+
+    shares_profit = True
 
     parts: tuple[_Groups, ...]
     lapses: Lapses | None
     initial_reserves: Array
 
-    def __init__(self, points: ModelPoints, mortality: MortalityTable, lapses: Lapses | None) -> None:
-        future = run_off(points, mortality)
-        years = len(future.lives)
+    def __init__(self, future: Schedule, lapses: Lapses | None) -> None:
+        lives, drawn = future.lives(), _drawn(future)
+        paid_out = future.deaths + (1 - future.deaths) * drawn
         # Past bonuses earn the guarantee like the reserve, and so count as part of it.
-        past = points.bonus_reserve * (1 + points.guaranteed_rate) ** np.arange(years + 1)[:, None]
-        base = future.opening_reserve + future.premium + past[:-1]
+        past = future.bonus_reserve * at_year_start((1 + future.guarantee) * (1 - drawn))
+        grown = past * (1 + future.guarantee)
+        base = lives * (future.opening_reserve + future.valuation_premium + past)
         tables = (
-            future.lives,
-            future.lives * future.premium,
-            future.lives * base,
-            future.exits * (points.sum_assured + past[1:]),
-            (future.lives - future.exits) * (future.closing_reserve + past[1:]),
+            lives,
+            lives * future.premium,
+            base,
+            lives * (future.benefits + paid_out * grown),
+            lives * future.staying * (future.closing_reserve + (1 - drawn) * grown),
         )
+        # A rate after a contract's end moves nothing, so only annuities differ in when they can lapse.
+        lapsing = np.maximum(future.lapsing, (future.lapsing + future.ending).min(axis=0))
+        self.lapses = lapses if lapsing.any() else None
 
-        def groups(first: np.ndarray, totals: list[Floats], exits: Floats) -> _Groups:
-            guarantee, exits_, *rest = jax.device_put([points.guaranteed_rate[first], exits, *totals])
-            return _Groups(guarantee, _Guaranteed(*rest), exits_)
+        def groups(first: Integers, totals: list[Floats], exits: Floats) -> _Groups:
+            guarantee, paid, window = jax.device_put((future.guarantee[first], exits, lapsing[:, first]))
+            return _Groups(guarantee, _Guaranteed(*jax.device_put(totals)), paid, window)
 
-        pools, singles = _pools_and_singles(points.guaranteed_rate, years)
+        keys = [future.guarantee, *([] if self.lapses is None else [lapsing.sum(axis=0)])]
+        pools, singles = _pools_and_singles(np.column_stack(keys), len(lives))
         parts = []
         if pools:
             totals = [np.stack([table[:, pool].sum(axis=1) for pool in pools], -1) for table in tables]
-            by_exit = np.stack([base[:, pool] @ future.exits[:, pool].T for pool in pools], -1)
+            left = at_year_start(1 - paid_out)
+            units, payments = base / np.where(left > 0, left, 1.0), left * paid_out
+            by_exit = np.stack([np.triu(units[:, pool] @ payments[:, pool].T) for pool in pools], -1)
             parts.append(groups(np.array([pool[0] for pool in pools]), totals, by_exit))
         if singles.size:
-            lives = future.lives[:, singles]
-            leaving = future.exits[:, singles] / np.where(lives > 0, lives, 1.0)
-            parts.append(groups(singles, [table[:, singles] for table in tables], leaving))
-        self.parts, self.lapses = tuple(parts), lapses
-        today = points.count @ (future.opening_reserve[0] + points.bonus_reserve)
+            parts.append(groups(singles, [table[:, singles] for table in tables], paid_out[:, singles]))
+        self.parts = tuple(parts)
+        today = future.count @ (future.opening_reserve[0] + future.bonus_reserve)
         self.initial_reserves = jax.device_put(today)
 
     @property
     def years(self) -> int:
-        """The year of the last maturity."""
         return len(self.parts[0].exits)
 
-    def start(self) -> tuple[Accounts, ...]:
-        """The state today, on one path."""
+    @property
+    def terms(self) -> tuple[float, ...]:
+        return () if self.lapses is None or self.lapses.yield_term is None else (self.lapses.yield_term,)
+
+    @property
+    def reserves(self) -> Array:
+        return self.initial_reserves
+
+    def start(self, today: Year) -> tuple[Accounts, ...]:
         return tuple(part.start(self.lapses is not None) for part in self.parts)
 
-    def policies_and_premiums(self, state: tuple[Accounts, ...], year: Array) -> tuple[Array, Array]:
-        """The contracts in force at the start of `year`, and what they pay then."""
-        due = [(own, part.in_year(year)) for part, own in zip(self.parts, state, strict=True)]
-        return (
-            reduce(operator.add, (own.in_force(row.policies) for own, row in due)),
-            reduce(operator.add, (own.in_force(row.premiums) for own, row in due)),
+    def opening(self, state: tuple[Accounts, ...], year: Array) -> Opening:
+        each = [part.opening(own, year) for part, own in zip(self.parts, state, strict=True)]
+        return Opening(
+            added(one.policies for one in each),
+            added(one.premiums for one in each),
+            balances=tuple(pair for one in each for pair in one.balances),
         )
 
-    def share_profit(
-        self,
-        state: tuple[Accounts, ...],
-        year: Array,
-        book_return: Array,
-        participation: Array,
-        market_yield: Array | None,
-    ) -> tuple[tuple[Accounts, ...], Sharing]:
-        """Credit the guarantee and the bonus of `year`, and pay those who leave."""
-        results = [
-            part.share_profit(own, year, book_return, participation, self.lapses, market_yield)
-            for part, own in zip(self.parts, state, strict=True)
-        ]
-        closing, shared = zip(*results, strict=True)
-        return closing, Sharing(*(reduce(operator.add, each) for each in zip(*shared, strict=True)))
+    def step(
+        self, state: tuple[Accounts, ...], year: Year, declaration: Declaration
+    ) -> tuple[tuple[Accounts, ...], Closing]:
+        pairs = zip(self.parts, state, strict=True)
+        results = [part.step(own, year, declaration, self.lapses) for part, own in pairs]
+        accounts, closings = zip(*results, strict=True)
+        return accounts, Closing(*map(added, zip(*closings, strict=True)))
 
 
-def _pools_and_singles(guarantees: Floats, years: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """The model points of each guarantee that has enough of them to pool, and all the others."""
-    _, group, sizes = np.unique(guarantees, return_inverse=True, return_counts=True)
-    members = np.split(np.argsort(group, kind="stable"), np.cumsum(sizes)[:-1])
+def _drawn(future: Schedule) -> Floats:
+    """The share of its bonus account that a survivor is paid: the same as of its reserve."""
+    before = future.on_survival + future.closing_reserve
+    return np.maximum(future.on_survival / np.where(before > 0, before, np.inf), future.ending)
+
+
+def _pools_and_singles(keys: Floats, years: int) -> tuple[list[Integers], Integers]:
+    """The model points of each row of `keys` that has enough of them to pool, and all the others."""
+    _, group, sizes = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    members = np.split(np.argsort(group.ravel(), kind="stable"), np.cumsum(sizes)[:-1])
     pooled = (sizes - 1) * _POINT_COST > years
-    return [members[number] for number in np.flatnonzero(pooled)], np.flatnonzero(~pooled[group])
+    return [members[n] for n in np.flatnonzero(pooled)], np.flatnonzero(~pooled[group.ravel()])

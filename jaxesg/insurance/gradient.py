@@ -87,6 +87,7 @@ def own_funds_gradient(
 ) -> Gradient:
     """Value and differentiate own funds on the paths that `value` takes."""
     settings.require_standard_errors()
+    liability = liability.held_at(economy)
     projection, per_draw = projection_settings(liability, settings), settings.paths_per_draw
     warnings: tuple[str, ...] = ()
     if economy.rough_models(projection.scheme):

@@ -1,138 +1,247 @@
-"""A German-style life insurer: participating endowments, bonds and stocks (Zheng 2018, section 5.2)."""
+"""A life insurer in run-off: its products, its assets and its management rules."""
 
-from typing import NamedTuple, final
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self, final
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxesg.errors import ParameterError, require_choice
-from jaxesg.insurance.assets import Bonds, Stocks
-from jaxesg.insurance.book import Accounts, Book
-from jaxesg.insurance.contracts import ModelPoints, MortalityTable
+from jaxesg.errors import InputError, ParameterError, require_choice
+from jaxesg.insurance.assets import AssetValue
+from jaxesg.insurance.bonds import BondPrices, pays_within_years
+from jaxesg.insurance.business import (
+    ByProduct,
+    build_products,
+    of_product,
+    open_product,
+    require_products,
+    step_product,
+)
+from jaxesg.insurance.contracts import PRODUCTS, ModelPoints
 from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.lapses import Lapses
-from jaxesg.insurance.liability import AbstractLiability, CashFlows
-from jaxesg.insurance.rows import computed_once
+from jaxesg.insurance.liability import AbstractLiability, CashFlows, ProductFlows, Statement
+from jaxesg.insurance.mortality import Experience, Tables
+from jaxesg.insurance.portfolio import Assets, Portfolio, PortfolioState
+from jaxesg.insurance.product import AbstractProduct, Balances, Closing, Declaration, Opening
+from jaxesg.insurance.rows import added, as_row, computed_once, ratio
+from jaxesg.insurance.rules import DIVIDENDS, AbstractRule, Situation
+from jaxesg.insurance.surplus_fund import SurplusFund, declare_from_fund, settle_fund, start_fund
+from jaxesg.insurance.year import Year
 from jaxesg.numerics.checks import Numbers, count, is_traced, parameter
+from jaxesg.numerics.trees import updated
 from jaxesg.simulation.engine import on_every_path
-from jaxesg.simulation.market import Market
+from jaxesg.simulation.market import AbstractEconomy, Market
+from jaxesg.simulation.stepper import State
+
+# Log-linear between so many terms a year, a curve is right to about 1e-8.
+_TERMS_A_YEAR = 256
 
 
 class InsurerState(NamedTuple):
-    """The balance sheet after rebalancing, and the market levels that next year's returns start from."""
+    """The balance sheet after rebalancing, and the price at which the next premiums are deposited."""
 
-    bonds: Bonds
-    stocks: Stocks
-    accounts: tuple[Accounts, ...]
-    sale_gains: Array
+    portfolio: PortfolioState
+    products: dict[str, State]
+    reserves: Array
+    surplus_fund: Array | None
     one_year_bond: Array
-    index_price: Array
-    index_total_return: Array
+
+    @property
+    def fund(self) -> Array:
+        """The amount in the surplus fund."""
+        return jnp.zeros(()) if self.surplus_fund is None else self.surplus_fund[-1]
 
 
 @final
 class Insurer(AbstractLiability):
-    """Endowments in run-off under fixed management rules. See docs/methods/insurer.md.
+    """A life insurer in run-off. See docs/methods/insurer.md.
+
+    Give either its `assets`, or `initial_equity` to have them bought today.
 
     Args:
         model_points: the contracts in force.
-        mortality: the table for both pricing and expected deaths.
-        initial_equity: assets today less reserves, with book values equal to market values.
+        mortality: the pricing table, or one for each name that the model points use. The name "" is for
+            those that use none.
+        initial_equity: assets today less provisions, with book values equal to market values.
+        assets: the assets as they are held. Their value, the attribute `assets`, is known once the
+            insurer is `held_at` an economy.
         participation: the policyholders' least share of the book return, from 0 to 1.
-        stock_share: the share of stocks, by market value, after each rebalancing.
+        stock_share: with `initial_equity`, the share of stocks by market value after each rebalancing.
         bond_term: the term of new bonds in years, cut to the book's remaining years.
-        gain_realisation: the share of unrealised stock gains that is booked each year.
-        index: the name of the index that the stocks follow.
-        lapses: the policyholders' surrenders; by default none.
-        expenses: the cost of running the contracts; by default none.
+        gain_realisation: the share of unrealised gains on equity and property that is booked each year.
+        index: the name of the index that unit-linked funds follow, and the stocks of `stock_share`.
+        lapses: the policyholders' surrenders, for all products or by product; by default none.
+        expenses: the cost of running the contracts, for all products or by product; by default none.
+        experience: the best estimate of mortality, for all products or by product; by default the
+            pricing tables.
+        surplus_fund: a fund that smooths the bonuses; by default they are credited at once.
+        dividends: `book`, the default with `assets`, or `market`.
+        rules: further management rules, such as `RealiseGains`, which decide in this order.
+        products: further products of your own, by name.
 
     Examples:
         >>> insurer = Insurer(model_points, mortality, initial_equity=10_000, stock_share=0.05)
         >>> value(economy, insurer, Settings()).own_funds
     """
 
-    book: Book
-    expenses: Expenses | None
-    initial_equity: Array
+    products: dict[str, AbstractProduct]
+    expenses: Expenses | dict[str, Expenses] | None
+    surplus_fund: SurplusFund | None
+    rules: tuple[AbstractRule, ...]
+    initial_equity: Array | None
     participation: Array
     stock_share: Array
     gain_realisation: Array
     bond_term: int = eqx.field(static=True)
     index: str | None = eqx.field(static=True)
+    # None until assets that are bought today are held, so that they follow the fields above.
+    _portfolio: Portfolio | None
 
     def __init__(
         self,
         model_points: ModelPoints,
-        mortality: MortalityTable,
+        mortality: Tables,
         *,
-        initial_equity: Numbers,
+        initial_equity: Numbers | None = None,
+        assets: Assets | None = None,
         participation: Numbers = 0.9,
         stock_share: Numbers = 0.0,
         bond_term: int = 10,
         gain_realisation: Numbers = 0.2,
         index: str = "equity",
-        lapses: Lapses | None = None,
-        expenses: Expenses | None = None,
+        lapses: ByProduct[Lapses] = None,
+        expenses: ByProduct[Expenses] = None,
+        experience: ByProduct[Experience] = None,
+        surplus_fund: SurplusFund | None = None,
+        dividends: str | None = None,
+        rules: Sequence[AbstractRule] = (),
+        products: Mapping[str, AbstractProduct] | None = None,
     ) -> None:
-        self.book = Book(model_points, mortality, lapses)
-        self.expenses = expenses
-        self.initial_equity = parameter("initial_equity", initial_equity)
+        if (initial_equity is None) == (assets is None):
+            problem = "is missing, and so are the assets" if assets is None else "cannot go with assets"
+            raise ParameterError("initial_equity", f"{problem}: give one of the two")
+        self.products = build_products(model_points, mortality, experience, lapses, index)
+        for name, product in (products or {}).items():
+            if name in self.products:
+                raise ParameterError("products", f"cannot have '{name}', which the model points have")
+            self.products[name] = product
+        require_products("expenses", expenses, (*PRODUCTS, *(products or ())))
+        self.expenses = dict(expenses) if isinstance(expenses, Mapping) else expenses
+        if surplus_fund is not None and not self._last_bonus_year:
+            raise ParameterError("surplus_fund", "needs a product that shares in profit")
+        self.surplus_fund = surplus_fund
+        dividends = dividends or ("market" if assets is None else "book")
+        require_choice("dividends", dividends, DIVIDENDS)
+        self.rules = (DIVIDENDS[dividends], *rules)
+        self.initial_equity = (
+            None if initial_equity is None else parameter("initial_equity", initial_equity)
+        )
         self.participation = parameter("participation", participation, low=0.0, high=1.0)
         self.stock_share = parameter("stock_share", stock_share, low=0.0, high=1.0)
         self.gain_realisation = parameter("gain_realisation", gain_realisation, low=0.0, high=1.0)
-        self.bond_term = min(count("bond_term", bond_term, high=100), self.book.years)
+        self.bond_term = min(count("bond_term", bond_term, high=100), self.years)
         holds_stocks = is_traced(self.stock_share) or self.stock_share.item() > 0
+        if holds_stocks and assets is not None:
+            raise ParameterError("stock_share", "cannot go with assets: give their holdings a target")
         self.index = index if holds_stocks else None
-        reserves = self.book.initial_reserves
-        if not is_traced(self.initial_equity) and self.initial_equity.item() < -reserves.item():
-            raise ParameterError(
-                "initial_equity", f"leaves negative assets: the reserves are {reserves.item():g}"
-            )
+        self._portfolio = None if assets is None else Portfolio.of(assets, self.bond_term)
+        if self.initial_equity is not None and not is_traced(self.initial_equity, self._provisions):
+            reserves = self._provisions.item()
+            if self.initial_equity.item() < -reserves:
+                raise ParameterError(
+                    "initial_equity", f"leaves negative assets: the reserves are {reserves:g}"
+                )
 
     @property
     def years(self) -> int:
-        return self.book.years
+        return max(product.years for product in self.products.values())
 
     @property
     def terms(self) -> tuple[float, ...]:
-        ladder, term = tuple(range(1, self.bond_term + 1)), self._yield_term
-        return ladder if term is None or term in ladder else (*ladder, term)
+        longest = (
+            self.bond_term if self._portfolio is None else max(self._portfolio.bonds.lengths.values())
+        )
+        terms: list[float] = [*range(1, longest + 1)]
+        terms += [term for product in self.products.values() for term in product.terms]
+        terms += [term for rule in self.rules for term in rule.terms]
+        if self.surplus_fund is not None and self.surplus_fund.yield_term is not None:
+            terms.append(self.surplus_fund.yield_term)
+        return (*terms[:longest], *sorted(set(terms) - set(terms[:longest])))
 
     @property
     def assets(self) -> Array:
-        return self.reserves + self.initial_equity
+        funds = added(product.funds for product in self.products.values())
+        if self._portfolio is None and self.initial_equity is not None:
+            return self.reserves + self.initial_equity
+        return funds + added(own.market_value for own in self.asset_values.values())
 
     @property
     def reserves(self) -> Array:
-        return self.book.initial_reserves
+        """The provisions in the books today, with the surplus fund and the unit-linked funds."""
+        return added([self._provisions, *(product.funds for product in self.products.values())])
 
     @property
-    def _yield_term(self) -> int | None:
-        return None if self.book.lapses is None else self.book.lapses.yield_term
+    def asset_values(self) -> dict[str, AssetValue]:
+        """The `market_value` and `book_value` of `bonds`, `cash` and each holding, once held."""
+        if self._portfolio is None or self._portfolio.values is None:
+            raise InputError(
+                "the value of the assets depends on the market: use insurer.held_at(economy)"
+            )
+        return self._portfolio.values
 
-    def _market_yield(self, market: Market) -> Array | None:
-        """The yield that policyholders compare with their credited rate, if they do."""
-        if (term := self._yield_term) is None:
-            return None
-        return jnp.exp(-jnp.log(market.bonds[self.terms.index(term)]) / term) - 1
+    @property
+    def bond_prices(self) -> BondPrices | None:
+        """Once they are held, each bond's `model_value` as given, and the `factor` on its payments."""
+        return None if self._portfolio is None else self._portfolio.bonds.prices
 
-    def _index_levels(self, market: Market) -> tuple[Array, Array]:
-        if self.index is None:
-            return market.cash, market.cash
-        require_choice("index", self.index, market.prices)
-        return market.prices[self.index], market.total_returns[self.index]
+    @property
+    def book(self) -> AbstractProduct | None:
+        """The endowments."""
+        return self.products.get("endowment")
+
+    @property
+    def _provisions(self) -> Array:
+        fund = [] if self.surplus_fund is None else [self.surplus_fund.balance.sum()]
+        return added([*(product.reserves for product in self.products.values()), *fund])
+
+    @property
+    def _last_bonus_year(self) -> int:
+        return max((own.years for own in self.products.values() if own.shares_profit), default=0)
+
+    @property
+    def _invested(self) -> Portfolio:
+        if self._portfolio is not None:
+            return self._portfolio
+        assert self.initial_equity is not None
+        amount = self._provisions + self.initial_equity
+        return Portfolio.bought_today(amount, self.index, self.stock_share, self.bond_term)
+
+    def _year(self, number: Array, market: Market, further_terms: Sequence[float] = ()) -> Year:
+        return Year(number, market, (*self.terms, *further_terms), self.years)
+
+    def _held(self, today: Year) -> Self:
+        products = {name: product.held_on(today) for name, product in self.products.items()}
+        return updated(self, products=products, _portfolio=self._invested.held_on(today))
+
+    def held_on(self, today: Market) -> Self:
+        return self._held(self._year(jnp.zeros((), int), today))
+
+    def held_at(self, economy: AbstractEconomy) -> Self:
+        held: Self = _held_at(self, economy)
+        return held
 
     def start(self, market: Market) -> InsurerState:
-        stocks = self.stock_share * self.assets
+        today = self._year(jnp.zeros((), int), market)
         return InsurerState(
-            Bonds.ladder(self.assets - stocks, market.bonds[: self.bond_term]),
-            Stocks(stocks, stocks),
-            self.book.start(),
-            jnp.zeros(()),
+            self._invested.start(today),
+            {name: product.start(today) for name, product in self.products.items()},
+            jnp.asarray(added(product.reserves for product in self.products.values()), float),
+            None if self.surplus_fund is None else start_fund(self.surplus_fund),
             market.bonds[0],
-            *self._index_levels(market),
         )
 
     def step(self, state: InsurerState, year: Array, market: Market) -> tuple[InsurerState, CashFlows]:
@@ -143,44 +252,149 @@ class Insurer(AbstractLiability):
     def step_paths(
         self, state: InsurerState, year: Array, market: Market
     ) -> tuple[InsurerState, CashFlows]:
+        return self.step_accounts(state, year, market)[:2]
+
+    def step_accounts(
+        self, state: InsurerState, year: Array, market: Market
+    ) -> tuple[InsurerState, CashFlows, Statement]:
         # Written for a batch, because vmap would put the paths first and the short ladders last,
         # which leaves the processor's vector lanes idle.
-        last, prices = year == self.years, market.bonds[: self.bond_term]
-        policies, premiums = self.book.policies_and_premiums(state.accounts, year)
-        # Gains on last year's sales are in the assets already, but count as this year's income.
-        invested = state.bonds.book_value + state.stocks.book_value + premiums - state.sale_gains
+        now, portfolio, fund = self._year(year, market), self._invested, self.surplus_fund
+        openings = {n: open_product(own, state.products[n], now) for n, own in self.products.items()}
+        premiums = added(own.premiums - own.to_funds for own in openings.values())
+        balances = Balances(tuple(pair for own in openings.values() for pair in own.balances))
+        assets, situation = self._earn(state, now, premiums, balances)
+        book_return = ratio(situation.income, situation.invested)
 
-        deposit = premiums / state.one_year_bond
-        bonds, bond_cash, coupons = state.bonds.collect()
-        price, total_return = self._index_levels(market)
-        stock_value = state.stocks.market_value * price / state.index_price
-        with_dividends = state.stocks.market_value * total_return / state.index_total_return
-        stocks, realised = Stocks(stock_value, state.stocks.book_value).realise(
-            jnp.where(last, 1.0, self.gain_realisation)
+        declaration = Declaration(self.participation * book_return)
+        if fund is not None and state.surplus_fund is not None:
+            declaration, during = declare_from_fund(
+                fund,
+                state.surplus_fund,
+                now,
+                balances,
+                book_return,
+                self.participation,
+                self._last_bonus_year,
+            )
+        for rule in self.rules:
+            declaration = rule.declare(declaration, situation)
+        stepped = {
+            n: step_product(own, state.products[n], now, declaration) for n, own in self.products.items()
+        }
+        by_product = {n: self._flows(n, openings[n], own, now) for n, (_, own) in stepped.items()}
+        flows = ProductFlows(*map(added, zip(*by_product.values(), strict=True)))
+        outgo = flows.benefits + flows.expenses - added(own.from_funds for _, own in stepped.values())
+        result = premiums - outgo - (flows.reserves - state.reserves)
+
+        bonus = balances.interest(declaration.bonus)
+        closing = state._replace(
+            products={n: own for n, (own, _) in stepped.items()}, reserves=flows.reserves
         )
-        market_value = deposit + bond_cash + bonds.market_value(prices) + with_dividends
+        if fund is not None and state.surplus_fund is not None:
+            technical = result + added(own.interest for _, own in stepped.values())
+            shared = jnp.where(year < self._last_bonus_year, technical, 0.0)
+            closing = closing._replace(
+                surplus_fund=settle_fund(fund, state.surplus_fund, during, bonus, shared)
+            )
+        profit = situation.income + result - (closing.fund - state.fund)
 
-        dividends = with_dividends - stock_value
-        income = deposit - premiums + coupons + dividends + realised + state.sale_gains
-        book_return = jnp.where(invested > 0, income, 0.0) / jnp.where(invested > 0, invested, 1.0)
-        accounts, shared = self.book.share_profit(
-            state.accounts, year, book_return, self.participation, self._market_yield(market)
+        situation = situation._replace(
+            assets=situation.assets - outgo, provisions=closing.reserves + closing.fund
         )
-        expenses = 0.0 if self.expenses is None else self.expenses.due(year, policies, premiums)
-        outgo, other_result = shared.benefits + expenses, shared.surrender_gains - expenses
+        dividend = profit
+        for rule in self.rules:
+            dividend = rule.pay(dividend, situation)
+        dividend = computed_once(jnp.where(year == now.last, situation.assets, dividend))
+        situation = situation._replace(assets=computed_once(situation.assets - dividend))
+        targets = portfolio.target_weights(assets)
+        for rule in self.rules:
+            targets = rule.allocate(targets, situation)
+        assets = portfolio.rebalance(assets, situation.assets, targets, now)
 
-        after_benefits = market_value - outgo
-        injection = jnp.maximum(shared.closing_reserves - after_benefits, 0.0)
-        payout = jnp.maximum(income - shared.credited + other_result, 0.0) - injection
-        payout = computed_once(jnp.where(last, after_benefits, payout))
-
-        assets = computed_once(after_benefits - payout)
-        new_term = jnp.clip(self.years - year, 1, self.bond_term)
-        stocks, stock_gains = stocks.rebalance(self.stock_share * assets)
-        bonds, bond_gains = bonds.rebalance(assets - stocks.market_value, prices, new_term)
-        closing = InsurerState(
-            bonds, stocks, accounts, stock_gains + bond_gains, prices[0], price, total_return
+        # As in Zheng's (5.27), what the guarantees cost beyond the book return is left to the capital.
+        least = as_row(jnp.maximum(book_return, self.participation * book_return))
+        shortfall = (
+            balances.interest(lambda rate: jnp.maximum(rate, least)) - book_return * balances.total
         )
-        premiums = jnp.broadcast_to(premiums, payout.shape)
-        profit = shared.in_force_profit + other_result
-        return closing, CashFlows(payout, outgo, premiums, shared.bonuses, profit)
+        in_force = (
+            profit
+            - situation.income
+            + book_return * (situation.opening_provisions + premiums)
+            + shortfall
+        )
+        accounts = {
+            "income": situation.income,
+            "book_return": book_return,
+            "bonus_credited": bonus,
+            "profit": profit,
+            "surplus_fund": closing.fund,
+            "provisions": situation.provisions,
+            "book_value": portfolio.book_value(assets) + assets.sale_gains,
+            "market_value": situation.assets,
+        } | {f"market_value_{name}": own for name, own in portfolio.market_values(assets, now).items()}
+        return (
+            closing._replace(portfolio=assets, one_year_bond=market.bonds[0]),
+            CashFlows(
+                dividend, flows.benefits + flows.expenses, flows.premiums, flows.bonuses, in_force
+            ),
+            Statement(by_product, {n: jnp.broadcast_to(x, dividend.shape) for n, x in accounts.items()}),
+        )
+
+    def _earn(
+        self, state: InsurerState, now: Year, premiums: Array, balances: Balances
+    ) -> tuple[PortfolioState, Situation]:
+        """The assets at the year's end, once their payments are collected and any gains booked."""
+        portfolio, provisions = self._invested, state.reserves + state.fund
+        book_value, deposit = portfolio.book_value(state.portfolio), premiums / state.one_year_bond
+        assets, cash, income = portfolio.collect(state.portfolio, now)
+        income += deposit - premiums
+        write_downs, everything = (portfolio.realise(assets, jnp.asarray(x))[1] for x in (0.0, 1.0))
+        situation = Situation(
+            now,
+            balances,
+            invested=book_value + premiums,
+            income=income + write_downs,
+            unrealised_gains=everything - write_downs,
+            assets=deposit + cash + added(portfolio.market_values(assets, now).values()),
+            provisions=provisions,
+            opening_provisions=provisions,
+            opening_equity=book_value - provisions,
+        )
+        share = self.gain_realisation
+        for rule in self.rules:
+            share = rule.realise(share, situation)
+        assets, realised = portfolio.realise(assets, jnp.where(now.number == now.last, 1.0, share))
+        return assets, situation._replace(
+            income=income + realised, unrealised_gains=everything - realised
+        )
+
+    def _flows(self, product: str, opening: Opening, closing: Closing, now: Year) -> ProductFlows:
+        """A product's year, with its expenses."""
+        cost, expenses = jnp.zeros(()), of_product(self.expenses, product)
+        if expenses is not None:
+            prices = now.price_index if expenses.indexed else 1.0
+            cost = expenses.due(now.number, opening.policies, opening.premiums, prices)
+        amounts = ProductFlows(
+            opening.premiums,
+            closing.benefits,
+            cost,
+            closing.bonuses,
+            closing.guarantee_costs,
+            closing.reserves,
+            closing.funds,
+            opening.policies,
+        )
+        return ProductFlows(*(jnp.broadcast_to(amount, closing.benefits.shape) for amount in amounts))
+
+
+@jax.jit
+def _held_at(insurer: Insurer, economy: AbstractEconomy) -> Insurer:
+    """Unlike `held_on`, this sees the curves between whole years, where bonds may pay."""
+    bonds, between = insurer._invested.bonds, []
+    if pays_within_years(bonds.lines):
+        between = (np.arange(1, max(bonds.lengths.values()) * _TERMS_A_YEAR) / _TERMS_A_YEAR).tolist()
+    market = economy.forward_market(
+        jnp.zeros(()), jnp.asarray(np.array([*insurer.terms, *between], float))
+    )
+    return insurer._held(insurer._year(jnp.zeros((), int), market, between))

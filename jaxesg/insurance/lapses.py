@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxesg.errors import ParameterError
 from jaxesg.models.base import Vector
-from jaxesg.numerics.checks import Numbers, count, is_traced, parameter, require
+from jaxesg.numerics.checks import Floats, Numbers, count, is_traced, parameter, require
 
 
 @final
@@ -76,3 +76,11 @@ class Lapses(eqx.Module):
             return rate
         gap = market_yield[None] - credited_rate
         return jnp.clip(rate + self.sensitivity * gap, self.floor, self.cap)
+
+
+def static_lapses(lapses: Lapses | None, years: int) -> tuple[Floats, float]:
+    """For contracts with no credited rate: a column of the rates by year, and the surrender value."""
+    if lapses is None:
+        return np.zeros((years, 1)), 1.0
+    rates = np.ravel(np.asarray(lapses.rate))
+    return rates[np.minimum(np.arange(years), len(rates) - 1), None], float(lapses.surrender_value)

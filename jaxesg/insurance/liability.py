@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import count
-from jaxesg.simulation.market import Market
+from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.settings import MOST_YEARS
 from jaxesg.simulation.stepper import State
 
@@ -39,6 +39,37 @@ class CashFlows(NamedTuple):
     premiums: Array = 0.0  # type: ignore[assignment]
     bonuses: Array = 0.0  # type: ignore[assignment]
     in_force_profit: Array = 0.0  # type: ignore[assignment]
+
+
+class ProductFlows(NamedTuple):
+    """One year of one product.
+
+    Attributes:
+        premiums: received at the year's start.
+        benefits: paid to policyholders at its end.
+        expenses: paid then too.
+        bonuses: the part of `benefits` that was not guaranteed at the valuation date.
+        guarantee_costs: the part of `benefits` that tops up unit-linked funds.
+        reserves: the book reserves and bonus accounts at the year's end.
+        funds: the unit-linked funds then.
+        policies: the contracts in force at the year's start.
+    """
+
+    premiums: Array
+    benefits: Array
+    expenses: Array
+    bonuses: Array
+    guarantee_costs: Array
+    reserves: Array
+    funds: Array
+    policies: Array
+
+
+class Statement(NamedTuple):
+    """The detail behind one year's `CashFlows`: each product's, and the company's accounts by name."""
+
+    products: dict[str, ProductFlows]
+    accounts: dict[str, Array]
 
 
 class AbstractLiability(eqx.Module):
@@ -111,6 +142,48 @@ class AbstractLiability(eqx.Module):
             market: each path's market at the end of the year.
         """
         return jax.vmap(self.step, (-1, None, -1), -1)(state, year, market)
+
+    def step_accounts(
+        self, state: State, year: Array, market: Market
+    ) -> tuple[State, CashFlows, Statement]:
+        """`step_paths`, with the year's figures by product and its accounts. By default there are none.
+
+        Args:
+            state: each path's state at the start of the year.
+            year: the year, from 1.
+            market: each path's market at the end of the year.
+        """
+        return *self.step_paths(state, year, market), Statement({}, {})
+
+    def held_on(self, today: Market) -> Self:
+        """A copy that holds its assets, and whose `assets` is their value in this market.
+
+        The first call fixes what is held, so that in another market the same assets are revalued and
+        not bought afresh. By default nothing changes.
+
+        Args:
+            today: today's market, with the bonds of `terms`.
+        """
+        return self
+
+    def held_at(self, economy: AbstractEconomy) -> Self:
+        """`held_on` an economy's market today. Sensitivities and stresses start from this.
+
+        Args:
+            economy: the model of the market.
+
+        Examples:
+            >>> value(stressed_economy, insurer.held_at(economy), Settings())
+        """
+        if type(self).held_on is AbstractLiability.held_on:
+            return self
+        held: Self = _held_at(self, economy)
+        return held
+
+
+@jax.jit
+def _held_at(liability: AbstractLiability, economy: AbstractEconomy) -> AbstractLiability:
+    return liability.held_on(economy.forward_market(jnp.zeros(()), jnp.asarray(liability.terms, float)))
 
 
 def checked_start(liability: AbstractLiability, today: Market) -> State:

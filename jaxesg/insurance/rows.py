@@ -1,9 +1,11 @@
 """Arrays with a row for each bond or account, and a column for each path."""
 
 import operator
+from collections.abc import Iterable
 from functools import reduce
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 # Written-out additions fuse with their neighbours, where a reduction needs its operand in memory.
@@ -17,6 +19,21 @@ def computed_once(value: Array) -> Array:
     dividing by 1 makes it compute `value` once. A barrier would work only under a `Kernel`'s options.
     """
     return value / (1 + 0 * jax.lax.stop_gradient(value))
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """The quotient where the denominator is positive, and elsewhere 0, with finite derivatives."""
+    return jnp.where(denominator > 0, numerator, 0.0) / jnp.where(denominator > 0, denominator, 1.0)
+
+
+def as_row(value: Array | float) -> Array:
+    """One number, or one for each path, as a single row."""
+    return jnp.reshape(value, (1, -1))
+
+
+def added(amounts: Iterable[Array]) -> Array:
+    """The sum of some amounts, or 0 if there are none."""
+    return reduce(operator.add, list(amounts) or [jnp.zeros(())])
 
 
 @jax.custom_jvp

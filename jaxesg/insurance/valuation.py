@@ -119,6 +119,7 @@ def value(
         >>> valuation.own_funds.value, valuation.own_funds.se
     """
     settings.require_standard_errors()
+    liability = liability.held_at(economy)
     forward = jax.device_get(certainty_equivalent(economy, liability))
     plan = make_plan(economy, projection_settings(liability, settings))
     assets, per_draw = float(liability.assets), settings.paths_per_draw

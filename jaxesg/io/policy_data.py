@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from jaxesg.insurance.contracts import ModelPoints, MortalityTable
+from jaxesg.insurance.contracts import ModelPoints
+from jaxesg.insurance.mortality import MortalityTable
 from jaxesg.io.cells import heading_key, is_missing, shown
 from jaxesg.io.headings import Columns
 from jaxesg.io.layout import AS_FOUND, Layout
@@ -45,7 +47,7 @@ def read_model_points(path: Path, layout: Layout = AS_FOUND) -> ModelPoints:
         cells.pop(_OPTIONAL, None)
     table.require_unscaled()
     table.check_date(key="model_points_date")
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, column in cells.items():
         if name == "guaranteed_rate":
             columns[name] = table.rates(column, None, 0.08, _STATE_UNIT, tiny=0.0005)

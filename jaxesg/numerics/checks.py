@@ -1,7 +1,7 @@
 """Conversion and range checks of arguments. Traced values pass unchecked, so that jit and grad work."""
 
-from collections.abc import Sequence
-from typing import TypeAlias, cast
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
@@ -59,6 +59,33 @@ def concrete(
     if whole:
         require(name, array, array == np.round(array), "must be a whole number")
     return array
+
+
+def with_gaps(name: str, value: Numbers | None, *, low: float, whole: bool = False) -> Floats:
+    """As `concrete`, but an entry may be left out as NaN, and all of them as None."""
+    try:
+        array = np.asarray(np.nan if value is None else value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ParameterError(name, f"must be numeric, but is {value!r}") from None
+    concrete(name, np.where(np.isnan(array), low, array), low=low, whole=whole)
+    return array
+
+
+def names(name: str, value: str | Sequence[str]) -> NDArray[np.str_]:
+    """`value` as an array of strings."""
+    array = np.asarray(value, dtype=object)
+    if not all(isinstance(entry, str) for entry in array.flat):
+        raise ParameterError(name, f"must be a name or a list of names, but is {value!r}")
+    return array.astype(str)
+
+
+def same_length(columns: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """The columns of a table, with those of a single value repeated."""
+    size = max(column.size for column in columns.values())
+    for name, column in columns.items():
+        if column.size not in (1, size) or not column.size:
+            raise ParameterError(name, f"must have 1 or {size} values, not {column.size}")
+    return {name: np.broadcast_to(np.ravel(column), size) for name, column in columns.items()}
 
 
 def parameter(

@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from policy_by_policy import project_policies
+from policy_by_policy import project_policies, run_off
 from support import MORTALITY, assert_estimate, finite_difference, invoke, new_business, sets
 
 import jaxesg
 from jaxesg import InputError, Insurer, ModelPoints, MortalityTable, Settings, project, value
-from jaxesg.insurance.contracts import run_off
 from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.lapses import Lapses
 from jaxesg.insurance.liability import AbstractLiability, CashFlows

@@ -7,10 +7,10 @@ from jaxesg.app.runfile.document import Document
 from jaxesg.app.runfile.section import Day, FileName, Heading, Section, Several, TableSection
 from jaxesg.app.runfile.signatures import default_of, with_keys
 from jaxesg.errors import FileError, ParameterError, require_choice
-from jaxesg.insurance.contracts import ShortTableError
 from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.lapses import Lapses
+from jaxesg.insurance.mortality import ShortTableError
 from jaxesg.io.policy_data import read_model_points, read_mortality
 
 
@@ -19,12 +19,12 @@ class LapsesSection(Section):
     rate: Several = [default_of(Lapses, "rate")]
 
 
-@with_keys(Expenses)
+@with_keys(Expenses, without=("indexed",))
 class ExpensesSection(Section):
     """`[insurer.expenses]`."""
 
 
-@with_keys(Insurer)
+@with_keys(Insurer, without=("assets", "experience", "surplus_fund", "dividends", "rules", "products"))
 class InsurerSection(TableSection):
     model_points: FileName
     model_points_date: Day | None = None

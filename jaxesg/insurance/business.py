@@ -1,0 +1,105 @@
+"""The insurer's products: built from model points, and stepped together. Paths are on the last axis."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxesg.errors import InputError, require_choice
+from jaxesg.insurance.book import Book
+from jaxesg.insurance.contracts import PRODUCTS, ModelPoints
+from jaxesg.insurance.lapses import Lapses
+from jaxesg.insurance.mortality import Experience, Tables
+from jaxesg.insurance.product import AbstractProduct, Closing, Declaration, Opening
+from jaxesg.insurance.schedule import schedule
+from jaxesg.insurance.term import TermAssurance
+from jaxesg.insurance.unit_linked import UnitLinked
+from jaxesg.insurance.year import Year
+from jaxesg.simulation.stepper import State
+
+T = TypeVar("T")
+ByProduct: TypeAlias = T | Mapping[str, T] | None
+
+
+def of_product(given: ByProduct[T], product: str) -> T | None:
+    """One product's assumption, from one for all products or one for each."""
+    return given.get(product) if isinstance(given, Mapping) else given
+
+
+def require_products(name: str, given: ByProduct[T], known: tuple[str, ...] = PRODUCTS) -> None:
+    """Refuse an assumption for a product that does not exist."""
+    for product in given if isinstance(given, Mapping) else ():
+        require_choice(name, product, known)
+
+
+def build_products(
+    points: ModelPoints,
+    mortality: Tables,
+    experience: ByProduct[Experience],
+    lapses: ByProduct[Lapses],
+    index: str,
+) -> dict[str, AbstractProduct]:
+    """A product for each kind of contract among the model points."""
+    require_products("experience", experience)
+    require_products("lapses", lapses)
+    products: dict[str, AbstractProduct] = {}
+    for name in (name for name in PRODUCTS if name in points.product):
+        future, own = (
+            schedule(points, name, mortality, of_product(experience, name)),
+            of_product(lapses, name),
+        )
+        if name == "unit-linked":
+            rows = points.product == name
+            products[name] = UnitLinked(future, own, points.fund_value[rows], points.fee[rows], index)
+        else:
+            products[name] = (TermAssurance if name == "term" else Book)(future, own)
+    return products
+
+
+def open_product(product: AbstractProduct, state: State, year: Year) -> Opening:
+    """A product's `opening`, which is empty after its last year."""
+    opening = product.opening(state, jnp.minimum(year.number, product.years))
+    if product.years == year.last:
+        return opening
+
+    def running(amount: Array) -> Array:
+        return jnp.where(year.number > product.years, 0.0, amount)
+
+    balances = tuple((guarantees, running(amounts)) for guarantees, amounts in opening.balances)
+    return Opening(
+        running(opening.policies), running(opening.premiums), running(opening.to_funds), balances
+    )
+
+
+def step_product(
+    product: AbstractProduct, state: State, year: Year, declaration: Declaration
+) -> tuple[State, Closing]:
+    """A product's `step`, with an amount on every path. After its last year it pays nothing."""
+
+    def running(state: State) -> tuple[State, Closing]:
+        moved, closing = product.step(state, year, declaration)
+        for name, amount in closing._asdict().items():
+            if jnp.shape(amount) not in ((), (1,), paths):
+                raise InputError(
+                    f"{type(product).__name__}.step must give one number for each path as {name}, "
+                    f"but its shape is {jnp.shape(amount)}"
+                )
+        return moved, Closing(*(jnp.broadcast_to(jnp.asarray(x, float), paths) for x in closing))
+
+    def ended(state: State) -> tuple[State, Closing]:
+        return state, Closing(*[jnp.zeros(paths)] * len(Closing._fields))
+
+    paths = year.market.cash.shape
+    if product.years == year.last:
+        return running(state)
+    # Not `cond`, which would make a GPU wait for the host in every year.
+    year = replace(year, number=jnp.minimum(number := year.number, product.years))
+    chosen: tuple[State, Closing] = jax.tree.map(
+        lambda during, after: jnp.where(number > product.years, after, during),
+        running(state),
+        ended(state),
+    )
+    return chosen
