@@ -69,6 +69,7 @@ nav:
       - Program:
           - how-to/python.md
           - how-to/own-models.md
+          - how-to/own-product.md
           - how-to/own-liability.md
           - how-to/own-sde.md
       - Scale up:

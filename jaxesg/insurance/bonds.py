@@ -85,8 +85,9 @@ class BondPortfolio(eqx.Module):
 
 
 class BondPrices(NamedTuple):
-    """By line: its value in the model as it was given, and the factor on its payments."""
+    """Bonds, with each line's value in the model as it was given, and the factor on its payments."""
 
+    portfolio: BondPortfolio
     model_value: Array
     factor: Array
 
@@ -146,7 +147,7 @@ def pooled(
         )
         for name, length in bonds._lengths
     }
-    return pools, BondPrices(model_value, factor)
+    return pools, BondPrices(bonds, model_value, factor)
 
 
 def _discount(today: Year, rating: str, times: Array) -> Array:

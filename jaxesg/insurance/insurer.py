@@ -186,7 +186,6 @@ class Insurer(AbstractLiability):
 
     @property
     def asset_values(self) -> dict[str, AssetValue]:
-        """The `market_value` and `book_value` of `bonds`, `cash` and each holding, once held."""
         if self._portfolio is None or self._portfolio.values is None:
             raise InputError(
                 "the value of the assets depends on the market: use insurer.held_at(economy)"
@@ -195,7 +194,6 @@ class Insurer(AbstractLiability):
 
     @property
     def bond_prices(self) -> BondPrices | None:
-        """Once they are held, each bond's `model_value` as given, and the `factor` on its payments."""
         return None if self._portfolio is None else self._portfolio.bonds.prices
 
     @property

@@ -10,6 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.errors import InputError
+from jaxesg.insurance.assets import AssetValue
+from jaxesg.insurance.bonds import BondPrices
 from jaxesg.numerics.checks import count
 from jaxesg.simulation.market import AbstractEconomy, Market
 from jaxesg.simulation.settings import MOST_YEARS
@@ -114,6 +116,16 @@ class AbstractLiability(eqx.Module):
     def reserves(self) -> Array:
         """The book value of the policyholders' accounts today; by default zero."""
         return jnp.zeros(())
+
+    @property
+    def asset_values(self) -> dict[str, AssetValue]:
+        """Once held, the `market_value` and `book_value` of each asset class; by default none."""
+        return {}
+
+    @property
+    def bond_prices(self) -> BondPrices | None:
+        """Once held, any `portfolio` of bonds, with each line's `model_value` and `factor`."""
+        return None
 
     @abstractmethod
     def start(self, market: Market) -> State:

@@ -102,7 +102,7 @@ def schedule(
     priced_from_entry = (due & future).any(axis=0) & (gross != 0) & (not linked)
     _require_rates("mortality", pricing, future | (running & priced_from_entry), ages, rows)
     expected = _expected_deaths(pricing, experience or Experience(), points, ages, rows)
-    _require_rates("best-estimate mortality", expected, future, ages, rows)
+    _require_rates("experience", expected, future, ages, rows)
     if lifelong:
         _require_few_outlive(np.where(future, expected, 0.0), ages[0] + length - 1, rows)
 
@@ -169,12 +169,13 @@ def _present_values(payments: Floats, deaths: Floats, rate: Floats) -> Floats:
 
 
 def _require_rates(
-    table: str, rates: Floats, needed: NDArray[np.bool_], ages: Integers, rows: Integers
+    name: str, rates: Floats, needed: NDArray[np.bool_], ages: Integers, rows: Integers
 ) -> None:
     for point, duration in np.argwhere((needed & np.isnan(rates)).T)[:1]:
         first, last = ages[needed[:, point], point][[0, -1]]
+        table = "best-estimate mortality" if name == "experience" else name
         raise ShortTableError(
-            "mortality",
+            name,
             f"the {table} table has no rate for age {ages[duration, point]}, but model point "
             f"{rows[point] + 1} needs ages {first} to {last}",
             int(rows[point]),
