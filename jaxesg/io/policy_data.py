@@ -1,27 +1,42 @@
 """Readers of model points and mortality tables."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from jaxesg.insurance.contracts import ModelPoints
+from jaxesg.errors import FileError, suggestion
+from jaxesg.insurance.contracts import PRODUCTS, ModelPoints
 from jaxesg.insurance.mortality import MortalityTable
 from jaxesg.io.cells import heading_key, is_missing, shown
 from jaxesg.io.headings import Columns
 from jaxesg.io.layout import AS_FOUND, Layout
+from jaxesg.io.optional_columns import (
+    check_near_misses,
+    is_blank,
+    read_columns,
+    unread_headings,
+    warn_unread,
+    with_default,
+)
+from jaxesg.io.point_labels import LATER_COLUMNS, label_columns, names_other_products, product_named
 from jaxesg.io.read_table import NoHeaderError, read_grid, read_table
-from jaxesg.io.table import Cell, Table
+from jaxesg.io.table import Cell, SeveralColumnsError, Table
+from jaxesg.numerics.checks import Floats
 
-_MODEL_POINTS: dict[str, tuple[str, ...]] = dict.fromkeys(
+_REQUIRED: Columns = dict.fromkeys(
     ("entry_age", "term", "elapsed", "count", "sum_assured", "guaranteed_rate"), ()
 )
-_OPTIONAL = "bonus_reserve"
-_IN_YEARS = ("entry_age", "term", "elapsed")
+_BONUS = "bonus_reserve"
+_OPTIONAL = (_BONUS, *LATER_COLUMNS)
+# What an empty cell means. `ModelPoints` works out the default of a NaN from the rest of its row.
+_DEFAULTS = {_BONUS: 0.0, "premium": np.nan, "premium_term": np.nan, "fund_value": 0.0, "fee": 0.0}
+_TERMS = ("term", "elapsed", "premium_term")
+# The largest that a rate can be without a unit.
+_PLAUSIBLE = {"guaranteed_rate": 0.08, "fee": 0.05}
 _STATE_UNIT = "state the unit in the heading or the cells, as in % or \u2030"
 _MORTALITY: Columns = {
     "age": ("x", "alter", ("age_x", "attained_age", "exact_age", "\u00e2ge")),
@@ -32,29 +47,166 @@ _SOA_CORNER = "Row\\Column"
 _SOA_LINES = 400
 
 
+@dataclass(frozen=True)
+class MortalityFile:
+    """A file with a table under each heading. The name "" stands for the one under `default`."""
+
+    path: Path
+    default: str | int = "qx"
+    layout: Layout = AS_FOUND
+
+    def read(self, name: str) -> MortalityTable:
+        """The table of that name. `NoHeaderError` says that there is none."""
+        if not name:
+            return read_mortality(self.path, self.default, self.layout)
+        return read_mortality(self.path, name, self._for_any_heading)
+
+    def has(self, name: str) -> bool:
+        """Whether there is one table of that name, and it can be read."""
+        try:
+            self.read(name)
+        except FileError:
+            return False
+        return True
+
+    def headings(self) -> list[str]:
+        """The headings beside that of the ages."""
+        table = read_table(self.path, {"age": _MORTALITY["age"]}, self._for_any_heading)
+        return list(dict.fromkeys(unread_headings(table).values()))
+
+    @property
+    def _for_any_heading(self) -> Layout:
+        """`columns.qx` chooses only the default table."""
+        columns = {key: heading for key, heading in self.layout.columns.items() if key != "qx"}
+        return replace(self.layout, columns=columns)
+
+
+@dataclass(frozen=True)
+class ModelPointFile:
+    """Model points with the cells that they came from, so that a later refusal can name the line.
+
+    Attributes:
+        products: each point's product.
+        table_names: each point's mortality heading, or "" for the default.
+    """
+
+    points: ModelPoints
+    products: list[str]
+    table_names: list[str]
+    table: Table
+    cells: Mapping[str, Sequence[Cell]]
+
+    def error(self, position: int, problem: str, column: str = "") -> FileError:
+        """An error about one point, or about its cell in a column."""
+        place = self.cells[column][position] if column in self.cells else self.table.rows[position]
+        return self.table.error(place, problem)
+
+    def tables_in(self, file: MortalityFile, products: Iterable[str]) -> dict[str, MortalityTable]:
+        """The tables that the points of some products name."""
+        tables, wanted = {}, set(products)
+        for position, (product, name) in enumerate(zip(self.products, self.table_names, strict=True)):
+            if product not in wanted or name in tables:
+                continue
+            try:
+                tables[name] = file.read(name)
+            except SeveralColumnsError as error:
+                if not name or error.name != "qx":
+                    raise
+                problem = f"{shown(name)} stands over {len(error.paths)} columns of {file.path}"
+                advice = f"write the path to one, such as {error.paths[0]!r}"
+                raise self.error(position, f"{problem}: {advice}", "mortality") from None
+            except NoHeaderError:
+                if not any(self.table_names):
+                    raise
+                advice = suggestion(name, file.headings())
+                problem = f"{shown(name)} is not a heading of {file.path}"
+                if not name:
+                    problem = f"the cell is empty, and {file.path} has no column {file.default!r}"
+                raise self.error(position, f"{problem}: {advice}", "mortality") from None
+        return tables
+
+
 def read_model_points(path: Path, layout: Layout = AS_FOUND) -> ModelPoints:
-    """Endowment model points, one a row. Further columns, such as an identifier, are ignored."""
-    table = read_table(path, _MODEL_POINTS, _ages_in_years(layout), optional={_OPTIONAL: ()})
-    cells = table.named(_MODEL_POINTS | {_OPTIONAL: ()})
-    # An ignored column that was meant as the optional one would silently count as zero.
-    for heading in () if _OPTIONAL in cells else table.header.cells:
-        key, wanted = heading_key(heading), heading_key(_OPTIONAL)
-        if key == "bonus" or wanted in key or get_close_matches(key, [wanted], cutoff=0.8):
-            raise table.error(
-                table.header, f"unknown column {shown(heading)}: did you mean '{_OPTIONAL}'?"
-            )
-    if not any(cell.text for cell in cells.get(_OPTIONAL, ())):
-        cells.pop(_OPTIONAL, None)
+    """Model points, one a row. Further columns, such as an identifier, are ignored."""
+    return read_model_point_file(path, layout).points
+
+
+def read_model_point_file(
+    path: Path, layout: Layout = AS_FOUND, *, older_run: MortalityFile | None = None
+) -> ModelPointFile:
+    """The same with their lines.
+
+    Args:
+        older_run: the mortality file of a run that has only the keys of release 0.1.0. If the points
+            are all endowments too, columns that came later may be mere labels.
+    """
+    layout = _ages_in_years(layout)
+    table, cells = read_columns(path, _REQUIRED, _OPTIONAL, layout)
+    labels: list[str] = []
+    of_endowments = not names_other_products({cell.text for cell in cells.get("product", ())})
+    if older_run and of_endowments:
+        labels = label_columns(
+            table, cells, lambda names: not any(map(older_run.has, names)) and older_run.has("")
+        )
+    if labels:
+        layout = replace(layout, columns={**layout.columns, **dict.fromkeys(labels, "")})
+        table, cells = read_columns(path, _REQUIRED, _OPTIONAL, layout)
+    absent = [name for name in _OPTIONAL if name not in {*cells, *layout.columns}]
+    _check_unread_columns(table, absent, refuse=not (older_run and of_endowments))
     table.require_unscaled()
     table.check_date(key="model_points_date")
-    columns: dict[str, Any] = {}
-    for name, column in cells.items():
-        if name == "guaranteed_rate":
-            columns[name] = table.rates(column, None, 0.08, _STATE_UNIT, tiny=0.0005)
-        else:
-            columns[name] = table.years(column) if name in _IN_YEARS else table.numbers(column)
-    with table.blaming(cells):
-        return ModelPoints(**columns)
+
+    products, names = ["endowment"] * len(table.rows), [""] * len(table.rows)
+    if "product" in cells:
+        products = [_product(table, cell) for cell in cells["product"]]
+    if "mortality" in cells:
+        names = ["" if is_blank(table, cell) else str(cell.text) for cell in cells["mortality"]]
+    numbers = {
+        name: _numbers(table, name, cells[name]) for name in (*_REQUIRED, *_DEFAULTS) if name in cells
+    }
+    # A row can also be wrong for want of a column, as a unit-linked policy is without a fund.
+    lacking = {"fund_value": [Cell("", row.line, "fund_value") for row in table.rows]}
+    with table.blaming(lacking | cells):
+        points = ModelPoints(product=products, mortality=names, **numbers)
+    return ModelPointFile(points, products, names, table, cells)
+
+
+def _check_unread_columns(table: Table, absent: Sequence[str], refuse: bool) -> None:
+    """An ignored column that was meant as an optional one would silently take the default."""
+    unread = unread_headings(table)
+    for heading in unread.values() if _BONUS in absent else ():
+        key, wanted = heading_key(heading), heading_key(_BONUS)
+        if key == "bonus" or wanted in key or get_close_matches(key, [wanted], cutoff=0.8):
+            raise table.error(table.header, f"unknown column {shown(heading)}: did you mean '{_BONUS}'?")
+    later = {name: LATER_COLUMNS[name] for name in absent if name != _BONUS}
+    for position, heading in unread.items() if "product" in later else ():
+        if {product_named(row.at(position)) for row in table.rows} - {None, "endowment"}:
+            problem = f'the column {shown(heading)} names products: set columns.product = "{heading}"'
+            if refuse:
+                raise table.error(
+                    table.header, f'{problem}, or columns.product = "" for endowments alone'
+                )
+            warn_unread(table, heading, "product")
+            del later["product"]
+            break
+    check_near_misses(table, later, refuse=refuse)
+
+
+def _product(table: Table, cell: Cell) -> str:
+    if is_blank(table, cell):
+        return "endowment"
+    if product := product_named(cell.text):
+        return product
+    raise table.error(cell, f"{shown(cell.text)} is not a product: {suggestion(cell.text, PRODUCTS)}")
+
+
+def _numbers(table: Table, name: str, cells: Sequence[Cell]) -> Floats:
+    def convert(given: Sequence[Cell]) -> Floats:
+        if name in _PLAUSIBLE:
+            return table.rates(given, None, _PLAUSIBLE[name], _STATE_UNIT, tiny=0.0005)
+        return table.years(given) if name in ("entry_age", *_TERMS) else table.numbers(given)
+
+    return with_default(table, cells, convert, _DEFAULTS[name]) if name in _DEFAULTS else convert(cells)
 
 
 def read_mortality(path: Path, column: str | int = "qx", layout: Layout = AS_FOUND) -> MortalityTable:
@@ -94,7 +246,7 @@ def _ages_in_years(layout: Layout) -> Layout:
     unit = layout.time_unit
     if unit is None or isinstance(unit, Mapping):
         return layout
-    return replace(layout, time_unit={"term": unit, "elapsed": unit})
+    return replace(layout, time_unit=dict.fromkeys(_TERMS, unit))
 
 
 def _age_and_rate(table: Table) -> tuple[int, int]:

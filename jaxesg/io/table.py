@@ -54,6 +54,14 @@ _SET_MARK = 'set decimal = "." or decimal = "," in the file\'s section'
 _SET_ORDER = 'set date_order = "day-first" or "month-first" in the file\'s section'
 
 
+class SeveralColumnsError(FileError):
+    """Several columns that differ could be the reader's `name`. `paths` tell them apart."""
+
+    def __init__(self, place: object, problem: str, name: str = "", paths: Sequence[str] = ()) -> None:
+        super().__init__(place, problem)
+        self.name, self.paths = name, paths
+
+
 class Cell(NamedTuple):
     """A cell's text and where it stands. `name` is the reader's name for its column."""
 
@@ -199,11 +207,13 @@ class Table:
             if not alike or any(row.at(first) != row.at(other) for row in self.rows):
                 twins = " and ".join(repr(self.path_to(n)) for n in positions[:12])
                 places = " or ".join(str(n + 1) for n in positions[:12])
-                raise self.error(
+                error = self.error(
                     self.header,
                     f"{twins} {'both' if len(others) == 1 else 'all'} mean {name}: "
                     f"set columns.{name} to the one that is meant, or to its position, {places}",
                 )
+                place, problem = error.args
+                raise SeveralColumnsError(place, problem, name, [self.path_to(n) for n in positions])
         return first
 
     def path_to(self, position: int) -> str:

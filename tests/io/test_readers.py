@@ -170,7 +170,8 @@ def test_option_refusals(file, text, message):
 def test_model_points(file):
     text = "ID;Entry age;Term (months);Elapsed;Count;Sum assured;Guaranteed rate;Bonus reserve\n"
     points = read_model_points(file(text + "A.1;50;120;3;1.000;20.000,50;1,75%;7"))
-    assert np.ravel(list(vars(points).values())).tolist() == [50, 10, 3, 1000, 20000.5, 0.0175, 7]
+    read = [getattr(points, name).item() for name in (*POINTS.split(","), "bonus_reserve")]
+    assert read == [50, 10, 3, 1000, 20000.5, 0.0175, 7]
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,11 @@ class RunInputs:
             raise self.file.error("[insurer]", "is missing")
         spec = self.file.spec  # the names alone, so that the book is read before a curve is compiled
         return build_insurer(
-            self.file, section, tuple(spec.indices) if spec.rates else self.economy.index_names
+            self.file,
+            section,
+            tuple(spec.indices) if spec.rates else self.economy.index_names,
+            classes=tuple(spec.credit.classes) if spec.credit else (),
+            inflation=spec.inflation is not None,
         )
 
     @property

@@ -8,6 +8,9 @@ from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import date
+from functools import reduce
+from itertools import islice
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +26,8 @@ from jaxesg.io.text import is_file, read_bytes, read_text
 LARGEST_RUN = 10**11
 DEEPEST = 16
 LONGEST_TEXT = 2_000_000
+# Each line that may hold a key costs one parsing of the text above it.
+_MOST_MENTIONS = 100
 _WRITTEN_MARK = "# Written by jaxesg. The next calibration replaces it."
 # Release 0.1.0 wrote this, and no [origins].
 _FIRST_MARK = "# Written by jaxesg, with the fitted parameters. The next calibration replaces it."
@@ -76,20 +81,22 @@ class Document:
     def _mark(self) -> str:
         return _FIRST_MARK if self.predates_origins else _WRITTEN_MARK
 
-    def error(self, key: str, problem: str) -> FileError:
-        """An error about one key."""
+    def error(self, key: str, problem: str, *, with_line: bool = False) -> FileError:
+        """An error about one key. Its line helps to find it among tables within tables."""
         origin = " (as overridden)" if self._is_changed(key) else ""
+        if with_line and not origin and (line := _line_of(key.split("."), self.text)):
+            origin = f", line {line}"
         return FileError(f"{self.path}{origin}", f"{key} {problem}")
 
     @contextmanager
-    def blaming(self, section: str) -> Iterator[None]:
+    def blaming(self, section: str, *, with_line: bool = False) -> Iterator[None]:
         """Give an input error in the block this file and section as its place, unless it has one."""
         try:
             yield
         except ParameterError as error:
             problem = str(error).removeprefix(error.name).lstrip()
             key = "seed" if error.name == "seed" else f"{section}.{error.name}"  # it is in no section
-            raise self.error(key, problem) from None
+            raise self.error(key, problem, with_line=with_line) from None
         except FileError:
             raise
         except InputError as error:
@@ -193,6 +200,17 @@ def beyond_limits(text: str) -> str | None:
             if (depth := depth + (1 if bracket in "[{" else -1)) > DEEPEST:
                 return f"is nested deeper than the limit of {DEEPEST}, at line {number}"
     return None
+
+
+def _line_of(parts: list[str], text: str) -> int | None:
+    """The first line up to which the text has a key, or else the table around it."""
+    lines = text.split("\n")
+    mentions = (n for n, line in enumerate(lines, 1) if parts[-1] in line.partition("#")[0])
+    for number in islice(mentions, _MOST_MENTIONS):
+        with suppress(ValueError, LookupError, TypeError):
+            reduce(getitem, parts, tomllib.loads("\n".join(lines[:number]) + "\n"))
+            return number
+    return _line_of(parts[:-1], text) if parts[1:] else None
 
 
 def _plain(value: Any, depth: int = 0) -> Any:

@@ -24,7 +24,7 @@ def _whole(value: object) -> object:
 Whole = Annotated[int, BeforeValidator(_whole)]
 Several = Annotated[list[float], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 
-_TIME_COLUMNS = ("maturity", "expiry", "tenor", "term", "elapsed", "entry_age", "age")
+_TIME_COLUMNS = ("maturity", "expiry", "tenor", "term", "elapsed", "premium_term", "entry_age", "age")
 WINDOWS_PATHS = "write Windows paths with / or in 'single quotes'"
 
 
