@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from jaxesg.errors import Notice
 from jaxesg.insurance.contracts import PRODUCTS
-from jaxesg.io.cells import has_unit, is_missing, is_number, is_period, letters, shown
+from jaxesg.io.cells import has_unit, is_number, is_period, letters, shown
 from jaxesg.io.optional_columns import is_misspelt
 from jaxesg.io.table import Cell, Table
 
@@ -39,28 +39,27 @@ def names_other_products(texts: set[str]) -> bool:
 
 
 def label_columns(
-    table: Table, cells: Mapping[str, Sequence[Cell]], are_labels: Callable[[set[str]], bool]
+    table: Table, cells: Mapping[str, Sequence[Cell]], is_table: Callable[[str], bool]
 ) -> list[str]:
     """The columns to ignore in a file that may be of endowments alone. It warns of any that is in doubt.
 
     Args:
         cells: those of each column that the file has.
-        are_labels: whether the cells under `mortality` are something else than the table's headings.
+        is_table: whether the mortality file has a table of some name.
     """
-    texts = {
-        name: {cell.text for cell in cells.get(name, ()) if not is_missing(cell.text)}
-        for name in LATER_COLUMNS
-    }
+    texts = {name: {cell.text for cell in cells.get(name, ()) if cell.text} for name in LATER_COLUMNS}
     products = texts["product"]
     doubtful = [name for name in texts if texts[name] and name not in table.layout.columns]
     if "product" in doubtful and not any(map(product_named, products)):
-        _warn_ignored(table, doubtful, f"names no product of jaxesg, but {shown(min(products))}")
+        first = next(cell for cell in cells["product"] if cell.text)
+        reason = f"names no product of jaxesg, but {shown(first.text)} on line {first.line}"
+        _warn_ignored(table, doubtful, reason)
         return doubtful
     doubtful = [name for name in doubtful if name != "product"]
     means_something = {
         "premium": any(map(is_number, texts["premium"])) and not has_unit(cells["premium"][0].heading),
         "premium_term": any(map(is_period, texts["premium_term"])),
-        "mortality": "mortality" in doubtful and not are_labels(texts["mortality"]),
+        "mortality": any(map(is_table, texts["mortality"])),
     }
     read = [name for name in doubtful if products or means_something.get(name)]
     if ignored := [name for name in doubtful if name not in read]:

@@ -115,9 +115,13 @@ class ModelPointFile:
                 problem = f"{shown(name)} stands over {len(error.paths)} columns of {file.path}"
                 advice = f"write the path to one, such as {error.paths[0]!r}"
                 raise self.error(position, f"{problem}: {advice}", "mortality") from None
-            except NoHeaderError:
+            except NoHeaderError as error:
                 if not any(self.table_names):
-                    raise
+                    place, problem = error.args
+                    advice = "or give each model point its table's heading, in a column 'mortality'"
+                    raise FileError(
+                        place, f"{problem}, {advice}" if "columns.qx" in problem else problem
+                    ) from None
                 advice = suggestion(name, file.headings())
                 problem = f"{shown(name)} is not a heading of {file.path}"
                 if not name:
@@ -142,23 +146,21 @@ def read_model_point_file(
     """
     layout = _ages_in_years(layout)
     table, cells = read_columns(path, _REQUIRED, _OPTIONAL, layout)
-    labels: list[str] = []
-    of_endowments = not names_other_products({cell.text for cell in cells.get("product", ())})
-    if older_run and of_endowments:
-        labels = label_columns(
-            table, cells, lambda names: not any(map(older_run.has, names)) and older_run.has("")
-        )
-    if labels:
-        layout = replace(layout, columns={**layout.columns, **dict.fromkeys(labels, "")})
-        table, cells = read_columns(path, _REQUIRED, _OPTIONAL, layout)
+    codes = {cell.text for cell in cells.get("product", ())}
+    older = None if names_other_products(codes) else older_run
+    # That release read only the default table, so a run without one is not of that time.
+    if older and cells.keys() & LATER_COLUMNS.keys() and older.has(""):
+        labels = dict.fromkeys(label_columns(table, cells, older.has), "")
+        layout = replace(layout, columns={**layout.columns, **labels})
+        table, cells = read_columns(path, _REQUIRED, _OPTIONAL, layout) if labels else (table, cells)
     absent = [name for name in _OPTIONAL if name not in {*cells, *layout.columns}]
-    _check_unread_columns(table, absent, refuse=not (older_run and of_endowments))
+    _check_unread_columns(table, absent, refuse=older is None)
     table.require_unscaled()
     table.check_date(key="model_points_date")
 
     products, names = ["endowment"] * len(table.rows), [""] * len(table.rows)
     if "product" in cells:
-        products = [_product(table, cell) for cell in cells["product"]]
+        products = [_product(table, cell, may_be_code=bool(older_run)) for cell in cells["product"]]
     if "mortality" in cells:
         names = ["" if is_blank(table, cell) else str(cell.text) for cell in cells["mortality"]]
     numbers = {
@@ -192,12 +194,15 @@ def _check_unread_columns(table: Table, absent: Sequence[str], refuse: bool) -> 
     check_near_misses(table, later, refuse=refuse)
 
 
-def _product(table: Table, cell: Cell) -> str:
+def _product(table: Table, cell: Cell, may_be_code: bool) -> str:
     if is_blank(table, cell):
         return "endowment"
     if product := product_named(cell.text):
         return product
-    raise table.error(cell, f"{shown(cell.text)} is not a product: {suggestion(cell.text, PRODUCTS)}")
+    remedy = ' (columns.product = "" makes every row an endowment)' if may_be_code else ""
+    raise table.error(
+        cell, f"{shown(cell.text)} is not a product: {suggestion(cell.text, PRODUCTS)}{remedy}"
+    )
 
 
 def _numbers(table: Table, name: str, cells: Sequence[Cell]) -> Floats:

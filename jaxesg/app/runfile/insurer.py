@@ -203,7 +203,7 @@ class _Book:
         """The same error, with the point's line and the table's file."""
         position, path = error.position or 0, self.pricing.path
         key, experience = self.section.assumption("experience", self.rows.products[position])
-        if "best-estimate" in error.problem and experience and experience.mortality:
+        if error.name == "experience" and experience and experience.mortality:
             path = self._best_estimate(key, experience).path
         return self.rows.error(position, f"needs more of {path}: {error.problem}")
 

@@ -158,6 +158,7 @@ MISTAKES = [
         "qx",
         "points.csv, line 3, column 'mortality': 'female' is not a heading of expected.csv",
     ),
+    ("points.csv", "mortality,", "sex,", "or give each model point its table's heading"),
     ("pricing.csv", "age,", "years,", "pricing.csv"),
     ("pricing.csv", "\n70,1.0,1.0", "", "points.csv, line 3: needs more of pricing.csv: "),
     ("expected.csv", "\n64,0.001", "", "points.csv, line 3: needs more of expected.csv: "),
@@ -291,11 +292,16 @@ def older(elsewhere):
 @pytest.mark.parametrize(
     ("headings", "cells", "warning"),
     [
-        ("product,premium,mortality", "KLV,12,female", "names no product of jaxesg, but 'KLV'"),
+        (
+            "product,premium,mortality",
+            "KLV,12,female",
+            "names no product of jaxesg, but 'KLV' on line 2",
+        ),
         ("product", "Endowment 10y", "all its rows are valued as endowments"),
         ("mortality", "DAV 2008 T", "without its column 'mortality'"),
         ("premium,fee", "monthly,25", "without its columns 'premium', 'fee'"),
         ("premium (%)", "3", "without its column 'premium'"),
+        ("premium", "#N/A", "without its column 'premium'"),
         ("premiums", "12", "its column 'premiums' is not read"),
     ],
 )
@@ -326,6 +332,13 @@ def test_an_older_file_does_not_gain_a_meaning_in_silence(older, heading, cell):
 def test_only_an_older_file_may_have_codes_for_products(older, product, keys):
     with pytest.raises(InputError, match=f"line 2, column 'product': '{product}' is not a product"):
         older("product", product, keys)
+
+
+def test_a_run_without_a_default_table_is_not_an_older_one(older):
+    Path("pricing.csv").write_text(life_table(female=FEMALE))
+    with pytest.raises(InputError, match="line 2, column 'product': 'KLV' is not a product"):
+        older("product,mortality", "KLV,female")
+    assert same(older("mortality", "female"), older(keys='mortality_column = "female"'))
 
 
 def test_an_older_run_file_records_no_further_keys(older):
