@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias, TypeVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -78,28 +77,18 @@ def step_product(
     product: AbstractProduct, state: State, year: Year, declaration: Declaration
 ) -> tuple[State, Closing]:
     """A product's `step`, with an amount on every path. After its last year it pays nothing."""
-
-    def running(state: State) -> tuple[State, Closing]:
-        moved, closing = product.step(state, year, declaration)
-        for name, amount in closing._asdict().items():
-            if jnp.shape(amount) not in ((), (1,), paths):
-                raise InputError(
-                    f"{type(product).__name__}.step must give one number for each path as {name}, "
-                    f"but its shape is {jnp.shape(amount)}"
-                )
-        return moved, Closing(*(jnp.broadcast_to(jnp.asarray(x, float), paths) for x in closing))
-
-    def ended(state: State) -> tuple[State, Closing]:
-        return state, Closing(*[jnp.zeros(paths)] * len(Closing._fields))
-
-    paths = year.market.cash.shape
-    if product.years == year.last:
-        return running(state)
-    # Not `cond`, which would make a GPU wait for the host in every year.
-    year = replace(year, number=jnp.minimum(number := year.number, product.years))
-    chosen: tuple[State, Closing] = jax.tree.map(
-        lambda during, after: jnp.where(number > product.years, after, during),
-        running(state),
-        ended(state),
-    )
-    return chosen
+    paths, ended = year.market.cash.shape, year.number > product.years
+    if product.years < year.last:
+        # Its last year is repeated without a bonus. A branch would make a GPU wait for the host.
+        year = replace(year, number=jnp.minimum(year.number, product.years))
+        declaration = Declaration(*(jnp.where(ended, 0.0, part) for part in declaration))
+    state, closing = product.step(state, year, declaration)
+    for name, amount in closing._asdict().items():
+        if jnp.shape(amount) not in ((), (1,), paths):
+            raise InputError(
+                f"{type(product).__name__}.step must give one number for each path as {name}, "
+                f"but its shape is {jnp.shape(amount)}"
+            )
+    if product.years < year.last:
+        closing = Closing(*(jnp.where(ended, 0.0, amount) for amount in closing))
+    return state, Closing(*(jnp.broadcast_to(jnp.asarray(amount, float), paths) for amount in closing))

@@ -7,6 +7,9 @@ from jax import Array
 
 from jaxesg.insurance.rows import computed_once, total
 
+# A ladder's sums are each read once, so a short one gains from having them written out.
+_SHORT = 12
+
 
 def _a_year_on(ladder: Array) -> Array:
     return jnp.concatenate([ladder[1:], jnp.zeros_like(ladder[:1])])
@@ -42,16 +45,18 @@ class Ladder(NamedTuple):
     @property
     def book_value(self) -> Array:
         """The amortised cost."""
-        return total(self.principal)
+        return total(self.principal, _SHORT)
 
     def market_value(self, prices: Array) -> Array:
         """The value at the zero-coupon prices of 1, 2 and more years."""
-        return computed_once(total(self.payments * prices[: len(self.payments)]))
+        return computed_once(total(self.payments * prices[: len(self.payments)], _SHORT))
 
     def buy(self, amount: Array, prices: Array, term: Array, longest: int) -> "Ladder":
         """Add par bonds of `term` years, which is at most `longest`."""
         years = jnp.arange(1, len(self.payments) + 1)[:, None]
         final, paying = jnp.where(years == term, 1.0, 0.0), jnp.where(years <= term, 1.0, 0.0)
-        redemption, annuity = (total(due[:longest] * prices[:longest]) for due in (final, paying))
+        redemption, annuity = (
+            total(due[:longest] * prices[:longest], _SHORT) for due in (final, paying)
+        )
         coupon, nominal = amount * (1 - redemption) / annuity, amount[None] * final
         return Ladder(self.principal + nominal, self.payments + nominal + coupon[None] * paying)

@@ -102,7 +102,7 @@ class AbstractProduct(eqx.Module):
     once, which are on the last axis of every array. See docs/how-to/own-liability.md.
 
     Attributes:
-        years: the year at whose end its last payment is made. It is not stepped after that.
+        years: the year at whose end its last payment is made. Whatever it gives later is ignored.
         shares_profit: whether it has `Opening.balances` until then.
     """
 

@@ -8,9 +8,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-# Written-out additions fuse with their neighbours, where a reduction needs its operand in memory.
-_MOST_WRITTEN_OUT = 32
-
 
 def computed_once(value: Array) -> Array:
     """`value`, unchanged.
@@ -36,15 +33,23 @@ def added(amounts: Iterable[Array]) -> Array:
     return reduce(operator.add, list(amounts) or [jnp.zeros(())])
 
 
+def total(rows: Array, most_written_out: int = 3) -> Array:
+    """The sum of the rows.
+
+    Written-out additions fuse with their neighbours, but are repeated wherever the sum is read.
+    """
+    if len(rows) <= most_written_out:
+        return _written_out(rows)
+    # On a CPU, XLA's `sum` over rows is several times slower than this product.
+    return jnp.ones(len(rows)) @ rows
+
+
 @jax.custom_jvp
-def total(rows: Array) -> Array:
-    """The sum of the rows."""
-    if len(rows) > _MOST_WRITTEN_OUT:
-        return rows.sum(axis=0)
+def _written_out(rows: Array) -> Array:
     return reduce(operator.add, (rows[row] for row in range(len(rows))))
 
 
-@total.defjvp
-def _total_jvp(rows: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+@_written_out.defjvp
+def _written_out_jvp(rows: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     # In reverse mode this is one broadcast, where the additions would give a padded array a row.
-    return total(rows[0]), tangents[0].sum(axis=0)
+    return _written_out(rows[0]), tangents[0].sum(axis=0)
