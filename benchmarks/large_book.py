@@ -1,65 +1,55 @@
-"""Time and peak memory of valuing books of 100 to 10,000 model points over 50 years.
+"""Time and peak memory of valuing the example `year-end` with more model points and more bonds.
 
-Each book is valued in a process of its own, with lapses driven by rates and with expenses.
+Each company is valued in a process of its own. Its totals are the example's.
 """
 
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
-import numpy as np
+import jax
 from harness import peak_memory_gb, sizes, timed, write_table
+from year_end import BONDS, MODEL_POINTS, write_tables
 
 import jaxesg
 
-YEARS = 50
-AGES = np.arange(121)
-MORTALITY = jaxesg.MortalityTable(AGES, np.minimum(5e-5 * np.exp(0.09 * AGES), 1))
 
-
-def insurer(size: int, guarantees: int) -> jaxesg.Insurer:
-    rng = np.random.default_rng(0)
-    left = np.append(YEARS, rng.integers(1, YEARS + 1, size - 1))
-    elapsed = rng.integers(0, 10, size)
-    points = jaxesg.ModelPoints(
-        entry_age=rng.integers(20, 50, size),
-        term=elapsed + left,
-        elapsed=elapsed,
-        count=rng.uniform(1, 100, size),
-        sum_assured=rng.uniform(5, 50, size),
-        guaranteed_rate=np.resize(np.linspace(0.0025, 0.03, guarantees), size),
-    )
-    return jaxesg.Insurer(
-        points,
-        MORTALITY,
-        initial_equity=0.05 * points.count @ points.sum_assured,
-        stock_share=0.1,
-        bond_term=30,
-        lapses=jaxesg.Lapses(0.03, sensitivity=2, floor=0.01, cap=0.3, surrender_value=0.95),
-        expenses=jaxesg.Expenses(per_policy=0.01, premium_share=0.02, inflation=0.02),
-    )
-
-
-def measure(size: int, guarantees: int, paths: int) -> dict[str, str]:
-    economy, book = jaxesg.Run.example("life-2014").economy, insurer(size, guarantees)
-    jaxesg.value(economy, book, jaxesg.Settings(paths=4))  # compiles
-    _, timing = timed(lambda: jaxesg.value(economy, book, jaxesg.Settings(paths=paths)))
+def measure(folder: Path, paths: int) -> dict[str, str]:
+    jax.config.update("jax_enable_compilation_cache", False)
+    changes = {
+        "insurer.model_points": str(folder / "model_points.csv"),
+        "insurer.assets.bonds": str(folder / "bonds.csv"),
+        "scenarios.paths": paths,
+    }
+    run = jaxesg.Run.example("year-end", changes)
+    _, first = timed(run.value)
+    _, again = timed(run.value)
     return {
-        "model points": f"{size:,}",
-        "guaranteed rates": f"{guarantees:,}",
-        "processor time, s": f"{timing.cpu:.2f}",
+        "first time, s": f"{first.wall:.1f}",
+        "once compiled, s": f"{again.wall:.2f}",
+        "its processor time, s": f"{again.cpu:.2f}",
         "peak memory, GB": f"{peak_memory_gb():.2f}",
     }
 
 
 def main() -> None:
-    paths = sizes(__doc__, paths=1024).paths
-    books = [(100, 8), (10_000, 8), (100, 100), (1000, 1000), (10_000, 10_000)]
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = [pool.submit(measure, *book, paths).result() for book in books]
+    size = sizes(__doc__, paths=10_000, factor=10)
+    rows = []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
+    ):
+        for bonds in (BONDS, size.factor * BONDS):
+            for points in (MODEL_POINTS, size.factor * MODEL_POINTS):
+                write_tables(Path(folder), points, bonds)
+                measured = pool.submit(measure, Path(folder), size.paths).result()
+                rows.append({"model points": f"{points:,}", "bonds": f"{bonds:,}"} | measured)
     write_table(
         "large-book",
         rows,
-        f"A valuation over {YEARS} years on {paths:,} paths, with lapses and expenses, once compiled.",
+        f"A valuation of `year-end` over 60 years on {size.paths:,} paths. The first time includes "
+        "reading the tables, building the curve and compiling, without a cache.",
     )
 
 

@@ -40,15 +40,19 @@ def test_the_python_prints_what_the_page_shows(page, elsewhere, monkeypatch, cap
 def test_the_tutorial_goes_as_it_says(elsewhere):
     text = (ROOT / "docs/tutorial.md").read_text()
     for line in re.findall(r"^jaxesg (.+)", text, re.M):
-        flags = ["--json"] * line.startswith("scr")
+        flags = ["--json"] * line.startswith("value")
         done = CliRunner().invoke(app, [*shlex.split(line), *flags])
         assert done.exit_code == 0, (line, done.output)
 
     named = set(re.findall(r"`(\w+\.(?:csv|toml|json|parquet))`", text))
     assert named <= {path.name for folder in ("my-book", "results") for path in Path(folder).iterdir()}
-    assert "not covered" in Path("results/report.html").read_text()
 
-    before, after = json.loads(Path("results/results.json").read_text())["scr"], json.loads(done.stdout)
-    assert before["scr"] - after["scr"] > 4 * (before["scr_se"] + after["scr_se"])
-    shares = {row["source"]: row["contribution"] for row in after["explanation"]["sources"]}
-    assert abs(shares["equity"]) < 0.01 * shares["rates"]
+    results = json.loads(Path("results/results.json").read_text())
+    assert results["validate"]["passed"] and not results["scr"]["warnings"]
+    assert 1.7 < results["scr"]["solvency_ratio"] < 2.5
+
+    before, after = results["value"], json.loads(done.stdout)
+    assert not after["warnings"]
+    assert (
+        after["own_funds"] < before["own_funds"] and after["future_bonuses"] > before["future_bonuses"]
+    )
