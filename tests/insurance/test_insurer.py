@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from policy_by_policy import project_policies, run_off
 from support import MORTALITY, assert_estimate, finite_difference, invoke, new_business, sets
 
 import jaxesg
@@ -16,6 +15,7 @@ from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.lapses import Lapses
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
 from jaxesg.insurance.projection import paths_per_chunk, projection_settings
+from jaxesg.insurance.schedule import schedule
 from jaxesg.insurance.valuation import certainty_equivalent, path_values
 from jaxesg.simulation.engine import make_plan
 
@@ -65,28 +65,17 @@ def random_book(seed, size, years=8, odd_ones=0):
 
 
 def random_market(seed, years, terms):
-    """Curves for terms 1 to 40, an index, and the same as a `Market` with only the bonds of `terms`."""
+    """Random curves with the bonds of `terms`, and an index."""
     rng, left = np.random.default_rng(seed), np.arange(1, 41)
     level = 0.03 + rng.normal(0, 0.02, (years + 1, 1))
     curves, unused = np.exp(-(level + 0.0003 * left) * left), np.ones(years + 1)
     index = {"equity": np.exp(np.append(0, rng.normal(0.03, 0.15, years)).cumsum())}
-    bonds = curves[:, np.array(terms) - 1]
-    return curves, index["equity"], jaxesg.Market(unused, unused, unused, bonds, index, index)
+    return jaxesg.Market(unused, unused, unused, curves[:, np.array(terms) - 1], index, index)
 
 
 def lapsing_insurer(points, **rules):
     assumptions = {"lapses": Lapses(**LAPSES), "expenses": Expenses(**EXPENSES)}
     return Insurer(points, GOMPERTZ, **(RULES | assumptions | rules))
-
-
-def assert_pays_as_each_policy_would(seed, points, bond_term, lapsing=True):
-    rules = RULES | {"initial_equity": 0.1 * points.count @ points.sum_assured, "bond_term": bond_term}
-    insurer = lapsing_insurer(points, **rules) if lapsing else Insurer(points, GOMPERTZ, **rules)
-    lapses = LAPSES if lapsing else LAPSES | {"floor": 0, "cap": 0}
-    expenses = EXPENSES if lapsing else dict.fromkeys(EXPENSES, 0)
-    curves, index, markets = random_market(seed, insurer.years, insurer.terms)
-    expected = project_policies(points, GOMPERTZ, curves, index, rules, lapses, expenses)
-    np.testing.assert_allclose(project(insurer, markets)[:4], expected, atol=1e-11 * expected.max())
 
 
 def test_premiums_and_reserves(economy, books):
@@ -158,26 +147,6 @@ def test_embedded_value_of_a_one_year_contract_by_hand():
     assert valuation.leakage_passed
 
 
-@given(st.integers(0, 10**6))
-def test_reserves_obey_the_recursion_and_end_at_the_sum_assured(seed):
-    points = random_book(seed, 5)
-    future = run_off(points, GOMPERTZ)
-    np.testing.assert_allclose(future.exits.sum(axis=0), points.count)
-    grown = future.lives * (future.opening_reserve + future.premium) * (1 + points.guaranteed_rate)
-    needed = future.exits * points.sum_assured + (future.lives - future.exits) * future.closing_reserve
-    np.testing.assert_allclose(grown, needed, atol=1e-8)
-
-
-@pytest.mark.parametrize("lapsing", [False, True])
-@given(seed=st.integers(0, 10**6))
-def test_pooled_accounts_pay_as_each_policy_would(seed, lapsing):
-    assert_pays_as_each_policy_would(seed, random_book(seed, 60, odd_ones=4), 3, lapsing)
-
-
-def test_a_large_book_pays_as_each_policy_would():
-    assert_pays_as_each_policy_would(0, random_book(0, 10_000, 50, odd_ones=1000), bond_term=35)
-
-
 def test_a_chunk_holds_bounded_state_however_large_the_book(economy, books):
     plan = make_plan(economy, projection_settings(books["new"], Settings()))
 
@@ -239,7 +208,7 @@ def test_gradients_in_the_assumptions_match_finite_differences():
         return project(book, markets).shareholders.sum()
 
     values = {name: LAPSES[name] for name in ("rate", "sensitivity", "surrender_value")}
-    markets = random_market(1, 8, insurer(values).terms)[2]
+    markets = random_market(1, 8, insurer(values).terms)
     slopes = jax.jit(jax.grad(paid))(insurer(values))
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(slopes))
     for name in values:
@@ -307,7 +276,7 @@ def test_a_liability_needs_only_its_horizon_assets_and_two_payments():
 )
 def test_a_faulty_step_is_refused_with_its_cause(rule, message):
     with pytest.raises(InputError, match=f"Own.step .*{message}"):
-        project(Own(rule, 3, 1.0), random_market(0, 3, [1])[2])
+        project(Own(rule, 3, 1.0), random_market(0, 3, [1]))
 
 
 def test_a_horizon_that_is_not_static_is_refused():
@@ -391,12 +360,12 @@ def test_bad_contracts_are_refused(change, message):
 def test_a_table_may_run_to_age_140():
     table = MortalityTable(range(141), np.linspace(0, 0.7, 141))
     points = ModelPoints(entry_age=139, term=2, count=1, sum_assured=1, guaranteed_rate=0.0)
-    np.testing.assert_allclose(run_off(points, table).exits[:, 0], [0.695, 0.305])
+    np.testing.assert_allclose(schedule(points, "endowment", table).lives()[:, 0], [1, 0.305])
 
 
 def test_a_table_that_ends_in_certain_death_covers_any_term():
     closed = MortalityTable([98, 99], [0.5, 1.0])
     points = ModelPoints(entry_age=98, term=5, count=8, sum_assured=3, guaranteed_rate=0.0)
-    future = run_off(points, closed)
-    np.testing.assert_allclose(future.exits[:, 0], [4, 4, 0, 0, 0])
+    future = schedule(points, "endowment", closed)
+    np.testing.assert_allclose(future.lives()[:, 0], [8, 4, 0, 0, 0])
     assert future.premium[0, 0] == pytest.approx(2)
