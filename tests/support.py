@@ -12,6 +12,19 @@ from jaxesg.io.policy_data import read_mortality
 
 EXAMPLE = example_file("life-2014").parent
 MORTALITY = read_mortality(EXAMPLE / "mortality.csv")
+# The economy of a small run file, which compiles quickly. Keys that follow at once are the index's.
+SMALL_ECONOMY = """
+[curve]
+flat = 0.02
+[rates]
+model = "hull-white"
+a = 0.1
+sigma = 0.01
+[indices.equity]
+model = "black-scholes"
+spot = 100.0
+sigma = 0.2
+"""
 
 
 def new_business(initial_equity):

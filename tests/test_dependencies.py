@@ -4,23 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import as_json, invoke, sets
+from support import SMALL_ECONOMY, as_json, invoke, sets
 
 import jaxesg
 
 pytestmark = [pytest.mark.versions, pytest.mark.slow, pytest.mark.usefixtures("elsewhere")]
 
-RUN_FILE = """
-[curve]
-flat = 0.02
-[rates]
-model = "hull-white"
-a = 0.1
-sigma = 0.01
-[indices.equity]
-model = "black-scholes"
-spot = 100
-sigma = 0.2
+RUN_FILE = f"""{SMALL_ECONOMY}
 [scenarios]
 paths = 1000
 years = 3

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import as_json, assert_mean, invoke, sets
+from support import SMALL_ECONOMY, as_json, assert_mean, invoke, sets
 
 import jaxesg
 from jaxesg import Stress
@@ -21,18 +21,9 @@ from jaxesg.models.inflation import JarrowYildirim
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
-RUN = """seed = 5
-[curve]
-flat = 0.02
-[rates]
-model = "hull-white"
-a = 0.1
-sigma = 0.01
-[indices.equity]
-model = "black-scholes"
-spot = 100.0
+RUN = f"""seed = 5
+{SMALL_ECONOMY}
 dividend_yield = 0.03
-sigma = 0.2
 [scenarios]
 paths = 2000
 years = 4
@@ -41,9 +32,9 @@ chunk = 512
 [stresses.rates]
 curve_shift = 0.01
 [stresses.crash]
-level_factor = {equity = 0.6}
-volatility_factor = {equity = 1.5}
-parameters = {equity.dividend_yield = 0.05}
+level_factor.equity = 0.6
+volatility_factor.equity = 1.5
+parameters.equity.dividend_yield = 0.05
 """
 YEARS = np.arange(5.0)
 CURVE = jaxesg.FlatCurve(0.02)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import as_json, invoke
+from support import SMALL_ECONOMY, as_json, invoke
 
 import jaxesg
 from jaxesg.validation.correlations import correlation_targets
@@ -18,19 +18,10 @@ SERIES = """
 deflator = { file = "deflator.csv", values = "levels" }
 stocks_tr = { file = "stocks.csv", values = "levels" }
 """
-MODEL = """
+MODEL = f"""
 seed = 3
 valuation_date = 2024-12-31
-[curve]
-flat = 0.02
-[rates]
-model = "hull-white"
-a = 0.1
-sigma = 0.01
-[indices.equity]
-model = "black-scholes"
-spot = 100.0
-sigma = 0.2
+{SMALL_ECONOMY}
 risk_premium = 0.04
 [correlation]
 drivers = ["rates", "equity"]
