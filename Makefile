@@ -3,16 +3,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-slow lint docs bench wheel-check versions
+.PHONY: run install test test-slow test-all lint docs bench wheel-check versions
 
 run: $(VENV)/.has-core
 	$(BIN)/jaxesg run --example life-2014
+
+# All that the checks need. After it they install nothing here, and so can run side by side.
+install: $(VENV)/.has-dev $(VENV)/.has-docs
 
 test: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m "not slow"
 
 test-slow: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m slow
+
+# Quicker than the two in turn, because a file's tests share their fixtures and traced code.
+test-all: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --durations=20
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
