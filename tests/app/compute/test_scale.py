@@ -97,15 +97,6 @@ def dask(tmp_path_factory):
         yield started
 
 
-@pytest.fixture(scope="module", autouse=True)
-def compiled_code(tmp_path_factory):
-    """The processes of these tests share what they compile."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.mktemp("compiled")))
-        patch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-        yield
-
-
 @contextmanager
 def script(file, *arguments, **environment):
     command = [sys.executable, scale_study.__file__, str(file), *arguments]
