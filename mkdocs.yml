@@ -64,6 +64,7 @@ nav:
           - how-to/rescale.md
           - how-to/validate.md
       - Capital and audit:
+          - how-to/company.md
           - how-to/scr.md
           - how-to/repeat.md
       - Program:

@@ -25,6 +25,7 @@ from jaxesg.curves.svensson import Svensson
 from jaxesg.errors import ArbitrageWarning, InputError
 from jaxesg.insurance.bonds import BondPortfolio
 from jaxesg.insurance.contracts import ModelPoints
+from jaxesg.insurance.detailed_valuation import DetailedValuation, value_in_detail
 from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.holdings import Holding
 from jaxesg.insurance.insurer import Insurer
@@ -116,6 +117,7 @@ __all__ = [
     "CurveFit",
     "CurveLimits",
     "DeltaGamma",
+    "DetailedValuation",
     "DeterministicRates",
     "Economy",
     "Estimate",
@@ -196,6 +198,7 @@ __all__ = [
     "validate_stored",
     "value",
     "value_claims",
+    "value_in_detail",
     "with_equilibrium_premia",
     "with_target_premia",
     "write_scenarios",

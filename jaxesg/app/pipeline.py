@@ -94,7 +94,7 @@ class Pipeline:
         self.finished: dict[str, Stage] = {}
         self._begun: dict[str, Stage] = {}
         self._display, self._earlier = display, earlier
-        self._recorded = self._reported = self._in_manifest = False
+        self._reported = self._in_manifest = False
         stages = [n for n in COMMANDS if load(n).in_run(file.spec)] if command == RUN else [command]
         self._context = Context(RunInputs(file), folder, stages)
         # Read now, since a calibration may write over its own inputs.
@@ -113,7 +113,7 @@ class Pipeline:
 
         By then the manifest is up to date if `recorded`, and the report if `reported`.
         """
-        self._recorded, self._reported = recorded, reported
+        self._context.recorded, self._reported = recorded, reported
         if recorded:
             _require_writable(self.folder)
             manifest.records_in(self.folder)  # refuse a foreign manifest before any work
@@ -186,7 +186,7 @@ class Pipeline:
 
     def _keep(self) -> None:
         """Bring the results, the manifest and the report up to date, in case the command is stopped."""
-        if not self._recorded:
+        if not self._context.recorded:
             return
         if self.command == RUN or (self._reported and self._may_replace_results()):
             left = {"stages": self._unfinished, "warnings": [_lacking(self._unfinished)]}

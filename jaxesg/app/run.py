@@ -13,6 +13,7 @@ from jaxesg.app.commands.validate.testing import validate_base_set, validate_str
 from jaxesg.app.examples import DEFAULT_EXAMPLE, example_file
 from jaxesg.app.inputs import (
     RunInputs,
+    detailed_valuation,
     file_to_save,
     fit_models,
     heed_validation,
@@ -27,7 +28,7 @@ from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.calibration.fit import Fit
 from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital
-from jaxesg.insurance.valuation import Valuation
+from jaxesg.insurance.detailed_valuation import DetailedValuation
 from jaxesg.io.scenario_files.style import FileLayout
 from jaxesg.io.scenario_files.write import layout_of
 from jaxesg.simulation.chunks import Progress
@@ -35,7 +36,7 @@ from jaxesg.simulation.rescaling import adjust_deflator, rescale
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.validation.verdict import Validation
 
-Result = TypeVar("Result", Valuation, Capital, Validation)
+Result = TypeVar("Result", DetailedValuation, Capital, Validation)
 
 
 @dataclass(frozen=True)
@@ -239,14 +240,14 @@ class Run(RunInputs):
             rests_on_measure(self.settings.measure)
         return {name: self._warned(one, trace) for name, one in tests.items()}
 
-    def value(self, progress: Progress | None = None) -> Valuation:
-        """The insurer's market-consistent balance sheet.
+    def value(self, progress: Progress | None = None) -> DetailedValuation:
+        """The insurer's market-consistent balance sheet, by product, by asset class and by year.
 
         Args:
             progress: called with the work done so far and the total.
         """
         with tracing() as trace:
-            valuation = super().value(progress)
+            valuation = detailed_valuation(self, progress)
         return self._warned(valuation, trace)
 
     def scr(self, progress: Progress | None = None, *, method: AbstractMethod | None = None) -> Capital:

@@ -104,6 +104,12 @@ def class_lengths(bonds: BondPortfolio | None) -> dict[str, int]:
     return {} if bonds is None else dict(bonds._lengths)
 
 
+def line_ratings(bonds: BondPortfolio) -> list[str]:
+    """The class of each line."""
+    classes = list(bonds._members)
+    return [classes[n] for n in np.argmax(list(bonds._members.values()), axis=0)]
+
+
 def pays_within_years(bonds: BondPortfolio | None) -> bool:
     """Whether any payment falls between two year ends."""
     return bonds is not None and not bonds._whole_years

@@ -1,8 +1,10 @@
 """The market-consistent balance sheet (Zheng 2018, section 5.3)."""
 
 import operator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +13,7 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from jaxesg.insurance.bond_adjustment import bond_warnings
 from jaxesg.insurance.liability import AbstractLiability, CashFlows
 from jaxesg.insurance.projection import (
     deflate,
@@ -20,15 +23,18 @@ from jaxesg.insurance.projection import (
     project,
     projection_settings,
 )
-from jaxesg.numerics.checks import require_finite
+from jaxesg.numerics.checks import Floats, require_finite
 from jaxesg.risk.estimate import Estimate, Moments
 from jaxesg.simulation.chunks import Progress, map_draws, observations
 from jaxesg.simulation.engine import Plan, make_plan
 from jaxesg.simulation.kernels import Kernel
-from jaxesg.simulation.market import AbstractEconomy, forward_markets
+from jaxesg.simulation.market import AbstractEconomy, Market, forward_markets
 from jaxesg.simulation.settings import Settings
 
+Result = TypeVar("Result")
+
 LEAKAGE_SIGNIFICANCE = 0.001
+SHORTER_STEPS = "Take shorter steps, or more paths."
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,14 @@ class Valuation:
     warnings: tuple[str, ...] = ()
 
 
+class DrawValues(NamedTuple):
+    """Present values, with an entry for each independent draw: the mean of its paths."""
+
+    own_funds: Floats
+    best_estimate: Floats
+    bonuses: Floats
+
+
 def path_values(liability: AbstractLiability, plan: Plan, draws: Array) -> CashFlows:
     """The present values on each path of the numbered draws."""
     noise = plan.noise(draws)
@@ -91,11 +105,16 @@ _path_values_chunk = Kernel(path_values, split=("draws",))
 
 
 @jax.jit
+def forward_path(economy: AbstractEconomy, liability: AbstractLiability) -> Market:
+    """The liability's markets, by year from 0, on the path where every asset earns the forward rate."""
+    terms = jnp.asarray(liability.terms, float)
+    return forward_markets(economy, jnp.arange(liability.years + 1.0), terms)
+
+
+@jax.jit
 def certainty_equivalent(economy: AbstractEconomy, liability: AbstractLiability) -> CashFlows:
     """The present values on the path where every asset earns the forward rate."""
-    terms = jnp.asarray(liability.terms, float)
-    years = jnp.arange(liability.years + 1.0)
-    markets = forward_markets(economy, years, terms)
+    markets = forward_path(economy, liability)
     flows = deflate(project(liability, markets), markets.deflator[:-1], markets.deflator[1:])
     return CashFlows(*map(jnp.sum, flows))
 
@@ -107,6 +126,8 @@ def value(
     progress: Progress | None = None,
 ) -> Valuation:
     """The market-consistent balance sheet of a liability, from risk-neutral paths.
+
+    `value_in_detail` also gives it by product and by year.
 
     Args:
         economy: the model of the market.
@@ -121,21 +142,77 @@ def value(
     settings.require_standard_errors()
     liability = liability.held_at(economy)
     forward = jax.device_get(certainty_equivalent(economy, liability))
-    plan = make_plan(economy, projection_settings(liability, settings))
     assets, per_draw = float(liability.assets), settings.paths_per_draw
 
-    def compute(draws: NDArray[np.int64], wanted: int) -> Moments:
+    def compute(plan: Plan, draws: NDArray[np.int64], wanted: int) -> Moments:
         paths = jax.device_get(_path_values_chunk(liability, plan, draws))
-        owed = paths.benefits - paths.premiums
-        columns = [paths.shareholders, owed, paths.bonuses, paths.shareholders + owed - assets]
-        return Moments.of(observations(np.stack(columns, axis=1), per_draw)[:wanted])
+        return Moments.of(observations(balance_columns(paths, assets), per_draw)[:wanted])
 
+    moments = reduce(operator.add, map_projections(compute, economy, liability, settings, progress))
+    return balance_sheet(liability, moments, forward, per_draw)
+
+
+def draw_values(
+    economy: AbstractEconomy,
+    liability: AbstractLiability,
+    settings: Settings,
+    progress: Progress | None = None,
+) -> DrawValues:
+    """The present values whose means `value` gives.
+
+    With the same settings and drivers, two calls use the same noise. So their differences have the
+    standard error of a stress, if the liability is held at the base economy.
+    """
+    liability, per_draw = liability.held_at(economy), settings.paths_per_draw
+
+    def compute(plan: Plan, draws: NDArray[np.int64], wanted: int) -> Floats:
+        paths = jax.device_get(_path_values_chunk(liability, plan, draws))
+        return observations(np.stack(_present_values(paths), axis=1), per_draw)[:wanted]
+
+    values = np.concatenate(list(map_projections(compute, economy, liability, settings, progress)))
+    require_finite("the projection", values)
+    return DrawValues(*values.T)
+
+
+def map_projections(
+    compute: Callable[[Plan, NDArray[np.int64], int], Result],
+    economy: AbstractEconomy,
+    liability: AbstractLiability,
+    settings: Settings,
+    progress: Progress | None,
+) -> Iterator[Result]:
+    """`map_draws` over the whole risk-neutral draws of a valuation. `compute` is also given the plan."""
+    plan = make_plan(economy, projection_settings(liability, settings))
     chunked = replace(settings, chunk=paths_per_chunk(liability, plan, settings.chunk))
-    moments = reduce(operator.add, map_draws(compute, chunked, progress, whole=True))
+    return map_draws(partial(compute, plan), chunked, progress, whole=True)
+
+
+def _present_values(paths: CashFlows) -> tuple[Array, Array, Array]:
+    return paths.shareholders, paths.benefits - paths.premiums, paths.bonuses
+
+
+def balance_columns(paths: CashFlows, assets: float) -> Floats:
+    """A row for each path: own funds, best estimate, future bonuses and leakage."""
+    own_funds, owed, bonuses = _present_values(paths)
+    return np.stack([own_funds, owed, bonuses, own_funds + owed - assets], axis=1)
+
+
+def balance_sheet(
+    liability: AbstractLiability,
+    moments: Moments,
+    forward: CashFlows,
+    paths_per_draw: int,
+    remedy: str = SHORTER_STEPS,
+) -> Valuation:
+    """The valuation, from the draws' `balance_columns` and the certainty-equivalent present values.
+
+    `remedy` ends the warning of a failed leakage test.
+    """
     require_finite("the projection", (moments.mean, moments.se))
     own_funds, best_estimate, bonuses, leakage = map(
         Estimate, moments.mean.tolist(), moments.se.tolist()
     )
+    assets = float(liability.assets)
     critical = stdtrit(moments.count - 1, 1 - LEAKAGE_SIGNIFICANCE / 2)
     rounding = 1e-9 * (abs(assets) + abs(float(forward.benefits)))
     certain, pvfp = float(forward.shareholders), float(forward.in_force_profit)
@@ -144,8 +221,7 @@ def value(
     passed = bool(abs(leakage.value) <= critical * leakage.se + rounding)
     leak = (
         f"The valuation failed its leakage test: liabilities and own funds miss the assets by "
-        f"{leakage.value:,.4g}, with a standard error of {leakage.se:,.2g}. Take shorter steps, or more "
-        "paths."
+        f"{leakage.value:,.4g}, with a standard error of {leakage.se:,.2g}. {remedy}"
     )
     return Valuation(
         assets=assets,
@@ -157,6 +233,6 @@ def value(
         leakage=leakage,
         leakage_passed=passed,
         embedded_value=EmbeddedValue(net_assets, pvfp, tvog, net_assets - (certain - pvfp)),
-        paths=moments.count * per_draw,
-        warnings=() if passed else (leak,),
+        paths=moments.count * paths_per_draw,
+        warnings=(*([] if passed else [leak]), *bond_warnings(liability)),
     )

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, Generic, Literal, TypeVar
 
 import jax
@@ -49,7 +49,8 @@ class Kernel(Generic[Result]):
         split: the arguments that run over the chunk's draws, or their paths, along `axis`. Each device
             takes a share of them, and the devices never communicate. Without any, one device does all.
         axis: also where each result has its draws or paths.
-        summed: whether the results are instead sums over the draws.
+        summed: whether the results are instead sums over the draws. A function that returns a tuple
+            can have a flag for each part.
     """
 
     function: Callable[..., Result]
@@ -57,7 +58,7 @@ class Kernel(Generic[Result]):
     static: tuple[str, ...] = ()
     split: tuple[str, ...] = ()
     axis: int = 0
-    summed: bool = False
+    summed: bool | tuple[bool, ...] = False
 
     def __call__(self, *arguments: Any) -> Result:
         if self.kind == "small" and is_traced(_nothing(), arguments):
@@ -74,14 +75,17 @@ class Kernel(Generic[Result]):
             widths[self.axis] = (0, np.shape(array)[self.axis] // draws * spare)
             return np.pad(array, widths)
 
-        def joined(shares: Any) -> Any:
-            if self.summed:
+        def joined(summed: bool, shares: Any) -> Any:
+            if summed:
                 return shares.sum(axis=0)
             whole = np.concatenate(shares, self.axis)
             return whole.take(np.arange(whole.shape[self.axis] // (draws + spare) * draws), self.axis)
 
         even = tuple(padded(value) if n in positions else value for n, value in enumerate(arguments))
-        return jax.tree.map(joined, jax.device_get(_run(self, devices, even)))
+        results = jax.device_get(_run(self, devices, even))
+        return jax.tree.map(
+            lambda summed, part: jax.tree.map(partial(joined, summed), part), self.summed, results
+        )
 
 
 def _run(kernel: Kernel[Result], devices: Devices, arguments: tuple[Any, ...]) -> Result:

@@ -84,7 +84,8 @@ def capital(method):
         ("five-factor", {}, jaxesg.Run.simulate, "record", 0),
         # A finite pool counts each class's defaults in a loop.
         ("full-economy", {}, jaxesg.Run.simulate, "record", 3),
-        ("life-2014", {}, jaxesg.Run.value, "path_values", 0),
+        ("life-2014", {}, jaxesg.Run.value, "simulated_figures", 0),
+        ("life-2014", {}, capital(jaxesg.Nested()), "path_values", 0),
         ("life-2014", {}, capital(jaxesg.Nested()), "outer_year", 0),
         ("life-2014", {}, capital(jaxesg.Adaptive()), "drifting_year", 0),
         # The loop over a chunk's tiles, each of which is a whole projection.

@@ -29,6 +29,7 @@ class Context:
         stages: the names of all the stages, in order.
         reached: a long stage calls it with its result so far, to be kept, and a line on what is new.
         outputs: the files written so far.
+        recorded: whether the command writes to `folder`. If not, a stage leaves out its optional files.
     """
 
     inputs: RunInputs
@@ -36,6 +37,7 @@ class Context:
     stages: Sequence[str]
     reached: Callable[[object, str], None] = lambda _result, _news: None
     outputs: set[Path] = field(default_factory=set)
+    recorded: bool = False
     _kept: dict[type, Any] = field(default_factory=dict)
 
     def wrote(self, *paths: Path) -> None:

@@ -171,8 +171,10 @@ def _figures_verdict(digest: str | None, now: Any, then: Any) -> tuple[str, str]
         return _DIFFERENT, "only one of the two runs has this stage"
     if figures_digest(now) == digest:
         return _SAME, ""
-    if figures_digest({key: value for key, value in now.items() if key != "warnings"}) == digest:
-        return _SAME_FIGURES, "new keys: warnings"
+    # A later release adds `warnings` anywhere, and other keys at the end.
+    for new in (["warnings"], *(list(now)[first:] for first in range(1, len(now)))):
+        if figures_digest({key: value for key, value in now.items() if key not in new}) == digest:
+            return _SAME_FIGURES, str(Differences(added=new))
     if then is None:
         return _DIFFERENT, f"without the first run's {RESULTS}, new keys cannot be told from new figures"
     found = Differences.between(then, now)

@@ -1,6 +1,12 @@
 """The objects that a run file describes, and the warnings that go with them."""
 
-from jaxesg.app.inputs.objects import RunInputs, check_capital_method, composed, quoted_market
+from jaxesg.app.inputs.objects import (
+    RunInputs,
+    check_capital_method,
+    composed,
+    detailed_valuation,
+    quoted_market,
+)
 from jaxesg.app.inputs.provenance import (
     file_to_save,
     fit_models,
@@ -15,6 +21,7 @@ __all__ = [
     "RunInputs",
     "check_capital_method",
     "composed",
+    "detailed_valuation",
     "file_to_save",
     "fit_models",
     "heed_validation",

@@ -23,6 +23,7 @@ from jaxesg.app.runfile.stresses import stressed_economies
 from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital, check_method, scr
 from jaxesg.curves.base import AbstractCurve
+from jaxesg.insurance.detailed_valuation import DetailedValuation, value_in_detail
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.io.scenario_files.style import FileStyle
@@ -34,6 +35,7 @@ from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
 
 T = TypeVar("T")
+Valued = TypeVar("Valued", bound=Valuation)
 
 
 def _input(build: Callable[["RunInputs"], T]) -> Callable[["RunInputs"], T]:
@@ -176,14 +178,13 @@ class RunInputs:
 
     def value(self, progress: Progress | None = None) -> Valuation:
         """The insurer's market-consistent balance sheet, with only its own warnings."""
+        return self._once("value", lambda: self._valued(value, progress))
 
-        def compute() -> Valuation:
-            with self.file.blaming("scenarios"):
-                valuation = value(self.economy, self.insurer, self.settings, progress)
-            self._doubts.setdefault("insurer", []).extend(valuation.warnings)
-            return valuation
-
-        return self._once("value", compute)
+    def _valued(self, method: Callable[..., Valued], progress: Progress | None) -> Valued:
+        with self.file.blaming("scenarios"):
+            valuation = method(self.economy, self.insurer, self.settings, progress)
+        self._doubts.setdefault("insurer", []).extend(valuation.warnings)
+        return valuation
 
     def scr(self, progress: Progress | None = None, *, method: AbstractMethod | None = None) -> Capital:
         """The insurer's one-year capital requirement, with only its own warnings."""
@@ -206,6 +207,16 @@ def composed(inputs: RunInputs) -> Economy:
     if inputs.file.spec.economy:
         raise inputs.file.error("[economy]", "cannot do this: it needs [rates] and [indices]")
     return cast(Economy, inputs.economy)
+
+
+def detailed_valuation(inputs: RunInputs, progress: Progress | None = None) -> DetailedValuation:
+    """The balance sheet with its parts, and only its own warnings."""
+
+    def detailed() -> DetailedValuation:
+        return inputs._once("detailed value", lambda: inputs._valued(value_in_detail, progress))
+
+    inputs._once("value", detailed)  # so that the SCR starts from it, and values nothing again
+    return detailed()
 
 
 def quoted_market(inputs: RunInputs) -> QuotedMarket:

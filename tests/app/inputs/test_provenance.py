@@ -169,7 +169,7 @@ def test_a_warning_raised_in_building_an_input_goes_where_the_input_goes(monkeyp
     raising(monkeypatch, objects, "build_curve", "An odd curve.")
     raising(monkeypatch, objects, "build_insurer", "An odd book.")
     raising(monkeypatch, objects, "build_curve", "Odd premia.", PremiaWarning)
-    raising(monkeypatch, objects, "value", "Only news.", Notice)
+    raising(monkeypatch, objects, "value_in_detail", "Only news.", Notice)
     shown = invoke("run", "run.toml", "--json")
     results = json.loads(shown.stdout)
     assert "warning: Only news." in shown.stderr

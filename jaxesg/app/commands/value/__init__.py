@@ -1,26 +1,50 @@
-"""`jaxesg value`: the market-consistent balance sheet, and its leakage."""
+"""`jaxesg value`: the market-consistent balance sheet, its parts, and its leakage."""
 
 from dataclasses import dataclass, field
 
 from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
+from jaxesg.app.commands.value.breakdown import describe_assets, describe_products, describe_years
+from jaxesg.app.commands.value.files import write_tables
+from jaxesg.app.inputs import detailed_valuation
 from jaxesg.app.render.blocks import Blocks, Guide, Headline, SideBySide, Table, Total, Verdict
-from jaxesg.app.render.json import inline
+from jaxesg.app.render.json import HIDDEN, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money
-from jaxesg.insurance.valuation import EmbeddedValue, Valuation
+from jaxesg.insurance.bond_adjustment import BondAdjustment
+from jaxesg.insurance.detailed_valuation import DetailedValuation, YearlyFigure
+from jaxesg.insurance.valuation import EmbeddedValue
 from jaxesg.simulation.chunks import Progress
 
 _AMOUNTS = ("assets", "own_funds", "best_estimate", "future_bonuses", "certainty_equivalent", "tvog")
+_OF_BONDS = ("adjusted", "model_value", "market_value", "lowest", "highest")
+
+
+@dataclass(frozen=True)
+class AdjustedBonds:
+    """An adjustment without its lines, which go to a file."""
+
+    totals: BondAdjustment = field(metadata=inline(*_OF_BONDS))
 
 
 @dataclass(frozen=True)
 class BalanceSheet:
-    valuation: Valuation = field(metadata=inline(*_AMOUNTS, "leakage", "leakage_passed", "paths"))
+    """A valuation, laid out for JSON. `written` says whether its tables are in the output folder."""
+
+    valuation: DetailedValuation = field(
+        metadata=inline(*_AMOUNTS, "leakage", "leakage_passed", "paths")
+    )
     mcev: EmbeddedValue
+    parts: DetailedValuation = field(metadata=inline("guaranteed", "products", "asset_classes"))
+    bond_adjustment: AdjustedBonds | None
+    by_year: dict[str, YearlyFigure]
+    written: bool = field(metadata=HIDDEN)
 
 
 def _compute(context: Context, progress: Progress) -> BalanceSheet:
-    valuation = context.inputs.value(progress)
-    return BalanceSheet(valuation, valuation.embedded_value)
+    found = detailed_valuation(context.inputs, progress)
+    if context.recorded:
+        context.wrote(*write_tables(found, context.folder))
+    bonds = AdjustedBonds(found.bond_adjustment) if found.bond_adjustment else None
+    return BalanceSheet(found, found.embedded_value, found, bonds, found.by_year, context.recorded)
 
 
 def _describe(result: BalanceSheet) -> Blocks:
@@ -54,6 +78,9 @@ def _describe(result: BalanceSheet) -> Blocks:
             Table("Own funds as an embedded value (MCEV)", AMOUNT_HEADINGS, parts, certain),
         ]
     )
+    yield from describe_products(found, money)
+    yield from describe_assets(found, money)
+    yield from describe_years(found, money, result.written)
     # A gap that fails may still be too small for the digits of the balance sheet.
     digits = money if found.leakage_passed else Money(100 * found.leakage.value)
     gap, error = digits.with_error(found.leakage)
