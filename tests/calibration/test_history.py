@@ -144,6 +144,7 @@ def test_the_likelihood_is_the_joint_normal_density_of_all_the_yields():
     assert fit.log_likelihood == pytest.approx(law.logpdf(yields[:30].ravel()[seen]), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_weight_of_swaptions_moves_the_fit_from_history_to_them():
     swaptions = Swaptions(expiry=[2, 5, 10], tenor=[2, 2, 5])
     implied = jaxesg.HullWhite(samples.CURVE, a=samples.HULL_WHITE["a"], sigma=0.012)
@@ -219,6 +220,7 @@ def quoted_run(folder, history):
     return str(folder / "quoted.toml")
 
 
+@pytest.mark.slow
 def test_run_fits_options_under_the_rates_and_correlations_from_history(files, tmp_path):
     path = quoted_run(files, {"rates": YIELDS, "equity": LEVELS})
     results = as_json("run", path, "-o", str(tmp_path))

@@ -56,6 +56,7 @@ def twin(fitted):
     return built_in(fitted.rates.kappa, fitted.rates.sigma, fitted.indices["equity"].v0)
 
 
+@pytest.mark.slow
 def test_calibration_finds_the_parameters_behind_the_quotes(fits):
     for fit, true in zip(fits, [{"kappa": 0.1, "sigma": 0.01}, {"v0": 0.2}], strict=True):
         assert fit.converged

@@ -79,6 +79,7 @@ def test_stressed_sets_share_the_noise_and_price_their_own_inputs(run):
     assert as_json("repeat", ".")["identical"]
 
 
+@pytest.mark.slow
 def test_a_set_that_missed_its_stress_would_fail(run, monkeypatch):
     missed = {"rates": jaxesg.validate(run.stresses["rates"], run.simulate())}
     monkeypatch.setattr("jaxesg.app.commands.validate.validate_stresses", lambda *_: missed)

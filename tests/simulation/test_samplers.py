@@ -133,6 +133,7 @@ def test_sobol_pads_more_dimensions_than_it_has_direction_numbers_for():
     assert is_stratified(simulate_sde(BROWNIAN, replace(settings, chunk=64))[:, -1] / np.sqrt(2))
 
 
+@pytest.mark.slow
 def test_g2_martingale_error_with_a_thousand_sobol_paths():
     maturities = np.add.outer(G2_SETTINGS.times, G2_SETTINGS.terms)
 
