@@ -1,0 +1,1 @@
+"""The parameters of Solvency II, as data: a table for each regime."""
