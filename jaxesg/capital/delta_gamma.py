@@ -4,6 +4,8 @@ Own funds are expanded about the mean of the risk factors in one year, so the ye
 passing of time are in the constant term.
 """
 
+import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, final
 
@@ -15,12 +17,15 @@ from jaxesg.capital.horizon import Horizon
 from jaxesg.capital.method import Findings
 from jaxesg.capital.polynomials import Coordinates, Polynomial, all_terms
 from jaxesg.capital.proxy_check import AbstractProxyMethod
+from jaxesg.errors import Notice
 from jaxesg.numerics.checks import Floats, concrete, count
 from jaxesg.risk.estimate import Moments
 
 # Two derivatives differ if their gap exceeds this share of the largest one, and so many standard errors.
 _MATERIAL = 0.02
 _SIGNIFICANT = 4.0
+# Beyond both of these it is far dearer than the other proxies.
+_MANY_FACTORS, _MANY_PATHS = 10, 1_000_000
 
 
 @final
@@ -58,6 +63,7 @@ class DeltaGamma(AbstractProxyMethod):
         states = candidates(horizon).states
         factors = horizon.factors(states)
         coordinates = Coordinates.of(factors)
+        self._announce_cost(len(coordinates))
         axes = Axes(coordinates.centre, coordinates.loadings)
         if factors is not states:
             # The regression of the state on the coordinates, which are uncorrelated and of variance 1.
@@ -83,6 +89,16 @@ class DeltaGamma(AbstractProxyMethod):
             "note": _note(jumps, kinks),
         }
         return self.findings(horizon, proxy, details)
+
+    def _announce_cost(self, factors: int) -> None:
+        # Each direction is bumped up, bumped down and differentiated.
+        paths = 3 * math.comb(factors + 1, 2) * self.fitting_inner
+        if factors > _MANY_FACTORS and paths > _MANY_PATHS:
+            message = (
+                f"With {factors} risk factors, delta-gamma needs about {paths:,} inner paths, and "
+                "differentiates a third of them twice. The method 'lsmc' needs far fewer."
+            )
+            warnings.warn(message, Notice, stacklevel=2)
 
 
 def _differ(pathwise: Floats, bumped: Floats, size: float) -> bool:

@@ -1,6 +1,7 @@
 """What the capital methods do with credit, inflation and many risk factors."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,11 +10,12 @@ import unit_linked
 from support import assert_estimate
 
 import jaxesg
-from jaxesg import AbstractLiability, CashFlows, CurveFit, Estimate, Replicating
+from jaxesg import AbstractLiability, CashFlows, CurveFit, DeltaGamma, Estimate, Replicating
 from jaxesg.capital import requirement, term_selection
 from jaxesg.capital.exposure import series_read
+from jaxesg.capital.horizon import Outer
 from jaxesg.capital.replicating.pool import Asset, further_candidates
-from jaxesg.errors import ParameterError
+from jaxesg.errors import Notice, ParameterError
 
 RATE, SETTINGS = 0.02, jaxesg.Settings(paths=2000, steps_per_year=4)
 RATING = jaxesg.RatingClass(kappa=0.3, theta=0.03, sigma=0.1, x0=0.03, recovery=0.4)
@@ -85,6 +87,15 @@ def test_a_factor_that_does_not_move_is_not_counted():
     with pytest.raises(ParameterError):
         CurveFit(degree=6).check_factors(len(ECONOMY.risk_factors(ECONOMY.initial_state())))
     requirement.check_method(ECONOMY, Mixed(), SETTINGS, CurveFit(degree=6))
+
+
+@pytest.mark.filterwarnings("error")
+def test_delta_gamma_announces_a_high_cost_before_it_is_spent():
+    states = np.random.default_rng(0).normal(size=(100, 12))
+    horizon = SimpleNamespace(outer=lambda *_: Outer(np.arange(100), states), factors=lambda rows: rows)
+    # 78 directions, each with three times 8,192 paths.
+    with pytest.raises(Notice, match=r"12 risk factors.*1,916,928 inner paths.*'lsmc'"):
+        DeltaGamma().estimate(horizon)
 
 
 def test_the_search_for_terms_is_bounded_where_every_term_helps(monkeypatch):

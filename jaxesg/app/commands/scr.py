@@ -90,6 +90,12 @@ class Split:
     sources: list[NamedRisk]
     years: Explanation = field(metadata=inline("average", "nearest", "expected"))
 
+    @staticmethod
+    def of(found: Explanation, index_kinds: dict[str, str]) -> "Split":
+        kinds = {"credit": "spread"} | index_kinds
+        risks = [NamedRisk(name, own, kinds.get(name, name)) for name, own in found.sources.items()]
+        return Split(found, risks, found)
+
 
 @dataclass(frozen=True)
 class Requirement(CapitalSummary):
@@ -107,9 +113,7 @@ def _compute(context: Context, progress: Progress) -> Requirement:
     if file.section(CapitalSection).explain and capital.solvency_ratio is not None:
         with file.blaming("capital"):
             found = explain(capital, progress)
-        kinds = {"credit": "spread"} | file.index_kinds
-        risks = [NamedRisk(name, own, kinds.get(name, name)) for name, own in found.sources.items()]
-        split = Split(found, risks, found)
+        split = Split.of(found, file.index_kinds)
         warnings += found.warnings
     outer, measures = len(capital.losses), risk_table(capital)
     return Requirement(capital, outer, warnings, capital.details, measures, _histogram(capital), split)

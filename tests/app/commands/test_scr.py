@@ -1,15 +1,20 @@
 from dataclasses import fields
 from typing import get_args
 
+import jax
 import numpy as np
 import pytest
 from support import as_json, invoke, sets
 
 import jaxesg
+from jaxesg.app.commands import scr
 from jaxesg.app.commands.compare import compared_methods
 from jaxesg.app.inputs import RunInputs
+from jaxesg.app.render.json import to_json
+from jaxesg.app.render.words import Money
 from jaxesg.app.runfile.capital import CapitalSection, MethodName
 from jaxesg.capital.choice import METHODS
+from jaxesg.capital.explanation import Explanation, Scenario, SourceOfRisk
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
@@ -82,6 +87,22 @@ def test_scr_reports_a_split_that_adds_up_and_a_histogram_with_the_right_tail():
     assert mass[edges[:-1] > result["scr"]].sum() <= 0.005 <= mass[edges[1:] > result["scr"]].sum()
     assert result["risk_measures"]["tail_value_at_risk"] > result["scr"]
     assert "R-squared" in invoke("scr", *SIMPLE, *sets("capital.method=lsmc")).stdout
+
+
+def test_the_split_names_spread_and_property_risk():
+    one = jaxesg.Estimate(1.0, 0.1)
+    sources = dict.fromkeys(("rates", "equity", "offices", "property", "credit"), SourceOfRisk(one, one))
+    year = Scenario({}, {}, {"credit_BBB_spread": 0.025, "credit_BBB_retained": 0.99})
+    average = jax.tree.map(lambda level: jaxesg.Estimate(level, 0.0), year)
+    found = Explanation(one, one, sources, one, one, average, year, year, 6, 0, ())
+    split = scr.Split.of(found, {"equity": "equity", "offices": "property", "property": "property"})
+
+    rows = to_json(split)["sources"]
+    assert [row["source"] for row in rows] == list(sources)
+    assert [row["risk"] for row in rows] == ["rates", "equity", "property", "property", "spread"]
+    labels = [row[0] for row in scr._split(split, Money(1.0)).rows]
+    assert labels[:5] == ["rates", "equity", "property (offices)", "property", "spread"]
+    assert ["Short-term spread of BBB", "2.50%"] in [row[:2] for row in scr._year(found).rows]
 
 
 # Two risk factors of the rates and one of the index make 10 quadratic terms.
