@@ -65,6 +65,7 @@ nav:
           - how-to/validate.md
       - Capital and audit:
           - how-to/company.md
+          - how-to/value-on-stored-scenarios.md
           - how-to/scr.md
           - how-to/repeat.md
       - Program:

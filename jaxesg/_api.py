@@ -38,6 +38,7 @@ from jaxesg.insurance.product import AbstractProduct, Closing, Opening
 from jaxesg.insurance.projection import project
 from jaxesg.insurance.rules import AbstractRule, RealiseGains
 from jaxesg.insurance.sensitivities import sensitivities
+from jaxesg.insurance.stored import value_stored
 from jaxesg.insurance.surplus_fund import SurplusFund
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.io.scenario_files.read import read_scenarios
@@ -199,6 +200,7 @@ __all__ = [
     "value",
     "value_claims",
     "value_in_detail",
+    "value_stored",
     "with_equilibrium_premia",
     "with_target_premia",
     "write_scenarios",

@@ -19,6 +19,7 @@ from jaxesg.app.inputs import (
     heed_validation,
     parameter_origins,
     scenario_provenance,
+    stored_valuation,
     warnings_of,
 )
 from jaxesg.app.inputs.tracing import PREMIA, Trace, rests_on, rests_on_measure, tracing
@@ -243,11 +244,14 @@ class Run(RunInputs):
     def value(self, progress: Progress | None = None) -> DetailedValuation:
         """The insurer's market-consistent balance sheet, by product, by asset class and by year.
 
+        It uses the stored set that `[valuation]` names, if there is one.
+
         Args:
             progress: called with the work done so far and the total.
         """
         with tracing() as trace:
-            valuation = detailed_valuation(self, progress)
+            method = stored_valuation if self.file.spec.valuation else detailed_valuation
+            valuation = method(self, progress)
         return self._warned(valuation, trace)
 
     def scr(self, progress: Progress | None = None, *, method: AbstractMethod | None = None) -> Capital:

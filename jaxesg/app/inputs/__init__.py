@@ -16,6 +16,7 @@ from jaxesg.app.inputs.provenance import (
     scenario_provenance,
     warnings_of,
 )
+from jaxesg.app.inputs.stored import insurer_for_stored_set, stored_set, stored_valuation, todays_curve
 
 __all__ = [
     "RunInputs",
@@ -25,9 +26,13 @@ __all__ = [
     "file_to_save",
     "fit_models",
     "heed_validation",
+    "insurer_for_stored_set",
     "parameter_origins",
     "quoted_market",
     "recording_origins",
     "scenario_provenance",
+    "stored_set",
+    "stored_valuation",
+    "todays_curve",
     "warnings_of",
 ]

@@ -17,6 +17,7 @@ from jaxesg.app.runfile.output import OutputSection
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.app.runfile.section import Day, Whole, refusal
 from jaxesg.app.runfile.signatures import default_of
+from jaxesg.app.runfile.stored_set import ValuationSection
 from jaxesg.app.runfile.stresses import Stresses
 from jaxesg.app.runfile.studies import ClaimsSection, ConvergenceSection, MomentsSection, PensionSection
 from jaxesg.app.runfile.validation import ValidationSection
@@ -45,6 +46,7 @@ class Spec(EconomySections):
     claims: ClaimsSection | None = None
     convergence: ConvergenceSection | None = None
     insurer: InsurerSection | None = None
+    valuation: ValuationSection | None = None
     sensitivities: SensitivitiesSection | None = None
     capital: CapitalSection | None = None
     origins: dict[str, Origin] = {}
@@ -76,7 +78,9 @@ class Spec(EconomySections):
     @model_validator(mode="after")
     def _one_description_of_the_market(self) -> Self:
         if self.economy is None:
-            standalone = self.stored_set or (self.convergence and self.convergence.models)
+            standalone = (
+                self.stored_set or self.valuation or (self.convergence and self.convergence.models)
+            )
             if self.curve is None and not standalone:
                 raise refusal("is missing", "curve")
             return self

@@ -4,48 +4,20 @@ from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from jaxesg.app.runfile.output import StyleSection
-from jaxesg.app.runfile.section import FileName, Section, parameters_of, refusal
+from jaxesg.app.runfile.section import parameters_of, refusal
 from jaxesg.app.runfile.signatures import default_of, with_keys
+from jaxesg.app.runfile.stored_set import StoredSetSection
 from jaxesg.errors import ParameterError
-from jaxesg.io.cells import Unit
-from jaxesg.simulation.stepper import Measure
 from jaxesg.validation.plausibility import ValidationLimits
 from jaxesg.validation.validate import validate
 from jaxesg.validation.verdict import require_significance
 
 
-class SeriesFileSection(Section):
-    file: FileName
-    values: Literal["levels", "returns", "log-returns"]
-    unit: Unit | None = None
-    sheet: str | None = None
-
-
-class StartingCurveSection(Section):
-    file: FileName
-    unit: Unit
-    compounding: Literal["annual", "continuous"]
-    sheet: str | None = None
-
-
 @with_keys(ValidationLimits)
-class ValidationSection(StyleSection):
+class ValidationSection(StoredSetSection):
     significance: float = default_of(validate, "significance")
     fail_on: list[Literal["tolerance", "plausibility"]] = []
-    file: FileName | None = None
-    sheet: str | None = None
-    series: dict[str, SeriesFileSection] = {}
-    starting_curve: StartingCurveSection | None = None
-    against: Literal["run file", "scenario set"] | None = None
-    measure: Measure | None = None
-    pairs: bool | None = None
     rounding: float | None = None
-
-    @property
-    def names_a_set(self) -> bool:
-        """Whether stored scenarios are tested, in place of the run's own."""
-        return bool(self.file or self.series)
 
     @property
     def limits(self) -> ValidationLimits:
@@ -59,15 +31,9 @@ class ValidationSection(StyleSection):
         return significance
 
     @model_validator(mode="after")
-    def _one_set(self) -> Self:
+    def _keys_have_a_use(self) -> Self:
         if self.given("digits"):
             raise refusal("is only for writing: give the error that they cause as rounding", "digits")
-        if self.file and self.series:
-            raise refusal("cannot go with file: a set is one table, or one file a series", "series")
-        if self.series and self.sheet:
-            raise refusal("belongs in the table of each series", "sheet")
-        if self.starting_curve and self.against == "run file":
-            raise refusal('has no use with against = "run file"', "starting_curve")
         try:
             _ = self.limits
         except ParameterError as error:

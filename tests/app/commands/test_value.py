@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import EXAMPLE, as_json, invoke
+from support import EXAMPLE, as_json, invoke, sets
 
 from jaxesg.app.records.differences import figures_digest
 
@@ -76,3 +76,25 @@ def test_a_manifest_of_only_the_released_keys_repeats(change, verdict):
     Path("out/results.json").unlink()
     [command] = as_json("repeat", "out", "-o", "later", status=change)["commands"]
     assert command["results"] == {"value": verdict}
+
+
+def test_an_exported_set_gives_the_same_results_without_any_model():
+    expected = as_json("value", "run.toml")
+    invoke("simulate", "run.toml", "-o", "set", *sets("output.layouts=wide", "output.dates=time"))
+    Path("stored.toml").write_text(
+        '[valuation]\nfile = "set/scenarios.wide.csv"\npairs = true\n' + INSURER
+    )
+    found = as_json("run", "stored.toml", "-o", "out")["value"]
+    for key in ("assets", "own_funds", "own_funds_se", "future_bonuses", "leakage", "paths"):
+        assert found[key] == pytest.approx(expected[key], rel=1e-9)
+    assert found["stored_set"]["files"] == ["scenarios.wide.csv"]
+    assert "beyond year 3" in found["stored_set"]["notes"][0]
+    assert as_json("repeat", "out", "-o", "again")["identical"]
+
+    Path("bonds.csv").write_text("nominal,coupon,maturity,book_value\n1000,0.02,9,1000\n")
+    refused = invoke("value", "stored.toml", status=2).stderr
+    assert "scenarios.wide.csv: the set has zcb only for 1 to 3 years" in refused
+    unknown = invoke(
+        "value", "stored.toml", *sets("valuation.dividend_yields.equty=0.02"), status=2
+    ).stderr
+    assert "valuation.dividend_yields.equty is not an index of the set" in unknown

@@ -1,29 +1,23 @@
 """Testing a run's own scenarios, its stressed sets, or a stored set."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
-from pathlib import Path
 
 import equinox as eqx
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxesg.app.inputs import RunInputs, composed
+from jaxesg.app.inputs import RunInputs, composed, stored_set, todays_curve
 from jaxesg.app.runfile.calibration import repriced_instruments
-from jaxesg.app.runfile.validation import StartingCurveSection, ValidationSection
-from jaxesg.curves.base import AbstractCurve
+from jaxesg.app.runfile.validation import ValidationSection
 from jaxesg.errors import FileError, InputError, ParameterError
-from jaxesg.io.scenario_files.read import read_chunks
-from jaxesg.io.scenario_files.series_files import SeriesFile, read_starting_curve
-from jaxesg.io.scenario_files.style import FileStyle
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.instrument import AbstractInstruments
 from jaxesg.pricing.monte_carlo import monte_carlo_price
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
-from jaxesg.simulation.scenarios import ScenarioSet, simulate
+from jaxesg.simulation.scenarios import simulate
 from jaxesg.simulation.settings import Settings
 from jaxesg.validation.auxiliary import AuxiliaryPaths
 from jaxesg.validation.fans import SAMPLED_PATHS
@@ -35,7 +29,6 @@ from jaxesg.validation.verdict import Validation
 from jaxesg.validation.volatilities import volatilities
 
 _COMPARED_TERMS = (1.0, 5.0, 10.0)
-_LARGEST_CURVE_RATE = 0.5
 
 
 def validate_base_set(inputs: RunInputs, progress: Progress | None = None) -> Validation:
@@ -147,53 +140,18 @@ def _history(inputs: RunInputs, notes: list[str]) -> list[HistoryComparison]:
 
 
 def _stored(inputs: RunInputs, section: ValidationSection, progress: Progress | None) -> Validation:
-    file = inputs.file
-    style = section.style(file.spec.valuation_date, file.index_kinds)
-    paths = {
-        name: file.locate(f"validation.series.{name}.file", one.file)
-        for name, one in section.series.items()
-    }
-    series = {
-        name: SeriesFile(paths[name], one.values, one.unit, one.sheet)
-        for name, one in section.series.items()
-    }
-    source = file.locate("validation.file", section.file) if section.file else Path()
-    files = list(paths.values()) or [source]
-
-    curve: AbstractCurve | dict[float, float] | None = None
-    if (own := section.starting_curve) is not None:
-        files.append(file.locate("validation.starting_curve.file", own.file))
-        curve = _discount_factors(files[-1], own, style)
-    elif section.against == "run file" or (
-        not section.against and (file.spec.curve or file.spec.economy)
-    ):
-        curve = inputs.curve
-    made = None
-    if section.pairs is not None or section.measure is not None:
-        sampler = "antithetic" if section.pairs else "pseudo"
-        made = Settings(sampler=sampler, measure=section.measure or "risk-neutral")  # type: ignore[arg-type]
-
-    def chunks() -> Iterator[ScenarioSet]:
-        done = 0
-        for chunk in read_chunks(source, style, series=series, sheet=section.sheet, settings=made):
-            yield chunk
-            if progress is not None:
-                progress(done := done + chunk.paths, chunk.settings.paths)
-
+    stored = stored_set(inputs, "validation", section)
     try:
         result = validate_stored(
-            chunks(), curve, limits=section.limits, **section.given("significance", "rounding")
+            stored.chunks(progress),
+            todays_curve(inputs, stored),
+            limits=section.limits,
+            **section.given("significance", "rounding"),
         )
     except ParameterError as error:
         if error.name != "paths":
             raise
-        raise FileError(files[0], f"its {error}") from None
-    return replace(result, source=replace(result.source, files=tuple(path.name for path in files)))
-
-
-def _discount_factors(path: Path, section: StartingCurveSection, style: FileStyle) -> dict[float, float]:
-    maturities, rates = read_starting_curve(path, section.unit, style, section.sheet)
-    if np.abs(rates).max() > _LARGEST_CURVE_RATE:
-        raise FileError(path, f"has a rate of {np.abs(rates).max():.0%}: is the unit right?")
-    continuous = np.log1p(rates) if section.compounding == "annual" else rates
-    return dict(zip(maturities.tolist(), np.exp(-continuous * maturities).tolist(), strict=True))
+        raise FileError(stored.files[0], f"its {error}") from None
+    return replace(
+        result, source=replace(result.source, files=tuple(path.name for path in stored.files))
+    )

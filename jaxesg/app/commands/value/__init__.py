@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
 from jaxesg.app.commands.value.breakdown import describe_assets, describe_products, describe_years
 from jaxesg.app.commands.value.files import write_tables
-from jaxesg.app.inputs import detailed_valuation
-from jaxesg.app.render.blocks import Blocks, Guide, Headline, SideBySide, Table, Total, Verdict
+from jaxesg.app.inputs import detailed_valuation, insurer_for_stored_set, stored_set, stored_valuation
+from jaxesg.app.render.blocks import Blocks, Guide, Headline, Notes, SideBySide, Table, Total, Verdict
 from jaxesg.app.render.json import HIDDEN, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money
 from jaxesg.insurance.bond_adjustment import BondAdjustment
@@ -26,6 +26,14 @@ class AdjustedBonds:
 
 
 @dataclass(frozen=True)
+class Source:
+    """The files of a stored set, and what was derived from it."""
+
+    files: list[str]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class BalanceSheet:
     """A valuation, laid out for JSON. `written` says whether its tables are in the output folder."""
 
@@ -36,15 +44,37 @@ class BalanceSheet:
     parts: DetailedValuation = field(metadata=inline("guaranteed", "products", "asset_classes"))
     bond_adjustment: AdjustedBonds | None
     by_year: dict[str, YearlyFigure]
+    stored_set: Source | None
     written: bool = field(metadata=HIDDEN)
 
 
+def _check_tables(context: Context) -> None:
+    if context.inputs.file.spec.valuation:
+        insurer_for_stored_set(context.inputs)
+    else:
+        check_insurer(context)
+
+
+def _check_scenarios(context: Context) -> None:
+    if not context.inputs.file.spec.valuation:
+        check_simulation(context)
+
+
 def _compute(context: Context, progress: Progress) -> BalanceSheet:
-    found = detailed_valuation(context.inputs, progress)
+    inputs, source = context.inputs, None
+    if section := inputs.file.spec.valuation:
+        found = stored_valuation(inputs, progress)
+        source = Source(
+            [path.name for path in stored_set(inputs, "valuation", section).files], found.notes
+        )
+    else:
+        found = detailed_valuation(inputs, progress)
     if context.recorded:
         context.wrote(*write_tables(found, context.folder))
     bonds = AdjustedBonds(found.bond_adjustment) if found.bond_adjustment else None
-    return BalanceSheet(found, found.embedded_value, found, bonds, found.by_year, context.recorded)
+    return BalanceSheet(
+        found, found.embedded_value, found, bonds, found.by_year, source, context.recorded
+    )
 
 
 def _describe(result: BalanceSheet) -> Blocks:
@@ -56,6 +86,9 @@ def _describe(result: BalanceSheet) -> Blocks:
         "Payments to policyholders and to shareholders are valued separately, on risk-neutral "
         "scenarios. Leakage is the amount by which together they miss the assets."
     )
+    if source := result.stored_set:
+        yield f"The scenarios are those stored in {', '.join(source.files)}."
+        yield Notes("Note", source.notes)
     sheet = [
         ("Best estimate of liabilities", *money.with_error(found.best_estimate)),
         ("  of which future bonuses", *money.with_error(found.future_bonuses)),
@@ -95,9 +128,9 @@ COMMAND = Command(
     "Balance sheet",
     _compute,
     _describe,
-    in_run=lambda spec: spec.insurer,
-    first_checks=[check_insurer],
-    checks=[check_simulation],
+    in_run=lambda spec: spec.insurer or spec.valuation,
+    first_checks=[_check_tables],
+    checks=[_check_scenarios],
     passed=lambda result: result.valuation.leakage_passed,
     of_insurer=True,
 )
