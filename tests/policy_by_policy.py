@@ -103,6 +103,11 @@ class Policy:
     def balance(self):
         return self.reserve + self.valuation_premium * (self.elapsed < self.premium_term) + self.account
 
+    @property
+    def years_with_balance(self):
+        years = range(self.elapsed, self.end) if self.shares_profit else ()
+        return sum(self.values(duration)[0] > 0 for duration in years)
+
     def death_rate(self, year):
         q, basis = self.expected[self.elapsed], self.experience
         return 1.0 if q == 1 else min(basis.factor * q * (1 - basis.improvement) ** (year - 1), 1.0)
@@ -253,9 +258,7 @@ class Company:
         self.rules = rules = with_defaults(RULES, description)
         self.policies = [Policy(point, rules) for point in rules.model_points]
         self.years = max(policy.end - policy.elapsed for policy in self.policies)
-        self.sharing_years = max(
-            (p.end - p.elapsed for p in self.policies if p.shares_profit), default=0
-        )
+        self.sharing_years = max(policy.years_with_balance for policy in self.policies)
         self.fund = None if rules.surplus_fund is None else SurplusFund(rules.surplus_fund)
         self.dividends = rules.dividends or ("market" if rules.assets is None else "book")
         self.sale_gains, self.seen = 0.0, Counter()
@@ -318,14 +321,14 @@ class Company:
             share = max(share, min(needed, rule.limit))
         for holding in self.holdings.values():
             gain = holding.market_value - holding.book_value
-            holding.book_value += gain if year == self.years else share * gain
+            holding.book_value += gain if year in (self.years, self.sharing_years) else share * gain
 
     def declare(self, year, sharing, book_return, now):
         share = self.rules.participation
         if self.fund is None:
             return [max(share * book_return - policy.guaranteed_rate, 0.0) for policy in sharing]
         if year > self.sharing_years:
-            return []
+            return [0.0] * len(sharing)
         return self.fund.declare(sharing, book_return, share, now, year == self.sharing_years, self.seen)
 
     def dividend(self, year, profit, opening_equity, opening_provisions, worth):
@@ -379,7 +382,9 @@ class Company:
         self.collect(year, before, now)
         self.realise(year, invested, sharing)
         income = self.book_value(year) - invested
-        book_return = income / invested if invested > 0 else 0.0
+        book_return = (
+            income / invested if invested > max(1e-9 * self.market_value(year, now), 0) else 0.0
+        )
 
         opening_fund = sum(self.fund.amounts) if self.fund else 0.0
         bonuses = dict(zip(sharing, self.declare(year, sharing, book_return, now), strict=True))

@@ -12,8 +12,9 @@ from jax import Array
 
 from jaxesg.insurance.year import Year
 from jaxesg.numerics.checks import Numbers, concrete, names, require, same_length, with_gaps
+from jaxesg.simulation.settings import LONGEST_TERM
 
-LONGEST_BOND = 150
+LONGEST_BOND = int(LONGEST_TERM)
 # Beyond these multiples of the nominal, a value is more likely a price in percent, or in other units.
 _LOWEST_VALUE, _HIGHEST_VALUE = 0.02, 4.0
 
@@ -27,7 +28,7 @@ class BondPortfolio(eqx.Module):
     Args:
         nominal: the amount that is redeemed.
         coupon: the yearly rate on it: 0.03 is 3%.
-        maturity: the years from today, which need not be whole.
+        maturity: the years from today, up to 100, which need not be whole.
         book_value: the amortised cost, without accrued interest. It is an amount, not a price.
         rating: the name of a rating class of the economy, or "" for a bond that is free of default.
         market_value: the amount that it is worth today, with accrued interest. Its payments are scaled

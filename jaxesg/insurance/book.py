@@ -92,13 +92,15 @@ class _Groups(eqx.Module):
         guarantee, due, exits = self.guarantee[:, None], self._in_year(year.number), self.exits[row]
         bonus = declaration.bonus(guarantee)
         rate = guarantee + bonus
-        bonuses = accounts.bonuses * (1 + rate) + bonus * due.base
         if accounts.by_exit is None:
-            by_exit, paid = None, exits[:, None] * bonuses
+            bonuses = accounts.bonuses * (1 + rate) + bonus * due.base
+            by_exit, paid, left = None, exits[:, None] * bonuses, (1 - exits[:, None]) * bonuses
         else:
             by_exit = accounts.by_exit * (1 + rate)[None] + bonus[None] * exits[..., None]
-            paid = by_exit[row]
-        closing = Accounts(bonuses - paid, by_exit, accounts.persistency)
+            # A sum, since the rounding error of a difference would earn bonuses and never be paid out.
+            later = jnp.where(jnp.arange(len(by_exit)) > row, 1.0, 0.0)
+            paid, left = by_exit[row], jnp.tensordot(later, by_exit, 1)
+        closing = Accounts(left, by_exit, accounts.persistency)
         guaranteed, paid = in_force(due.benefits), in_force(paid)
 
         if lapses is not None and accounts.persistency is not None:
@@ -126,6 +128,7 @@ class Book(AbstractProduct):
     parts: tuple[_Groups, ...]
     lapses: Lapses | None
     initial_reserves: Array
+    _bonus_years: int = eqx.field(static=True)
 
     def __init__(self, future: Schedule, lapses: Lapses | None) -> None:
         lives, drawn = future.lives(), _drawn(future)
@@ -133,7 +136,10 @@ class Book(AbstractProduct):
         # Past bonuses earn the guarantee like the reserve, and so count as part of it.
         past = future.bonus_reserve * at_year_start((1 + future.guarantee) * (1 - drawn))
         grown = past * (1 + future.guarantee)
-        base = lives * (future.opening_reserve + future.valuation_premium + past)
+        balance = future.opening_reserve + future.valuation_premium + past
+        base = lives * balance
+        # An annuity has no balance in the last year of a table that ends in certain death.
+        self._bonus_years = int(np.nonzero(balance)[0].max(initial=-1)) + 1
         tables = (
             lives,
             lives * future.premium,
@@ -167,6 +173,10 @@ class Book(AbstractProduct):
     @property
     def years(self) -> int:
         return len(self.parts[0].exits)
+
+    @property
+    def bonus_years(self) -> int:
+        return self._bonus_years
 
     @property
     def terms(self) -> tuple[float, ...]:

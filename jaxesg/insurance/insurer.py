@@ -39,6 +39,8 @@ from jaxesg.simulation.stepper import State
 
 # Log-linear between so many terms a year, a curve is right to about 1e-8.
 _TERMS_A_YEAR = 256
+# A book value below this share of the market value is what rounding leaves once all is paid out.
+_ROUNDING = 1e-9
 
 
 class InsurerState(NamedTuple):
@@ -134,7 +136,8 @@ class Insurer(AbstractLiability):
         if surplus_fund is not None and not self._last_bonus_year:
             raise ParameterError("surplus_fund", "needs a product that shares in profit")
         self.surplus_fund = surplus_fund
-        dividends = dividends or ("market" if assets is None else "book")
+        if dividends is None:
+            dividends = "market" if assets is None else "book"
         require_choice("dividends", dividends, DIVIDENDS)
         self.rules = (DIVIDENDS[dividends], *rules)
         self.initial_equity = (
@@ -208,7 +211,7 @@ class Insurer(AbstractLiability):
 
     @property
     def _last_bonus_year(self) -> int:
-        return max((own.years for own in self.products.values() if own.shares_profit), default=0)
+        return max(product.bonus_years for product in self.products.values())
 
     @property
     def _invested(self) -> Portfolio:
@@ -262,7 +265,8 @@ class Insurer(AbstractLiability):
         premiums = added(own.premiums - own.to_funds for own in openings.values())
         balances = Balances(tuple(pair for own in openings.values() for pair in own.balances))
         assets, situation = self._earn(state, now, premiums, balances)
-        book_return = ratio(situation.income, situation.invested)
+        any_left = situation.invested > _ROUNDING * situation.assets
+        book_return = ratio(situation.income, jnp.where(any_left, situation.invested, 0.0))
 
         declaration = Declaration(self.participation * book_return)
         if fund is not None and state.surplus_fund is not None:
@@ -362,7 +366,8 @@ class Insurer(AbstractLiability):
         share = self.gain_realisation
         for rule in self.rules:
             share = rule.realise(share, situation)
-        assets, realised = portfolio.realise(assets, jnp.where(now.number == now.last, 1.0, share))
+        closing = (now.number == now.last) | (now.number == self._last_bonus_year)
+        assets, realised = portfolio.realise(assets, jnp.where(closing, 1.0, share))
         return assets, situation._replace(
             income=income + realised, unrealised_gains=everything - realised
         )

@@ -82,5 +82,9 @@ def static_lapses(lapses: Lapses | None, years: int) -> tuple[Floats, float]:
     """For contracts with no credited rate: a column of the rates by year, and the surrender value."""
     if lapses is None:
         return np.zeros((years, 1)), 1.0
+    if is_traced(lapses.rate, lapses.surrender_value):
+        raise ParameterError(
+            "lapses", "of term and unit-linked policies cannot be traced: take differences instead"
+        )
     rates = np.ravel(np.asarray(lapses.rate))
     return rates[np.minimum(np.arange(years), len(rates) - 1), None], float(lapses.surrender_value)

@@ -60,6 +60,8 @@ class Assets(eqx.Module):
             name: parameter(f"credit_mix.{name}", share, low=0.0, high=1.0)
             for name, share in (credit_mix or {}).items()
         }
+        if bonds is None and not self.holdings and not is_traced(self.cash) and not self.cash.item():
+            raise ParameterError("cash", "must be positive if there are neither bonds nor holdings")
         if "" in self.credit_mix:
             raise ParameterError("credit_mix", "must name rating classes: the rest is free of default")
         if reserved := sorted(self.holdings.keys() & {BONDS, CASH}):

@@ -122,6 +122,11 @@ class AbstractProduct(eqx.Module):
         return ()
 
     @property
+    def bonus_years(self) -> int:
+        """The last year in which it has balances to credit: by default its last, if it has any."""
+        return self.years if self.shares_profit else 0
+
+    @property
     def reserves(self) -> Array:
         """Its book reserves and bonus accounts today; by default zero."""
         return jnp.zeros(())

@@ -104,6 +104,7 @@ def schedule(
     expected = _expected_deaths(pricing, experience or Experience(), points, ages, rows)
     _require_rates("experience", expected, future, ages, rows)
     if lifelong:
+        _require_alive(mortality, points, rows)
         _require_few_outlive(np.where(future, expected, 0.0), ages[0] + length - 1, rows)
 
     assured = points.sum_assured[rows] * running
@@ -178,6 +179,18 @@ def _require_rates(
             name,
             f"the {table} table has no rate for age {ages[duration, point]}, but model point "
             f"{rows[point] + 1} needs ages {first} to {last}",
+            int(rows[point]),
+        )
+
+
+def _require_alive(mortality: Tables, points: ModelPoints, rows: Integers) -> None:
+    ages = (points.entry_age + points.elapsed)[rows].astype(int)
+    last_year = rates_at(mortality, points.mortality[rows], np.maximum(ages - 1, 0)[None], rows)[0]
+    for point in np.flatnonzero((last_year == 1) & (ages > 0))[:1]:
+        raise ShortTableError(
+            "mortality",
+            f"the annuitants of model point {rows[point] + 1} are {ages[point]}, but the mortality "
+            f"table has nobody outlive age {ages[point] - 1}: correct the age, or extend the table",
             int(rows[point]),
         )
 

@@ -77,12 +77,8 @@ class FundYear(NamedTuple):
 
 def start_fund(fund: SurplusFund) -> Array:
     """The state today. Entry k is what must be credited within k + 1 years, so the last is all."""
-    amounts, stay = jnp.ravel(fund.balance), fund.max_stay
-    by_age = (
-        jnp.full(stay, amounts[0] / stay)
-        if len(amounts) == 1
-        else jnp.pad(amounts, (0, stay - len(amounts)))
-    )
+    given, stay = fund.balance, fund.max_stay
+    by_age = jnp.pad(given, (0, stay - len(given))) if given.ndim else jnp.full(stay, given / stay)
     return jnp.cumsum(by_age[::-1])
 
 

@@ -42,7 +42,8 @@ class EmbeddedValue:
     """Own funds as net_asset_value + pvfp - tvog - cost_of_capital, without tax.
 
     Attributes:
-        net_asset_value: assets less book reserves, all of it counted as required capital.
+        net_asset_value: assets less book reserves, without the unrealised gains on the assets that back
+            those reserves. All of it is counted as required capital.
         pvfp: the certainty-equivalent value of profits on the assets that back the reserves.
         tvog: the time value of options and guarantees.
         cost_of_capital: the net asset value less the certainty-equivalent value of its income,
@@ -197,6 +198,14 @@ def balance_columns(paths: CashFlows, assets: float) -> Floats:
     return np.stack([own_funds, owed, bonuses, own_funds + owed - assets], axis=1)
 
 
+def _net_assets(liability: AbstractLiability) -> float:
+    """The book equity with its own share of the unrealised gains. The rest emerge as future profits."""
+    held = jax.device_get(list(liability.asset_values.values()))
+    market, book = (sum(float(own[n]) for own in held) for n in range(2))
+    surplus = float(liability.assets) - float(liability.reserves)
+    return (surplus - (market - book)) * market / book if book > 0 else surplus
+
+
 def balance_sheet(
     liability: AbstractLiability,
     moments: Moments,
@@ -216,7 +225,7 @@ def balance_sheet(
     critical = stdtrit(moments.count - 1, 1 - LEAKAGE_SIGNIFICANCE / 2)
     rounding = 1e-9 * (abs(assets) + abs(float(forward.benefits)))
     certain, pvfp = float(forward.shareholders), float(forward.in_force_profit)
-    net_assets = assets - float(liability.reserves)
+    net_assets = _net_assets(liability)
     tvog = certain - own_funds.value
     passed = bool(abs(leakage.value) <= critical * leakage.se + rounding)
     leak = (

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from company_samples import ASSETS, BONDS, CURVE, LAST_AGE, TABLES, economy, insurer, rows
+from company_samples import ASSETS, BONDS, CURVE, LAST_AGE, POINTS, TABLES, economy, insurer, rows
 from scipy import stats
 from support import assert_estimate
 
@@ -126,6 +126,18 @@ def test_the_paper_s_insurer_holds_its_bonds_and_stocks(model):
     assert_closed_form(model, company, flows, equity=0.1 * assets, cash=0)
 
 
+def test_the_embedded_value_counts_an_unrealised_gain_once():
+    """A bond bought at 110 pays 126 in a year, and backs a reserve of 100 at 2%. Rates are 5%."""
+    model = jaxesg.Economy(jaxesg.DeterministicRates(jaxesg.FlatCurve(np.log(1.05))))
+    point = ENDOWMENT | {"term": 1, "elapsed": 0, "count": 1, "sum_assured": 102, "premium": 0.0}
+    bond = {"nominal": 126, "coupon": 0.0, "maturity": 1, "book_value": 110}
+    company = insurer({"model_points": [point], "mortality": TABLES, "assets": {"bonds": [bond]}})
+    parts = value(model, company, Settings(paths=16)).embedded_value
+    # The book return is 16 / 110, and shareholders keep a tenth of it on the reserve.
+    expected = {"net_asset_value": 10 * 120 / 110, "pvfp": 10 * 16 / 110 / 1.05}
+    assert vars(parts) == pytest.approx(expected | {"tvog": 0, "cost_of_capital": 0}, abs=1e-10)
+
+
 def test_bonds_are_priced_on_their_class_s_curve_or_at_their_given_values():
     """The spread is a square-root process, with the bond price of Cox, Ingersoll and Ross (1985, 23)."""
     model, expected = economy(), []
@@ -174,7 +186,8 @@ def test_with_options_sensitivities_are_those_of_changed_inputs():
         moved = {
             n: own | {"market_value": levels[n] * own["market_value"]} for n, own in holdings.items()
         }
-        return insurer(assets=ASSETS | {"bonds": bonds, "holdings": moved})
+        points = [own | {"fund_value": levels["equity"] * own.get("fund_value", 0)} for own in POINTS]
+        return insurer(model_points=points, assets=ASSETS | {"bonds": bonds, "holdings": moved})
 
     def slope(changed, step=1e-7):
         up, down = (value(m, company(m), settings).own_funds.value for m in map(changed, (step, -step)))

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import company_samples
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -355,6 +356,28 @@ def test_bad_contracts_are_refused(change, message):
     columns = {"entry_age": 50, "term": 10, "count": 1, "sum_assured": 1, "guaranteed_rate": 0.01}
     with pytest.raises(InputError, match=message):
         Insurer(ModelPoints(**(columns | change)), MORTALITY, initial_equity=1)
+
+
+ANNUITY = company_samples.POINTS[5]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"model_points": [ANNUITY, ANNUITY | {"elapsed": 31}]}, "point 2 are 101, .* outlive age 100"),
+        ({"assets": {}}, "cash must be positive if there are neither bonds nor holdings"),
+        ({"assets": {"bonds": [company_samples.BONDS[0] | {"maturity": 101}]}}, "maturity .* 100"),
+        ({"dividends": ""}, "dividends"),
+    ],
+)
+def test_a_company_that_cannot_be_is_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        company_samples.insurer(**change)
+
+
+def test_lapses_that_would_have_no_derivative_cannot_be_traced():
+    with pytest.raises(InputError, match="term and unit-linked policies cannot be traced"):
+        jax.grad(lambda rate: company_samples.insurer(lapses={"term": {"rate": rate}}).reserves)(0.1)
 
 
 def test_a_table_may_run_to_age_140():

@@ -117,7 +117,19 @@ ENDOWMENTS = [point for point in POINTS if point["product"] == "endowment"]
 PAPER = PLAIN | {"assets": None, "initial_equity": 500, "stock_share": 0.15, "model_points": ENDOWMENTS}
 EVERY_BRANCH = {"emergency", "bonuses cut", "stay ended", "technical gain", "gains raised", "loss"}
 EVERY_BRANCH |= {"gains limited", "within band", "bonds sold", "bonds bought"}
-FUND_BY_YEAR = {"balance": [50.0, 0.0, 400.0], "max_stay": 3, "target_rate": 0.02}
+FUND_BY_YEAR = {"balance": [50.0, 400.0], "max_stay": 3, "target_rate": 0.02}
+# Few reach the table's end, so the fund's last bonus rates are huge, and would magnify any rounding.
+ANNUITANTS = {
+    "model_points": [
+        {"product": "annuity", "entry_age": 65 + k, "term": 0, "count": 1, "sum_assured": 15}
+        | {"guaranteed_rate": 0.01}
+        for k in range(10)
+    ],
+    "mortality": {"": [min(2e-5 * np.exp(0.098 * age), 0.95) for age in range(121)] + [1.0]},
+    "assets": {"bonds": BONDS[1:2], "holdings": {"equity": {"market_value": 100, "book_value": 50}}},
+    "surplus_fund": {"balance": [200.0], "target_rate": 0.015},
+    "bond_term": 3,
+}
 SLOW = pytest.mark.slow
 
 
@@ -132,6 +144,7 @@ SLOW = pytest.mark.slow
             {"injection", "scaled down", "gains raised"},
             id="direct bonuses and no bonds",
         ),
+        pytest.param(ANNUITANTS, {"stay ended"}, id="annuities to the age of 121"),
         pytest.param(large_company(400, 60), EVERY_BRANCH, id="sixty years", marks=SLOW),
         pytest.param(
             large_company(120, 12) | PLAIN, {"loss", "bonds sold"}, id="no assumptions", marks=SLOW
@@ -218,6 +231,16 @@ def test_the_surplus_fund_is_never_negative_and_no_money_overstays(
     accounts = statements(idle, as_markets(random_path(seed, idle.years), idle.terms))[1].accounts
     left = rules["balance"] * np.maximum(1 - np.arange(1, idle.years + 1) / rules["max_stay"], 0)
     assert np.all(accounts["surplus_fund"] <= left + 1e-9)
+
+
+def test_the_fund_goes_to_annuitants_before_their_table_ends_in_certain_death():
+    point = ANNUITANTS["model_points"][0] | {"entry_age": LAST_AGE - 3, "count": 100}
+    built = insurer(ANNUITANTS, model_points=[point], mortality=TABLES)
+    accounts = statements(built, as_markets(random_path(0, built.years), built.terms))[1].accounts
+    assert accounts["surplus_fund"][1] > 100
+    np.testing.assert_allclose(accounts["surplus_fund"][2:], 0, atol=1e-9)
+    # The last year has the gains on sales as income, but no book value.
+    assert abs(accounts["income"][-1]) > 1e-3 and accounts["book_return"][-1] == 0
 
 
 def split(table, amounts, shares):

@@ -222,7 +222,7 @@ def test_one_bad_cell_of_a_bond_is_refused_with_its_place(file, rows, data):
         bonds(file(as_text(rows, list(rows[0]), ",", ".")))
 
 
-@given(st.dates(date(2000, 1, 1), date(2040, 1, 1)), st.integers(1, 100), st.integers(1, 364))
+@given(st.dates(date(2000, 1, 1), date(2040, 1, 1)), st.integers(1, 99), st.integers(1, 364))
 def test_a_date_counts_whole_years_and_then_days(file, today, years, days):
     leap_day = (today.month, today.day) == (2, 29)
     due = (
@@ -270,7 +270,7 @@ def test_bonds_in_a_workbook(tmp_path):
         ("100,0.02,2031,100,", "'maturity': 2031 looks like a calendar year"),
         ("100,0.02,48014,100,", "'maturity': 48014 looks like a spreadsheet's day number"),
         ("100,0.02,2031-06,100,", "'maturity': '2031-06' names no day"),
-        ("100,0.02,9999-12-31,100,", "'maturity': 9999-12-31 is over the limit of 150 years"),
+        ("100,0.02,9999-12-31,100,", "'maturity': 9999-12-31 is over the limit of 100 years"),
         ("100,0.02,01/02/2031,100,", "'maturity': '01/02/2031' could be 2031-02-01 or 2031-01-02"),
         ("100,0.5,5,100,", "'coupon': 0.5 is implausible as a decimal"),
         ("10000,0.02,5,98.5,", "'book_value': must be an amount"),
