@@ -121,6 +121,7 @@ nav:
               - The insurer and its capital: reference/run-file/insurer.md
               - Studies: reference/run-file/studies.md
           - reference/input-tables.md
+          - Rules of Solvency II: reference/rules.md
       - Outputs:
           - reference/scenario-files.md
           - reference/report.md

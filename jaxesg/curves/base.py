@@ -1,6 +1,7 @@
 """What every discount curve offers."""
 
 from abc import abstractmethod
+from typing import Literal, TypeAlias
 
 import equinox as eqx
 import jax
@@ -8,6 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxesg.numerics.checks import Numbers
+from jaxesg.regulation.rules import Rules
+
+Shock: TypeAlias = Literal["up", "down"]
 
 
 class AbstractCurve(eqx.Module):
@@ -44,6 +48,25 @@ class AbstractCurve(eqx.Module):
             time: years from today; a number, or an array of any shape.
         """
         return _spot(self, jnp.asarray(time, float))
+
+    def without_adjustment(self) -> "AbstractCurve":
+        """The basic curve: this one without its volatility adjustment, or itself if it has none."""
+        return self
+
+    def shocked(self, direction: Shock, rules: Rules | str = "2016") -> "AbstractCurve":
+        """The curve after an interest rate shock of the standard formula.
+
+        Any volatility adjustment is kept, and is not shocked.
+
+        Args:
+            direction: `"up"` or `"down"`.
+            rules: the regime, or its name. That of 2027 extrapolates again after the shock, which only
+                a `SmoothingPointCurve` can do. Any other is shocked at every maturity, with a warning.
+        """
+        from jaxesg.curves.shocked import ShockedCurve  # it is a subclass of this one
+
+        basic = self.without_adjustment()
+        return ShockedCurve(self, direction, None if basic is self else basic, Rules.of(rules))
 
 
 @jax.jit

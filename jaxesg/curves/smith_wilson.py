@@ -42,6 +42,7 @@ class SmithWilson(AbstractCurve):
         weights: the weight of each date's Wilson function.
         alpha: the speed at which the forward rate tends to the ultimate one.
         ufr: the ultimate forward rate, annually compounded.
+        basic: if the curve has a volatility adjustment, the curve without it.
 
     Examples:
         >>> curve = SmithWilson.from_swaps([1, 5, 10, 20], [0.02, 0.022, 0.025, 0.026], ufr=0.033)
@@ -51,6 +52,7 @@ class SmithWilson(AbstractCurve):
     weights: Array
     alpha: Array
     ufr: Array
+    basic: "SmithWilson | None" = None
 
     @staticmethod
     def from_swaps(
@@ -122,6 +124,9 @@ class SmithWilson(AbstractCurve):
     def log_discount(self, time: Array) -> Array:
         adjustment = _wilson(time, self.dates, self.alpha) @ self.weights
         return jnp.log1p(adjustment) - jnp.log1p(self.ufr) * time
+
+    def without_adjustment(self) -> "SmithWilson":
+        return self if self.basic is None else self.basic
 
 
 def _wilson(time: Array, dates: Array, alpha: Array) -> Array:

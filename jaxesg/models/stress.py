@@ -8,12 +8,13 @@ from typing import TypeVar, get_args
 import jax
 import numpy as np
 
-from jaxesg.curves.base import AbstractCurve
-from jaxesg.curves.shocked import ShiftedCurve, Shock, ShockedCurve
+from jaxesg.curves.base import AbstractCurve, Shock
+from jaxesg.curves.shocked import ShiftedCurve, ShockedCurve
 from jaxesg.errors import InputError, ParameterError, require_choice, suggestion
 from jaxesg.models.base import ByTerm, Vector
 from jaxesg.models.term_structure import checked_by_term
 from jaxesg.numerics.checks import Floats, Numbers, concrete
+from jaxesg.regulation.rules import Rules
 from jaxesg.simulation.market import AbstractEconomy
 
 AnyEconomy = TypeVar("AnyEconomy", bound=AbstractEconomy)
@@ -65,13 +66,16 @@ class Stress:
                         f"{kind}.{name}", f"must lie in (0, 10], but is {factor:g}: {advice}"
                     )
 
-    def apply(self, economy: AnyEconomy, basic_curve: AbstractCurve | None = None) -> AnyEconomy:
+    def apply(
+        self, economy: AnyEconomy, basic_curve: AbstractCurve | None = None, rules: Rules | str = "2016"
+    ) -> AnyEconomy:
         """The stressed economy.
 
         Args:
             economy: the economy before the stress.
-            basic_curve: if its curve has a volatility adjustment, the curve without it, by which
-                `curve_shock` is sized.
+            basic_curve: the curve without its volatility adjustment, by which `curve_shock` is sized.
+                It is needed only if the curve was built from rates that already had the adjustment.
+            rules: the regime whose shock `curve_shock` is, or its name.
         """
         for name in self.parameters:
             _require_known("parameters", name, economy.parameters())
@@ -89,7 +93,10 @@ class Stress:
         if (curve := economy.given_curve) is None:
             raise ParameterError("curve_shock" if self.curve_shock else "curve_shift", _WHOLE_ECONOMY)
         if self.curve_shock is not None:
-            curve = ShockedCurve(curve, self.curve_shock, basic_curve)
+            if basic_curve is None or curve.without_adjustment() is not curve:
+                curve = curve.shocked(self.curve_shock, rules)
+            else:
+                curve = ShockedCurve(curve, self.curve_shock, basic_curve, Rules.of(rules))
         if self.curve_shift is not None:
             curve = ShiftedCurve(curve, jax.device_put(self._yearly_shifts()))
         return economy.with_curve(curve)

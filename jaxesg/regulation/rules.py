@@ -21,7 +21,7 @@ def in_force(day: date | None) -> str:
     return "2027" if day is not None and day >= REVIEW_APPLIES else "2016"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Rules:
     """A regime of Solvency II. `rules["cost_of_capital"]` gives a parameter.
 
@@ -45,6 +45,21 @@ class Rules:
                 raise ParameterError(name, f"is not a parameter of the {self.name} rules: {advice}")
             checked[name] = _checked(name, value, table[name]).tolist()
         object.__setattr__(self, "overrides", checked)
+
+    @staticmethod
+    def of(rules: "Rules | str") -> "Rules":
+        """The rules of that name, or else `rules` as they are.
+
+        Args:
+            rules: `"2016"`, `"2027"` or a `Rules`.
+        """
+        return rules if isinstance(rules, Rules) else Rules(rules)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __contains__(self, name: str) -> bool:
+        return name in TABLES[self.name]
 
     def __getitem__(self, name: str) -> Any:
         value = np.asarray(self.overrides.get(name, TABLES[self.name][name].value), float)

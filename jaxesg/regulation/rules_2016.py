@@ -9,8 +9,27 @@ def _correlation(rows: tuple[tuple[float, ...], ...], article: str, order: str) 
     return Parameter(rows, article, f"The correlations of {order}", low=-1.0)
 
 
+RATE_SHOCKS: dict[str, Parameter] = {
+    "rates_terms": Parameter(
+        (*range(1, 21), 90), "166, 167", "The maturities of the rate shocks, in years", high=150
+    ),
+    "rates_up": Parameter(
+        percent(70, 70, 64, 59, 55, 52, 49, 47, 44, 42, 39, 37, 35, 34, 33, 31, 30, 29, 27, 26, 20),
+        "166",
+        "The relative rise in the zero rate at each",
+        high=10,
+    ),
+    "rates_down": Parameter(
+        percent(75, 65, 56, 50, 46, 42, 39, 36, 33, 31, 30, 29, 28, 28, 27, 28, 28, 28, 29, 29, 20),
+        "167",
+        "Its relative fall, if it is positive",
+    ),
+    "rates_least_rise": Parameter(0.01, "166", "The least rise in a rate", high=0.1),
+}
+
 PARAMETERS: dict[str, Parameter] = {
     # Market risk
+    **RATE_SHOCKS,
     "equity_type_1": Parameter(
         0.39, "169", "The fall in equity of type 1, before the symmetric adjustment"
     ),

@@ -30,6 +30,7 @@ from jaxesg.io.scenario_files.style import FileStyle
 from jaxesg.models.economy import Economy
 from jaxesg.numerics.checks import Floats
 from jaxesg.pricing.quotes import Quotes
+from jaxesg.regulation.rules import Rules
 from jaxesg.simulation.chunks import Progress
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
@@ -98,11 +99,35 @@ class RunInputs:
         return {name: origins.standing(self.file, name, models[name].premia) for name in names}
 
     @property
+    def rules(self) -> Rules:
+        """The regime of Solvency II: `rules` or else that of the valuation date, with `[parameters]`."""
+        return self.file.spec.rules_named()
+
+    def rules_named(self, name: str) -> Rules:
+        """Either regime, with those of `[parameters]` that it has.
+
+        Args:
+            name: `"2016"` or `"2027"`.
+        """
+        return self.file.spec.rules_named(name)
+
+    def curve_under(self, name: str) -> AbstractCurve:
+        """The curve that a regime's method makes of the run's quotes.
+
+        Args:
+            name: `"2016"` for Smith-Wilson, or `"2027"` for the first smoothing point.
+        """
+        section = self.file.spec.curve
+        if name == "2016" and section and section.ufr is not None:
+            return self.curve
+        raise self.file.error("[curve]", f"cannot be built by the method of the {name} rules")
+
+    @property
     @_input
     def curve(self) -> AbstractCurve:
         """Today's curve."""
         if (section := self.file.spec.curve) is not None:
-            return build_curve(self.file, section)
+            return build_curve(self.file, section, self.rules)
         if self.file.spec.economy is None:
             raise self.file.error("[curve]", "is missing")
         return self.economy.curve
@@ -121,7 +146,7 @@ class RunInputs:
     def stresses(self) -> dict[str, AbstractEconomy]:
         """The economy under each of the file's stresses."""
         spec = self.file.spec
-        return stressed_economies(self.file, spec.stresses, spec.curve, self.economy, self.settings)
+        return stressed_economies(self.file, spec.stresses, self.rules, self.economy, self.settings)
 
     @property
     @_input

@@ -30,6 +30,7 @@ from jaxesg.io.eiopa import EiopaSheet, PublishedCurve
 from jaxesg.io.layout import Layout
 from jaxesg.io.table import GRACE_DAYS
 from jaxesg.numerics.checks import Floats
+from jaxesg.regulation.rules import Rules
 
 _OF_TABLES = {
     "method",
@@ -125,13 +126,10 @@ _METHODS: dict[str, tuple[Callable[..., AbstractCurve], Callable[..., AbstractCu
 }
 
 
-def build_curve(file: Document, section: CurveSection) -> AbstractCurve:
+def build_curve(file: Document, section: CurveSection, rules: Rules | str = "2016") -> AbstractCurve:
     """Today's curve."""
     today = _unshocked(file, section)
-    if section.shock is None:
-        return today
-    basic = _published(file, section, adjusted=False).curve() if section.volatility_adjustment else None
-    return ShockedCurve(today, section.shock, basic)
+    return today if section.shock is None else today.shocked(section.shock, rules)
 
 
 def _unshocked(file: Document, section: CurveSection) -> AbstractCurve:
@@ -142,7 +140,10 @@ def _unshocked(file: Document, section: CurveSection) -> AbstractCurve:
         return typed
     with file.blaming("curve"):
         if section.eiopa is not None:
-            return _published(file, section, adjusted=bool(section.volatility_adjustment)).curve()
+            basic = _published(file, section, adjusted=False).curve()
+            if not section.volatility_adjustment:
+                return basic
+            return replace(_published(file, section, adjusted=True).curve(), basic=basic)
         return _quotes(file, section).fit(partial(_from_quotes, section, limits))
 
 

@@ -1,5 +1,6 @@
 """The sections of a run file, and the rules that tie one to another."""
 
+from datetime import date
 from functools import reduce
 from operator import getitem
 from typing import Any, Self
@@ -14,6 +15,7 @@ from jaxesg.app.runfile.insurer import InsurerSection, SensitivitiesSection
 from jaxesg.app.runfile.models import EconomySections
 from jaxesg.app.runfile.origins import Origin
 from jaxesg.app.runfile.output import OutputSection
+from jaxesg.app.runfile.rules import Parameters, RulesName, rules_with
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.app.runfile.section import Day, Whole, refusal
 from jaxesg.app.runfile.signatures import default_of
@@ -22,6 +24,7 @@ from jaxesg.app.runfile.stresses import Stresses
 from jaxesg.app.runfile.studies import ClaimsSection, ConvergenceSection, MomentsSection, PensionSection
 from jaxesg.app.runfile.validation import ValidationSection
 from jaxesg.errors import suggestion
+from jaxesg.regulation.rules import Rules, in_force
 from jaxesg.simulation.settings import Settings
 
 # Compiling takes more than twice as long for twice as many models, and each stress is a whole set.
@@ -34,6 +37,8 @@ class Spec(EconomySections):
     seed: Whole = default_of(Settings, "seed")
     valuation_date: Day | None = None
     strict: bool = False
+    rules: RulesName | None = None
+    parameters: Parameters | None = None
     curve: CurveSection | None = None
     calibration: CalibrationSection | None = None
     history: HistorySection | None = None
@@ -50,6 +55,15 @@ class Spec(EconomySections):
     sensitivities: SensitivitiesSection | None = None
     capital: CapitalSection | None = None
     origins: dict[str, Origin] = {}
+
+    @property
+    def day(self) -> date | None:
+        """The valuation date."""
+        return date.fromisoformat(self.valuation_date) if self.valuation_date else None
+
+    def rules_named(self, name: str | None = None) -> Rules:
+        """A regime with the file's overrides. By default it is the run's own."""
+        return rules_with(name or self.rules or in_force(self.day), self.parameters or {})
 
     @property
     def fits(self) -> dict[str, SwaptionFit | OptionFit]:

@@ -5,13 +5,12 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from jaxesg.app.runfile.curve import CurveSection, build_curve
 from jaxesg.app.runfile.document import Document
 from jaxesg.app.runfile.section import OneOrSeveral, Section, dotted, refusal
 from jaxesg.app.runfile.signatures import with_keys
-from jaxesg.curves.base import AbstractCurve
 from jaxesg.errors import InputError
 from jaxesg.models.stress import Stress
+from jaxesg.regulation.rules import Rules
 from jaxesg.simulation.engine import make_plan
 from jaxesg.simulation.market import AbstractEconomy
 from jaxesg.simulation.settings import Settings
@@ -49,7 +48,7 @@ Stresses = Annotated[dict[str, StressSection], AfterValidator(_names_of_files)]
 def stressed_economies(
     file: Document,
     stresses: Stresses,
-    curve: CurveSection | None,
+    rules: Rules,
     economy: AbstractEconomy,
     settings: Settings,
 ) -> dict[str, AbstractEconomy]:
@@ -61,17 +60,10 @@ def stressed_economies(
         )
     economies = {}
     for name, section in stresses.items():
-        basic = _basic_curve(file, curve) if section.given("curve_shock") else None
         with file.blaming(f"stresses.{name}"):
-            economies[name] = section.build(Stress).apply(economy, basic)
+            economies[name] = section.build(Stress).apply(economy, rules=rules)
             try:
                 make_plan(economies[name], settings)
             except InputError as error:
                 raise InputError(f"the stressed economy cannot be simulated: {error}") from None
     return economies
-
-
-def _basic_curve(file: Document, section: CurveSection | None) -> AbstractCurve | None:
-    if section is None or not section.volatility_adjustment:
-        return None
-    return build_curve(file, section.model_copy(update={"volatility_adjustment": False}))
