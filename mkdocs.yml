@@ -99,6 +99,7 @@ nav:
           - methods/sensitivities.md
           - methods/pension.md
       - Capital:
+          - methods/standard-formula.md
           - methods/capital.md
           - methods/proxies.md
           - methods/replicating.md

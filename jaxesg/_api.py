@@ -16,6 +16,9 @@ from jaxesg.capital.mlmc import Multilevel
 from jaxesg.capital.nested import Nested
 from jaxesg.capital.replicating.method import Replicating
 from jaxesg.capital.requirement import Capital, risk_table, scr
+from jaxesg.capital.standard_formula.formula import standard_formula
+from jaxesg.capital.standard_formula.inputs import StandardFormulaInputs
+from jaxesg.capital.standard_formula.result import StandardFormula
 from jaxesg.curves.bootstrap import BootstrappedCurve
 from jaxesg.curves.flat import FlatCurve
 from jaxesg.curves.plausibility import CurveLimits
@@ -74,6 +77,7 @@ from jaxesg.pricing.instrument import price
 from jaxesg.pricing.monte_carlo import monte_carlo_greeks, monte_carlo_price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.regulation.rules import Rules
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.measures import RiskMeasure
 from jaxesg.simulation.market import Market
@@ -153,12 +157,15 @@ __all__ = [
     "Replicating",
     "Rescaling",
     "RiskMeasure",
+    "Rules",
     "Run",
     "ScenarioSet",
     "SeriesFile",
     "Settings",
     "ShockedCurve",
     "SmithWilson",
+    "StandardFormula",
+    "StandardFormulaInputs",
     "Stress",
     "SurplusFund",
     "Svensson",
@@ -195,6 +202,7 @@ __all__ = [
     "sensitivities",
     "simulate",
     "simulate_sde",
+    "standard_formula",
     "validate",
     "validate_stored",
     "value",

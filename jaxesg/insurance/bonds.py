@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxesg.insurance.year import Year
-from jaxesg.numerics.checks import Numbers, concrete, names, require, same_length, with_gaps
+from jaxesg.numerics.checks import Floats, Numbers, concrete, names, require, same_length, with_gaps
 from jaxesg.simulation.settings import LONGEST_TERM
 
 LONGEST_BOND = int(LONGEST_TERM)
@@ -109,6 +109,11 @@ def line_ratings(bonds: BondPortfolio) -> list[str]:
     """The class of each line."""
     classes = list(bonds._members)
     return [classes[n] for n in np.argmax(list(bonds._members.values()), axis=0)]
+
+
+def class_members(bonds: BondPortfolio) -> dict[str, Floats]:
+    """For each class, 1 for each line that is in it, and else 0."""
+    return {name: np.asarray(own) for name, own in bonds._members.items()}
 
 
 def pays_within_years(bonds: BondPortfolio | None) -> bool:

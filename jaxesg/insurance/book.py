@@ -7,7 +7,7 @@ account, with no approximation. Lapses too depend only on g, and so scale a whol
 The work on a path is therefore bounded by guarantees x years, however many model points there are.
 """
 
-from typing import NamedTuple, final
+from typing import NamedTuple, Self, final
 
 import equinox as eqx
 import jax
@@ -15,10 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxesg.insurance.contract_product import AbstractContracts, PolicyPayments
 from jaxesg.insurance.lapses import Lapses
-from jaxesg.insurance.product import AbstractProduct, Closing, Declaration, Opening
+from jaxesg.insurance.product import Closing, Declaration, Opening
 from jaxesg.insurance.rows import added, total
-from jaxesg.insurance.schedule import Integers, Schedule, at_year_start
+from jaxesg.insurance.schedule import Integers, LapseChange, Schedule, at_year_start
 from jaxesg.insurance.year import Year
 from jaxesg.numerics.checks import Floats
 
@@ -67,6 +68,7 @@ class _Groups(eqx.Module):
     guaranteed: _Guaranteed
     exits: Array
     lapsing: Array
+    lapse_change: LapseChange | None
 
     def start(self, lapsing: bool) -> Accounts:
         return Accounts(
@@ -105,8 +107,10 @@ class _Groups(eqx.Module):
 
         if lapses is not None and accounts.persistency is not None:
             market_yield = None if lapses.yield_term is None else year.zero_rate(lapses.yield_term)
-            share = lapses.share(year.number, rate, market_yield) * self.lapsing[row][:, None]
-            lapsed = accounts.persistency * share
+            share = lapses.share(year.number, rate, market_yield)
+            if self.lapse_change is not None:
+                share = self.lapse_change.applied(share)
+            lapsed = accounts.persistency * share * self.lapsing[row][:, None]
             closing = closing._replace(persistency=accounts.persistency - lapsed)
             guaranteed += lapses.surrender_value * lapsed * due.closing_reserves
             paid += lapses.surrender_value * lapsed * closing.bonuses
@@ -120,11 +124,12 @@ class _Groups(eqx.Module):
 
 
 @final
-class Book(AbstractProduct):
+class Book(AbstractContracts):
     """Endowments or annuities. Its state is the `Accounts` of its pools and of its single points."""
 
     shares_profit = True
 
+    future: Schedule
     parts: tuple[_Groups, ...]
     lapses: Lapses | None
     initial_reserves: Array
@@ -149,13 +154,19 @@ class Book(AbstractProduct):
         )
         # A rate after a contract's end moves nothing, so only annuities differ in when they can lapse.
         lapsing = np.maximum(future.lapsing, (future.lapsing + future.ending).min(axis=0))
-        self.lapses = lapses if lapsing.any() else None
+        self.future, change = future, future.lapse_change
+        self.lapses = lapses if lapsing.any() or future.surrenderable.any() else None
 
         def groups(first: Integers, totals: list[Floats], exits: Floats) -> _Groups:
             guarantee, paid, window = jax.device_put((future.guarantee[first], exits, lapsing[:, first]))
-            return _Groups(guarantee, _Guaranteed(*jax.device_put(totals)), paid, window)
+            own = None if change is None else LapseChange(change.factor[first, None], change.limit)
+            return _Groups(
+                guarantee, _Guaranteed(*jax.device_put(totals)), paid, window, jax.device_put(own)
+            )
 
-        keys = [future.guarantee, *([] if self.lapses is None else [lapsing.sum(axis=0)])]
+        keys = [future.guarantee]
+        if self.lapses is not None:
+            keys += [lapsing.sum(axis=0), *([] if change is None else [change.segment])]
         pools, singles = _pools_and_singles(np.column_stack(keys), len(lives))
         parts = []
         if pools:
@@ -185,6 +196,25 @@ class Book(AbstractProduct):
     @property
     def reserves(self) -> Array:
         return self.initial_reserves
+
+    def with_future(self, future: Schedule) -> Self:
+        return Book(future, self.lapses)
+
+    def policy_payments(self, declared: Floats, growth: Floats) -> PolicyPayments:
+        future, drawn = self.future, _drawn(self.future)
+        credited = np.maximum(declared[:, None], future.guarantee)
+        on_reserves = (credited - future.guarantee) * (future.opening_reserve + future.valuation_premium)
+        grown, left = np.zeros_like(credited), [future.bonus_reserve]
+        for year, rate in enumerate(credited):
+            grown[year] = left[-1] * (1 + rate) + on_reserves[year]
+            left.append((1 - drawn[year]) * grown[year])
+        return PolicyPayments(
+            future.on_death + grown,
+            future.on_survival + drawn * grown,
+            future.reserves + np.array(left),
+            future.on_death[0] + future.bonus_reserve,
+            credited,
+        )
 
     def start(self, today: Year) -> tuple[Accounts, ...]:
         return tuple(part.start(self.lapses is not None) for part in self.parts)

@@ -16,6 +16,7 @@ from jaxesg.insurance.bonds import BondPortfolio, BondPrices, Pool, class_length
 from jaxesg.insurance.ladder import Ladder
 from jaxesg.insurance.rows import added, computed_once
 from jaxesg.insurance.year import Year
+from jaxesg.numerics.trees import updated
 
 FREE_OF_DEFAULT = ""
 
@@ -52,6 +53,10 @@ class FixedIncome(AbstractAsset):
         """The years in each class's ladder."""
         held, bought = class_lengths(self.lines), dict.fromkeys([FREE_OF_DEFAULT, *self.mix], self.term)
         return {name: max(held.get(name, 0), bought.get(name, 0)) for name in held | bought}
+
+    def with_market_values(self, values: Array) -> Self:
+        """The same lines with these given values, to be held afresh."""
+        return replace(self, lines=updated(self.lines, market_value=values), pools=None, prices=None)
 
     def held_on(self, today: Year) -> Self:
         if self.lines is not None:

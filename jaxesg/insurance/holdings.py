@@ -72,6 +72,7 @@ class IndexAsset(AbstractAsset):
     cost: Array
     index: str = eqx.field(static=True)
     price: Array | None = None
+    type: int = eqx.field(static=True, default=1)
 
     def held_on(self, today: Year) -> Self:
         price, _ = today.index(self.index)

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.insurance.assets import AssetValue
-from jaxesg.insurance.bonds import BondPrices, pays_within_years
+from jaxesg.insurance.bonds import BondPrices, pays_within_years, pooled
 from jaxesg.insurance.business import (
     ByProduct,
     build_products,
@@ -180,7 +180,11 @@ class Insurer(AbstractLiability):
         funds = added(product.funds for product in self.products.values())
         if self._portfolio is None and self.initial_equity is not None:
             return self.reserves + self.initial_equity
-        return funds + added(own.market_value for own in self.asset_values.values())
+        invested, withdrawn = (
+            added(own.market_value for own in self.asset_values.values()),
+            self._invested.withdrawn,
+        )
+        return funds + (invested if withdrawn is None else invested - withdrawn)
 
     @property
     def reserves(self) -> Array:
@@ -328,6 +332,7 @@ class Insurer(AbstractLiability):
         accounts = {
             "income": situation.income,
             "book_return": book_return,
+            "declared_rate": declaration.bonus(jnp.zeros((1, 1)))[0],
             "bonus_credited": bonus,
             "profit": profit,
             "surplus_fund": closing.fund,
@@ -394,10 +399,20 @@ class Insurer(AbstractLiability):
 @jax.jit
 def _held_at(insurer: Insurer, economy: AbstractEconomy) -> Insurer:
     """Unlike `held_on`, this sees the curves between whole years, where bonds may pay."""
-    bonds, between = insurer._invested.bonds, []
+    portfolio, between = insurer._invested, []
+    bonds = portfolio.bonds
     if pays_within_years(bonds.lines):
         between = (np.arange(1, max(bonds.lengths.values()) * _TERMS_A_YEAR) / _TERMS_A_YEAR).tolist()
-    market = economy.forward_market(
-        jnp.zeros(()), jnp.asarray(np.array([*insurer.terms, *between], float))
-    )
-    return insurer._held(insurer._year(jnp.zeros((), int), market, between))
+
+    def today(economy: AbstractEconomy) -> Year:
+        terms = jnp.asarray(np.array([*insurer.terms, *between], float))
+        return insurer._year(jnp.zeros((), int), economy.forward_market(jnp.zeros(()), terms), between)
+
+    if bonds.lines is not None and bonds.prices is None and (curve := economy.given_curve) is not None:
+        # A volatility adjustment is for the liabilities, and must not lower what the bonds are worth.
+        basic = curve.without_adjustment()
+        if basic is not curve:
+            _, prices = pooled(bonds.lines, today(economy.with_curve(basic)), None)
+            bonds = bonds.with_market_values(prices.model_value * prices.factor)
+            insurer = updated(insurer, _portfolio=portfolio.with_bonds(bonds))
+    return insurer._held(today(economy))

@@ -3,11 +3,13 @@
 from typing import final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxesg.errors import ParameterError
+from jaxesg.insurance.schedule import Schedule
 from jaxesg.models.base import Vector
 from jaxesg.numerics.checks import Floats, Numbers, count, is_traced, parameter, require
 
@@ -78,13 +80,23 @@ class Lapses(eqx.Module):
         return jnp.clip(rate + self.sensitivity * gap, self.floor, self.cap)
 
 
-def static_lapses(lapses: Lapses | None, years: int) -> tuple[Floats, float]:
-    """For contracts with no credited rate: a column of the rates by year, and the surrender value."""
+def lapses_on_a_path(
+    lapses: Lapses | None, future: Schedule, shortfall: Floats | None = None
+) -> tuple[Floats, float]:
+    """The lapse rates by year and model point, under any stress, and the surrender value.
+
+    `shortfall` is the market yield less the credited rate, for contracts that have one.
+    """
+    years = len(future.deaths)
     if lapses is None:
         return np.zeros((years, 1)), 1.0
     if is_traced(lapses.rate, lapses.surrender_value):
         raise ParameterError(
             "lapses", "of term and unit-linked policies cannot be traced: take differences instead"
         )
-    rates = np.ravel(np.asarray(lapses.rate))
-    return rates[np.minimum(np.arange(years), len(rates) - 1), None], float(lapses.surrender_value)
+    own = jax.device_get(lapses)
+    rates = np.ravel(own.rate)[np.minimum(np.arange(years), own.rate.size - 1), None]
+    if shortfall is not None:
+        rates = np.clip(rates + own.sensitivity * shortfall, own.floor, own.cap)
+    stressed = rates if future.lapse_change is None else future.lapse_change.applied(rates)
+    return stressed, float(own.surrender_value)

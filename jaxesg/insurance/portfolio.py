@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple, Self, cast, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -16,6 +17,7 @@ from jaxesg.insurance.holdings import Cash, Holding, IndexAsset
 from jaxesg.insurance.rows import added, ratio
 from jaxesg.insurance.year import Year
 from jaxesg.numerics.checks import Numbers, is_traced, parameter
+from jaxesg.simulation.engine import on_every_path
 from jaxesg.simulation.stepper import State
 
 BONDS, CASH = "bonds", "cash"
@@ -93,6 +95,7 @@ class Portfolio(eqx.Module):
     Attributes:
         weights: those of the assets without a target, fixed when they are first held.
         values: each asset's values in the market in which they were last held.
+        withdrawn: an amount that is paid out today, for which they are all sold pro rata.
     """
 
     assets: dict[str, AbstractAsset]
@@ -100,13 +103,14 @@ class Portfolio(eqx.Module):
     bands: dict[str, Array]
     weights: dict[str, Array] | None = None
     values: dict[str, AssetValue] | None = None
+    withdrawn: Array | None = None
 
     @staticmethod
     def of(given: Assets, bond_term: int) -> "Portfolio":
         """The assets as they are given."""
         assets: dict[str, AbstractAsset] = {BONDS: FixedIncome(bond_term, given.credit_mix, given.bonds)}
         for name, holding in given.holdings.items():
-            assets[name] = IndexAsset(holding.market_value, holding.book_value, name)
+            assets[name] = IndexAsset(holding.market_value, holding.book_value, name, type=holding.type)
         targets = {name: holding.target for name, holding in given.holdings.items()}
         bands = {name: holding.band for name, holding in given.holdings.items()}
         return Portfolio(assets | {CASH: Cash(given.cash)}, targets | {CASH: given.cash_target}, bands)
@@ -130,6 +134,10 @@ class Portfolio(eqx.Module):
         """The asset that takes what the others leave."""
         return cast(FixedIncome, self.assets[BONDS])
 
+    def with_bonds(self, bonds: FixedIncome) -> Self:
+        """A copy with other bonds. It must be held again."""
+        return replace(self, assets=self.assets | {BONDS: bonds})
+
     def held_on(self, today: Year) -> Self:
         """A copy whose quantities and weights are fixed if they were not yet, valued in this market."""
         assets = {name: asset.held_on(today) for name, asset in self.assets.items()}
@@ -146,7 +154,16 @@ class Portfolio(eqx.Module):
         """The state today, on one path."""
         held = self.held_on(today) if self.values is None else self
         states = {name: asset.start(today) for name, asset in held.assets.items()}
-        return PortfolioState(states, held.weights or {}, jnp.zeros(()))
+        state = PortfolioState(states, held.weights or {}, jnp.zeros(()))
+        if self.withdrawn is None:
+            return state
+        # Trading is written for a batch of paths.
+        batch, year = on_every_path(state, 1), replace(today, market=on_every_path(today.market, 1))
+        values = self.market_values(batch, year)
+        kept = 1 - ratio(self.withdrawn, added(values.values()))
+        sold = self._traded(batch, {name: kept * value for name, value in values.items()}, year)
+        alone: PortfolioState = jax.tree.map(lambda leaf: leaf[..., 0], sold)
+        return alone
 
     def book_value(self, state: PortfolioState) -> Array:
         """The book value, less the gains on the last sales, which count as next year's income."""
@@ -189,6 +206,9 @@ class Portfolio(eqx.Module):
         cut = ratio(jnp.maximum(wanted - whole, 0.0), wanted)
         amounts = {name: (1 - cut) * amount for name, amount in amounts.items()}
         amounts[BONDS] = whole - added(amounts.values())
+        return self._traded(state, amounts, year)
+
+    def _traded(self, state: PortfolioState, amounts: Mapping[str, Array], year: Year) -> PortfolioState:
         each = {n: asset.trade(state.assets[n], amounts[n], year) for n, asset in self.assets.items()}
-        gains = jnp.broadcast_to(added(gain for _, gain in each.values()), whole.shape)
+        gains = jnp.broadcast_to(added(gain for _, gain in each.values()), amounts[BONDS].shape)
         return PortfolioState({name: own for name, (own, _) in each.items()}, state.weights, gains)

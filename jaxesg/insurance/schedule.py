@@ -3,7 +3,7 @@
 For endowments with net premiums, the formulas are Zheng's (2018) (5.13) to (5.18).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,16 +26,35 @@ Integers = NDArray[np.int_]
 _MOST_OUTLIVING = 0.001
 
 
+class LapseChange(NamedTuple):
+    """A stress of the lapse rates of each model point, or of each group of them.
+
+    Attributes:
+        factor: what multiplies them.
+        limit: the most by which they fall.
+        segment: a number for each point. Only those with the same one may be pooled.
+    """
+
+    factor: Any
+    limit: Any
+    segment: Any = None
+
+    def applied(self, rates: Any) -> Any:
+        """The stressed rates, from a NumPy or a JAX array."""
+        return (self.factor * rates).clip(rates - self.limit, 1.0)
+
+
 class Schedule(NamedTuple):
     """The future of one product's model points. Amounts are those of one contract.
 
-    The first three have an entry for each point. The others have a row for each year from today as well,
+    The first four have an entry for each point. The others have a row for each year from today as well,
     and their amounts are zero once a contract has ended.
 
     Attributes:
         count: the contracts in force today.
         guarantee: their guaranteed rate.
         bonus_reserve: the bonuses credited so far.
+        surrenderable: 1 where it can be surrendered today.
         deaths: the expected probability of dying in the year.
         ending: 1 from the contract's last year on.
         lapsing: 1 where it can be surrendered at the year's end.
@@ -45,11 +64,13 @@ class Schedule(NamedTuple):
         on_survival: paid then to a survivor.
         opening_reserve: the reserve before the premium.
         closing_reserve: that at the year's end, after its payment.
+        lapse_change: any stress of the lapse rates.
     """
 
     count: Floats  # type: ignore[assignment]
     guarantee: Floats
     bonus_reserve: Floats
+    surrenderable: Floats
     deaths: Floats
     ending: Floats
     lapsing: Floats
@@ -59,6 +80,7 @@ class Schedule(NamedTuple):
     on_survival: Floats
     opening_reserve: Floats
     closing_reserve: Floats
+    lapse_change: LapseChange | None = None
 
     @property
     def staying(self) -> Floats:
@@ -69,6 +91,11 @@ class Schedule(NamedTuple):
     def benefits(self) -> Floats:
         """The expected payment at a year's end, for a contract in force at its start."""
         return self.deaths * self.on_death + (1 - self.deaths) * self.on_survival
+
+    @property
+    def reserves(self) -> Floats:
+        """The reserve today, and then at each year's end."""
+        return np.vstack([self.opening_reserve[:1], self.closing_reserve])
 
     def lives(self, lapse_rates: Floats | float = 0.0) -> Floats:
         """The contracts in force at each year's start."""
@@ -129,6 +156,7 @@ def schedule(
         count=points.count[rows],
         guarantee=guarantee,
         bonus_reserve=points.bonus_reserve[rows],
+        surrenderable=(elapsed < term).astype(float),
         deaths=from_today(expected),
         ending=(ahead >= length - 1).astype(float),
         lapsing=(ahead < term - 1).astype(float),

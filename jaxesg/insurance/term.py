@@ -1,26 +1,31 @@
 """Term assurance, whose payments do not depend on the market."""
 
-from typing import final
+from typing import Self, final
 
 import jax
 import numpy as np
 from jax import Array
 
-from jaxesg.insurance.lapses import Lapses, static_lapses
-from jaxesg.insurance.product import AbstractProduct, Closing, Declaration, Opening
+from jaxesg.insurance.contract_product import AbstractContracts, PolicyPayments
+from jaxesg.insurance.lapses import Lapses, lapses_on_a_path
+from jaxesg.insurance.product import Closing, Declaration, Opening
 from jaxesg.insurance.schedule import Schedule
 from jaxesg.insurance.year import Year
+from jaxesg.numerics.checks import Floats
 
 
 @final
-class TermAssurance(AbstractProduct):
+class TermAssurance(AbstractContracts):
     """Contracts without bonuses. They have no state: `totals` has a row for each year."""
 
+    future: Schedule
+    lapses: Lapses | None
     totals: Array
     initial_reserves: Array
 
     def __init__(self, future: Schedule, lapses: Lapses | None) -> None:
-        rates, surrender_value = static_lapses(lapses, len(future.deaths))
+        self.future, self.lapses = future, lapses
+        rates, surrender_value = lapses_on_a_path(lapses, future)
         lapsed, reserves = rates * future.lapsing, future.staying * future.closing_reserve
         per_contract = (
             1.0,
@@ -41,6 +46,13 @@ class TermAssurance(AbstractProduct):
     @property
     def reserves(self) -> Array:
         return self.initial_reserves
+
+    def with_future(self, future: Schedule) -> Self:
+        return TermAssurance(future, self.lapses)
+
+    def policy_payments(self, declared: Floats, growth: Floats) -> PolicyPayments:
+        future = self.future
+        return PolicyPayments(future.on_death, future.on_survival, future.reserves, future.on_death[0])
 
     def opening(self, state: tuple[()], year: Array) -> Opening:
         policies, premiums, *_ = self.totals[year - 1]

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxesg.insurance.lapses import Lapses, static_lapses
-from jaxesg.insurance.product import AbstractProduct, Closing, Declaration, Opening
+from jaxesg.insurance.contract_product import AbstractContracts, PolicyPayments
+from jaxesg.insurance.lapses import Lapses, lapses_on_a_path
+from jaxesg.insurance.product import Closing, Declaration, Opening
 from jaxesg.insurance.rows import total
 from jaxesg.insurance.schedule import Schedule
 from jaxesg.insurance.year import Year
@@ -35,13 +36,15 @@ class Funds(NamedTuple):
 
 
 @final
-class UnitLinked(AbstractProduct):
+class UnitLinked(AbstractContracts):
     """Funds that follow one index.
 
     Attributes:
         price: that of the index at which the funds have `fund_value`, or None until they are held.
     """
 
+    future: Schedule
+    lapses: Lapses | None
     by_year: _Years
     fund_value: Array
     fee: Array
@@ -52,7 +55,8 @@ class UnitLinked(AbstractProduct):
     def __init__(
         self, future: Schedule, lapses: Lapses | None, fund_value: Floats, fee: Floats, index: str
     ) -> None:
-        rates, surrender_value = static_lapses(lapses, len(future.deaths))
+        self.future, self.lapses = future, lapses
+        rates, surrender_value = lapses_on_a_path(lapses, future)
         lives = future.lives(rates)
         staying = lives * future.staying
         tables = (
@@ -74,6 +78,23 @@ class UnitLinked(AbstractProduct):
     @property
     def funds(self) -> Array:
         return self.by_year.lives[0] @ self.fund_value
+
+    @property
+    def indices(self) -> tuple[str, ...]:
+        return (self.index,)
+
+    def with_future(self, future: Schedule) -> Self:
+        fund_value, fee = jax.device_get((self.fund_value, self.fee))
+        return updated(UnitLinked(future, self.lapses, fund_value, fee, self.index), price=self.price)
+
+    def policy_payments(self, declared: Floats, growth: Floats) -> PolicyPayments:
+        future, funds = self.future, [np.asarray(self.fund_value)]
+        for premium, earned in zip(future.premium, growth, strict=True):
+            funds.append((funds[-1] + premium) * earned * (1 - np.asarray(self.fee)))
+        paid = np.maximum(funds[1:], future.on_death)
+        return PolicyPayments(
+            paid, future.ending * paid, np.array(funds), np.maximum(funds[0], future.on_death[0])
+        )
 
     def held_on(self, today: Year) -> Self:
         price, _ = today.index(self.index)

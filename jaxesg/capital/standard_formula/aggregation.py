@@ -1,7 +1,7 @@
 """From the charges to the SCR and the MCR. All of it is plain arithmetic on numbers."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,9 +57,15 @@ class Requirement(NamedTuple):
     scr: float
 
 
-def _combined(charges: Charges, names: Sequence[str], correlation: Floats) -> float:
-    amounts = np.array([charges.get(name, 0.0) for name in names])
-    return float(np.sqrt(max(amounts @ correlation @ amounts, 0.0)))
+def _combined(charges: Mapping[str, Any], names: Sequence[str], correlation: Floats) -> Any:
+    """The correlated sum of numbers, or of arrays of them."""
+    amounts = np.stack(np.broadcast_arrays(*(charges.get(name, 0.0) for name in names)), axis=-1)
+    return np.sqrt(np.maximum((amounts @ correlation * amounts).sum(axis=-1), 0.0))
+
+
+def life_module(charges: Mapping[str, Any], rules: Rules) -> Any:
+    """The life underwriting charge, from numbers or arrays. That of lapses is under `lapse`."""
+    return _combined(charges, _LIFE, rules["life_correlation"])
 
 
 def modules(charges: Charges, interest: str, lapse: str, rules: Rules) -> dict[str, float]:
@@ -73,7 +79,7 @@ def modules(charges: Charges, interest: str, lapse: str, rules: Rules) -> dict[s
         down = [rules["rates_down_correlation"]] * 2 + [rules["rates_down_spread_correlation"]]
         market[0, 1:4] = market[1:4, 0] = down
     found["market"] = _combined(found, _MARKET, market)
-    found["life"] = _combined(found, _LIFE, rules["life_correlation"])
+    found["life"] = life_module(found, rules)
     found["bscr"] = _combined(found, _MODULES, rules["basic_correlation"])
     return found
 
@@ -83,16 +89,20 @@ def worst(scenarios: Sequence[str], gross: Charges, net: Charges) -> str:
     return max(scenarios, key=lambda name: (max(net.get(name, 0.0), 0.0), gross.get(name, 0.0)))
 
 
-def operational(bscr: float, volumes: Volumes, rules: Rules) -> float:
-    """The charge for operational risk (article 204)."""
-    earned = np.array([volumes.premiums, volumes.non_life[0]])
-    prior = np.array([volumes.prior_premiums, volumes.non_life[1]])
-    growth = np.maximum(earned - rules["operational_growth"] * prior, 0.0)
-    provisions = [volumes.guaranteed + volumes.discretionary + volumes.other, volumes.non_life[2]]
-    on_premiums = rules["operational_premiums"] @ (earned + growth)
-    on_provisions = rules["operational_provisions"] @ np.maximum(provisions, 0.0)
-    capped = min(rules["operational_cap"] * bscr, max(on_premiums, on_provisions))
-    return float(capped + rules["operational_unit_linked"] * volumes.unit_linked_expenses)
+def operational(bscr: Any, volumes: Volumes, rules: Rules) -> Any:
+    """The charge for operational risk (article 204), from numbers or from arrays by year."""
+    life = (
+        volumes.premiums,
+        volumes.prior_premiums,
+        volumes.guaranteed + volumes.discretionary + volumes.other,
+    )
+    on_premiums = on_provisions = 0.0
+    for n, (earned, prior, provisions) in enumerate((life, volumes.non_life)):
+        growth = np.maximum(earned - rules["operational_growth"] * prior, 0.0)
+        on_premiums += rules["operational_premiums"][n] * (earned + growth)
+        on_provisions += rules["operational_provisions"][n] * np.maximum(provisions, 0.0)
+    capped = np.minimum(rules["operational_cap"] * bscr, np.maximum(on_premiums, on_provisions))
+    return capped + rules["operational_unit_linked"] * volumes.unit_linked_expenses
 
 
 def requirement(

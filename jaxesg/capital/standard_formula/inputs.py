@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from jaxesg.capital.standard_formula.aggregation import symmetric_adjustment, within_corridor
 from jaxesg.errors import ParameterError
 from jaxesg.numerics.checks import concrete
+from jaxesg.regulation.rules import Rules
 
 UNRATED = "unrated"
 # Implementing Regulation (EU) 2016/1800 maps the usual scale of ratings so.
@@ -86,3 +88,10 @@ def credit_step(inputs: StandardFormulaInputs, rating: str) -> int:
             "credit_steps", f"must give the credit quality step of the class '{rating}'"
         )
     return 7 if step == UNRATED else int(step)
+
+
+def equity_adjustment(inputs: StandardFormulaInputs, rules: Rules) -> float:
+    """The symmetric adjustment that those rules allow."""
+    if inputs.equity_index is not None:
+        return symmetric_adjustment(inputs.equity_index[0], inputs.equity_index[1], rules)
+    return within_corridor(inputs.symmetric_adjustment or 0.0, rules)
