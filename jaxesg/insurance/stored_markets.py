@@ -101,6 +101,7 @@ class StoredMarkets:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.unusable: dict[str, str] = {}
+        self._estimated: dict[float, list[str]] = {}
         self._terms, self._extrapolate = terms, extrapolate
         self._series = {name: x for name, x in series.items() if not _BOND.fullmatch(name)}
         self._years = np.arange(float(series["deflator"].shape[1]))
@@ -157,6 +158,11 @@ class StoredMarkets:
                 rest[_paid_by(name)] = np.exp(spread[:, 0])
                 if name in self._curves:
                     curves[name] = bonds * np.exp(spread[:, 1:] - spread[:, :1])
+        for end, names in self._estimated.items():
+            self.notes.append(
+                f"The certainty-equivalent path takes today's {', '.join(names)} beyond year {end:g} "
+                "from the set's means, with their sampling error."
+            )
         # Over the total return's value, which should be 1, most of the sampling error cancels.
         prices = {n: value(x) / value(self._returns[n]) / discount for n, x in self._prices.items()}
         return _market(rest, bonds, prices, dict.fromkeys(prices, 1 / discount), curves)
@@ -187,7 +193,7 @@ class StoredMarkets:
         by_curve = self._log_curve(np.clip(maturities, reach, end)) - self._log_curve(np.array([reach]))
         longest = np.exp(self._risk_free(np.array([reach]))[..., 0])
         means = np.log((self._series["deflator"] * longest).mean(axis=0))
-        far = self._beyond("discount factors", end, maturities, reach, means)
+        far = self._beyond(_RISK_FREE, end, maturities, reach, means)
         return np.asarray(near.reshape(maturities.shape) + by_curve + far)
 
     def _spread_today(self, name: str, maturities: Floats) -> Floats:
@@ -198,16 +204,13 @@ class StoredMarkets:
         paid = self._series[_paid_by(name)] * np.exp(self._spread(name, np.array([reach]))[..., 0])
         means = np.log((longest * paid).mean(axis=0) / longest.mean(axis=0))
         used = maturities if name in self._curves else maturities[:, :1]
-        far = self._beyond(f"prices of {name}", reach, used, reach, means)
+        far = self._beyond(name, reach, used, reach, means)
         return np.asarray(near.reshape(maturities.shape) + far)
 
-    def _beyond(self, what: str, end: float, maturities: Floats, term: float, means: Floats) -> Floats:
+    def _beyond(self, name: str, end: float, maturities: Floats, term: float, means: Floats) -> Floats:
         """The change in a log price past `end`, from the value of the bond of `term` at each year."""
         if maturities.max() > end:
-            self.notes.append(
-                f"The certainty-equivalent path takes today's {what} beyond year {end:g} from the "
-                "set's means, with their sampling error."
-            )
+            self._estimated.setdefault(end, []).append(name)
         at = self._years + term
         return np.asarray(np.interp(np.maximum(maturities, end), at, means) - np.interp(end, at, means))
 

@@ -106,7 +106,7 @@ def test_without_a_curve_the_certain_path_comes_from_the_set(table, whole):
         one.by_year["benefits_and_expenses"].certainty_equivalent[2] for one in (found, whole)
     )
     assert corporate == pytest.approx(exact, abs=4 * whole.best_estimate.se)
-    assert "discount factors beyond year 7" in found.notes[0]
+    assert "today's zcb, " in found.notes[0] and "beyond year 7" in found.notes[0]
 
 
 def test_either_series_of_an_index_serves_with_its_dividend_yield(table, whole):

@@ -87,6 +87,7 @@ def test_an_exported_set_gives_the_same_results_without_any_model():
     found = as_json("run", "stored.toml", "-o", "out")["value"]
     for key in ("assets", "own_funds", "own_funds_se", "future_bonuses", "leakage", "paths"):
         assert found[key] == pytest.approx(expected[key], rel=1e-9)
+    assert found["warnings"] == expected["warnings"] != []
     assert found["stored_set"]["files"] == ["scenarios.wide.csv"]
     assert "beyond year 3" in found["stored_set"]["notes"][0]
     assert as_json("repeat", "out", "-o", "again")["identical"]

@@ -131,6 +131,7 @@ COMMAND = Command(
     in_run=lambda spec: spec.insurer or spec.valuation,
     first_checks=[_check_tables],
     checks=[_check_scenarios],
+    warnings=lambda result: result.valuation.warnings,
     passed=lambda result: result.valuation.leakage_passed,
     of_insurer=True,
 )

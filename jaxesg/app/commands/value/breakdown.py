@@ -11,8 +11,6 @@ from jaxesg.insurance.detailed_valuation import DetailedValuation, ProductValue
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
 
-Amount = Estimate[float] | float
-
 _PAYMENTS = {
     "premiums": "premiums",
     "benefits_and_expenses": "benefits and expenses",
@@ -34,35 +32,33 @@ def describe_products(found: DetailedValuation, money: Money) -> Blocks:
     if not found.products:
         return
 
-    def split(label: str, part: ProductValue | DetailedValuation) -> Row:
-        amounts = part.guaranteed, part.future_bonuses, part.best_estimate
-        return label, *(text for amount in amounts for text in money.with_error(amount))
+    def lines(amounts: dict[str, Estimate[float] | float]) -> list[Row]:
+        return [(f"  {label}", *money.with_error(amount)) for label, amount in amounts.items()]
 
-    yield Table(
-        "Best estimate by product",
-        ("", "guaranteed", "std. error", "future bonuses", "std. error", "total", "std. error"),
-        [*(split(*product) for product in found.products.items()), Total(split("all", found))],
-        "Future bonuses are the discretionary benefits. All the rest counts as guaranteed.",
-    )
-    rows: list[Row] = []
+    def split(part: ProductValue | DetailedValuation) -> list[Row]:
+        return lines({"guaranteed": part.guaranteed, "future bonuses": part.future_bonuses})
+
+    estimates: list[Row] = []
+    values: list[Row] = []
     for name, product in found.products.items():
-        linked: dict[str, Amount] = {
-            "funds today": product.funds,
-            "cost of guarantees": product.guarantee_costs,
-        }
-        amounts: dict[str, Amount] = {
-            "benefits": product.benefits,
-            "expenses": product.expenses,
-            "premiums": product.premiums,
-            **(linked if product.funds or product.guarantee_costs.value else {}),
-            **({"book reserves": product.reserves} if product.reserves else {}),
-        }
-        for n, (label, amount) in enumerate(amounts.items()):
-            rows.append(("" if n else name, label, *money.with_error(amount)))
-    caption = (
-        "The best estimate is benefits and expenses less premiums. Benefits include any guarantees."
-    )
-    yield Detail([Table("Present values by product", ("", *AMOUNT_HEADINGS), rows, caption, labels=2)])
+        estimates.append((name, *money.with_error(product.best_estimate)))
+        if product.future_bonuses.value:
+            estimates += split(product)
+        if product.funds or product.guarantee_costs.value:
+            estimates += lines(
+                {"of which funds": product.funds, "of which guarantees": product.guarantee_costs}
+            )
+        values.append((name, "", ""))
+        values += lines(
+            {"benefits": product.benefits, "expenses": product.expenses, "premiums": product.premiums}
+        )
+        values += lines({"book reserves today": product.reserves} if product.reserves else {})
+    if len(found.products) > 1:
+        estimates += [Total(("all", *money.with_error(found.best_estimate))), *split(found)]
+    caption = "Future bonuses are the discretionary benefits. All the rest counts as guaranteed."
+    yield Table("Best estimate by product", AMOUNT_HEADINGS, estimates, caption)
+    caption = "A product's best estimate is its benefits and expenses less its premiums."
+    yield Detail([Table("Present values by product", AMOUNT_HEADINGS, values, caption)])
 
 
 def describe_assets(found: DetailedValuation, money: Money) -> Blocks:
