@@ -58,6 +58,7 @@ def test_the_deflated_columns_add_up_to_the_balance_sheet(found):
     assert table.loc["deflated", "book_return"].isna().all()
 
 
+@pytest.mark.slow
 def test_a_years_mean_and_its_error_are_those_of_the_scenarios_pairs(economy, found):
     deflators = jaxesg.simulate(economy, replace(SETTINGS, years=12)).deflator[:, 1:]
     pairs = deflators.reshape(24, 2, 12).mean(axis=1)

@@ -142,10 +142,12 @@ def test_a_heat_map_shows_model_less_market(results):
 
 def test_the_tables_of_amounts_add_up(results):
     page, rounding = page_of(results), 4 * 0.5  # this book's amounts are shown in whole units
-    sheet, parts = (
-        [figure(row[1]) for row in cells(table)[1:]]
+    sheet, parts, product, _, assets, premiums = (
+        [figure(row[1] or "0") for row in cells(table)[1:]]
         for table in section(page, "balance-sheet").iter("table")
     )
+    assert [product[0], assets[-1]] == pytest.approx([sheet[0], -sheet[3]], abs=rounding)
+    assert sum(premiums[:-1]) == pytest.approx(premiums[-1], abs=rounding)
     assert sheet[0] + sheet[2] + sheet[3] == pytest.approx(sheet[4], abs=rounding)
     assert [sum(parts[:3]), sum(parts[3:5])] == pytest.approx([parts[3], parts[5]], abs=rounding)
     split = next(

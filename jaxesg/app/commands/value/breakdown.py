@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxesg.app.commands.value.files import BOND_FACTORS, CASH_FLOWS
-from jaxesg.app.render.blocks import Blocks, Detail, Facts, Figure, Row, Table, Total
+from jaxesg.app.render.blocks import Blocks, Detail, Facts, Figure, Row, SideBySide, Table, Total
 from jaxesg.app.render.charts import Chart, line
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, count, number
 from jaxesg.insurance.bond_adjustment import BondAdjustment
@@ -56,9 +56,11 @@ def describe_products(found: DetailedValuation, money: Money) -> Blocks:
     if len(found.products) > 1:
         estimates += [Total(("all", *money.with_error(found.best_estimate))), *split(found)]
     caption = "Future bonuses are the discretionary benefits. All the rest counts as guaranteed."
-    yield Table("Best estimate by product", AMOUNT_HEADINGS, estimates, caption)
+    parts = Table("Best estimate by product", AMOUNT_HEADINGS, estimates, caption)
     caption = "A product's best estimate is its benefits and expenses less its premiums."
-    yield Detail([Table("Present values by product", AMOUNT_HEADINGS, values, caption)])
+    yield SideBySide(
+        [parts, Detail([Table("Present values by product", AMOUNT_HEADINGS, values, caption)])]
+    )
 
 
 def describe_assets(found: DetailedValuation, money: Money) -> Blocks:
