@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,9 +10,12 @@ from jax import Array
 from jaxesg.errors import InputError, require_choice
 from jaxesg.insurance.book import Book
 from jaxesg.insurance.contracts import PRODUCTS, ModelPoints
+from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.lapses import Lapses
+from jaxesg.insurance.liability import ProductFlows
 from jaxesg.insurance.mortality import Experience, Tables
 from jaxesg.insurance.product import AbstractProduct, Closing, Declaration, Opening
+from jaxesg.insurance.rows import added
 from jaxesg.insurance.schedule import schedule
 from jaxesg.insurance.term import TermAssurance
 from jaxesg.insurance.unit_linked import UnitLinked
@@ -73,7 +76,55 @@ def open_product(product: AbstractProduct, state: State, year: Year) -> Opening:
     )
 
 
-def step_product(
+class BusinessYear(NamedTuple):
+    """Each product's new state and its flows, and over all of them `from_funds` and `interest`."""
+
+    states: dict[str, State]
+    flows: dict[str, ProductFlows]
+    from_funds: Array
+    interest: Array
+
+
+def step_products(
+    products: Mapping[str, AbstractProduct],
+    expenses: ByProduct[Expenses],
+    states: Mapping[str, State],
+    openings: Mapping[str, Opening],
+    year: Year,
+    declaration: Declaration,
+) -> BusinessYear:
+    """A year of every product, with its expenses."""
+    moved, closings, flows = {}, [], {}
+    for name, product in products.items():
+        moved[name], closing = _step_product(product, states[name], year, declaration)
+        closings.append(closing)
+        flows[name] = _flows(openings[name], closing, of_product(expenses, name), year)
+    from_funds, interest = (
+        added(own.from_funds for own in closings),
+        added(own.interest for own in closings),
+    )
+    return BusinessYear(moved, flows, from_funds, interest)
+
+
+def _flows(opening: Opening, closing: Closing, expenses: Expenses | None, year: Year) -> ProductFlows:
+    cost = jnp.zeros(())
+    if expenses is not None:
+        prices = year.price_index if expenses.indexed else 1.0
+        cost = expenses.due(year.number, opening.policies, opening.premiums, prices)
+    amounts = ProductFlows(
+        opening.premiums,
+        closing.benefits,
+        cost,
+        closing.bonuses,
+        closing.guarantee_costs,
+        closing.reserves,
+        closing.funds,
+        opening.policies,
+    )
+    return ProductFlows(*(jnp.broadcast_to(amount, closing.benefits.shape) for amount in amounts))
+
+
+def _step_product(
     product: AbstractProduct, state: State, year: Year, declaration: Declaration
 ) -> tuple[State, Closing]:
     """A product's `step`, with an amount on every path. After its last year it pays nothing."""

@@ -1,7 +1,7 @@
 """A life insurer in run-off: its products, its assets and its management rules."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self, final
+from typing import Self, final
 
 import equinox as eqx
 import jax
@@ -12,50 +12,26 @@ from jax import Array
 from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.insurance.assets import AssetValue
 from jaxesg.insurance.bonds import BondPrices, pays_within_years, pooled
-from jaxesg.insurance.business import (
-    ByProduct,
-    build_products,
-    of_product,
-    open_product,
-    require_products,
-    step_product,
-)
+from jaxesg.insurance.business import ByProduct, build_products, require_products
 from jaxesg.insurance.contracts import PRODUCTS, ModelPoints
 from jaxesg.insurance.expenses import Expenses
 from jaxesg.insurance.lapses import Lapses
-from jaxesg.insurance.liability import AbstractLiability, CashFlows, ProductFlows, Statement
+from jaxesg.insurance.liability import AbstractLiability, CashFlows, Statement
 from jaxesg.insurance.mortality import Experience, Tables
-from jaxesg.insurance.portfolio import Assets, Portfolio, PortfolioState
-from jaxesg.insurance.product import AbstractProduct, Balances, Closing, Declaration, Opening
-from jaxesg.insurance.rows import added, as_row, computed_once, ratio
-from jaxesg.insurance.rules import DIVIDENDS, AbstractRule, Situation
-from jaxesg.insurance.surplus_fund import SurplusFund, declare_from_fund, settle_fund, start_fund
+from jaxesg.insurance.portfolio import Assets, Portfolio
+from jaxesg.insurance.product import AbstractProduct
+from jaxesg.insurance.rows import added
+from jaxesg.insurance.rules import DIVIDENDS, AbstractRule
+from jaxesg.insurance.surplus_fund import SurplusFund, start_fund
 from jaxesg.insurance.year import Year
+from jaxesg.insurance.yearly_step import Company, InsurerState, yearly_step
 from jaxesg.numerics.checks import Numbers, count, is_traced, parameter
 from jaxesg.numerics.trees import updated
 from jaxesg.simulation.engine import on_every_path
 from jaxesg.simulation.market import AbstractEconomy, Market
-from jaxesg.simulation.stepper import State
 
 # Log-linear between so many terms a year, a curve is right to about 1e-8.
 _TERMS_A_YEAR = 256
-# A book value below this share of the market value is what rounding leaves once all is paid out.
-_ROUNDING = 1e-9
-
-
-class InsurerState(NamedTuple):
-    """The balance sheet after rebalancing, and the price at which the next premiums are deposited."""
-
-    portfolio: PortfolioState
-    products: dict[str, State]
-    reserves: Array
-    surplus_fund: Array | None
-    one_year_bond: Array
-
-    @property
-    def fund(self) -> Array:
-        """The amount in the surplus fund."""
-        return jnp.zeros(()) if self.surplus_fund is None else self.surplus_fund[-1]
 
 
 @final
@@ -133,7 +109,7 @@ class Insurer(AbstractLiability):
             self.products[name] = product
         require_products("expenses", expenses, (*PRODUCTS, *(products or ())))
         self.expenses = dict(expenses) if isinstance(expenses, Mapping) else expenses
-        if surplus_fund is not None and not self._last_bonus_year:
+        if surplus_fund is not None and not any(own.bonus_years for own in self.products.values()):
             raise ParameterError("surplus_fund", "needs a product that shares in profit")
         self.surplus_fund = surplus_fund
         if dividends is None:
@@ -177,14 +153,11 @@ class Insurer(AbstractLiability):
 
     @property
     def assets(self) -> Array:
-        funds = added(product.funds for product in self.products.values())
         if self._portfolio is None and self.initial_equity is not None:
             return self.reserves + self.initial_equity
-        invested, withdrawn = (
-            added(own.market_value for own in self.asset_values.values()),
-            self._invested.withdrawn,
-        )
-        return funds + (invested if withdrawn is None else invested - withdrawn)
+        values = [own.market_value for own in self.asset_values.values()]
+        whole = added([*values, *(product.funds for product in self.products.values())])
+        return whole if self._invested.withdrawn is None else whole - self._invested.withdrawn
 
     @property
     def reserves(self) -> Array:
@@ -212,10 +185,6 @@ class Insurer(AbstractLiability):
     def _provisions(self) -> Array:
         fund = [] if self.surplus_fund is None else [self.surplus_fund.balance.sum()]
         return added([*(product.reserves for product in self.products.values()), *fund])
-
-    @property
-    def _last_bonus_year(self) -> int:
-        return max(product.bonus_years for product in self.products.values())
 
     @property
     def _invested(self) -> Portfolio:
@@ -262,138 +231,16 @@ class Insurer(AbstractLiability):
     def step_accounts(
         self, state: InsurerState, year: Array, market: Market
     ) -> tuple[InsurerState, CashFlows, Statement]:
-        # Written for a batch, because vmap would put the paths first and the short ladders last,
-        # which leaves the processor's vector lanes idle.
-        now, portfolio, fund = self._year(year, market), self._invested, self.surplus_fund
-        openings = {n: open_product(own, state.products[n], now) for n, own in self.products.items()}
-        premiums = added(own.premiums - own.to_funds for own in openings.values())
-        balances = Balances(tuple(pair for own in openings.values() for pair in own.balances))
-        assets, situation = self._earn(state, now, premiums, balances)
-        any_left = situation.invested > _ROUNDING * situation.assets
-        book_return = ratio(situation.income, jnp.where(any_left, situation.invested, 0.0))
-
-        declaration = Declaration(self.participation * book_return)
-        if fund is not None and state.surplus_fund is not None:
-            declaration, during = declare_from_fund(
-                fund,
-                state.surplus_fund,
-                now,
-                balances,
-                book_return,
-                self.participation,
-                self._last_bonus_year,
-            )
-        for rule in self.rules:
-            declaration = rule.declare(declaration, situation)
-        stepped = {
-            n: step_product(own, state.products[n], now, declaration) for n, own in self.products.items()
-        }
-        by_product = {n: self._flows(n, openings[n], own, now) for n, (_, own) in stepped.items()}
-        flows = ProductFlows(*map(added, zip(*by_product.values(), strict=True)))
-        outgo = flows.benefits + flows.expenses - added(own.from_funds for _, own in stepped.values())
-        result = premiums - outgo - (flows.reserves - state.reserves)
-
-        bonus = balances.interest(declaration.bonus)
-        closing = state._replace(
-            products={n: own for n, (own, _) in stepped.items()}, reserves=flows.reserves
+        company = Company(
+            self.products,
+            self.expenses,
+            self._invested,
+            self.surplus_fund,
+            self.rules,
+            self.participation,
+            self.gain_realisation,
         )
-        if fund is not None and state.surplus_fund is not None:
-            technical = result + added(own.interest for _, own in stepped.values())
-            shared = jnp.where(year < self._last_bonus_year, technical, 0.0)
-            closing = closing._replace(
-                surplus_fund=settle_fund(fund, state.surplus_fund, during, bonus, shared)
-            )
-        profit = situation.income + result - (closing.fund - state.fund)
-
-        situation = situation._replace(
-            assets=situation.assets - outgo, provisions=closing.reserves + closing.fund
-        )
-        dividend = profit
-        for rule in self.rules:
-            dividend = rule.pay(dividend, situation)
-        dividend = computed_once(jnp.where(year == now.last, situation.assets, dividend))
-        situation = situation._replace(assets=computed_once(situation.assets - dividend))
-        targets = portfolio.target_weights(assets)
-        for rule in self.rules:
-            targets = rule.allocate(targets, situation)
-        assets = portfolio.rebalance(assets, situation.assets, targets, now)
-
-        # As in Zheng's (5.27), what the guarantees cost beyond the book return is left to the capital.
-        least = as_row(jnp.maximum(book_return, self.participation * book_return))
-        shortfall = (
-            balances.interest(lambda rate: jnp.maximum(rate, least)) - book_return * balances.total
-        )
-        in_force = (
-            profit
-            - situation.income
-            + book_return * (situation.opening_provisions + premiums)
-            + shortfall
-        )
-        accounts = {
-            "income": situation.income,
-            "book_return": book_return,
-            "declared_rate": declaration.bonus(jnp.zeros((1, 1)))[0],
-            "bonus_credited": bonus,
-            "profit": profit,
-            "surplus_fund": closing.fund,
-            "provisions": situation.provisions,
-            "book_value": portfolio.book_value(assets) + assets.sale_gains,
-            "market_value": situation.assets,
-        } | {f"market_value_{name}": own for name, own in portfolio.market_values(assets, now).items()}
-        return (
-            closing._replace(portfolio=assets, one_year_bond=market.bonds[0]),
-            CashFlows(
-                dividend, flows.benefits + flows.expenses, flows.premiums, flows.bonuses, in_force
-            ),
-            Statement(by_product, {n: jnp.broadcast_to(x, dividend.shape) for n, x in accounts.items()}),
-        )
-
-    def _earn(
-        self, state: InsurerState, now: Year, premiums: Array, balances: Balances
-    ) -> tuple[PortfolioState, Situation]:
-        """The assets at the year's end, once their payments are collected and any gains booked."""
-        portfolio, provisions = self._invested, state.reserves + state.fund
-        book_value, deposit = portfolio.book_value(state.portfolio), premiums / state.one_year_bond
-        assets, cash, income = portfolio.collect(state.portfolio, now)
-        income += deposit - premiums
-        write_downs, everything = (portfolio.realise(assets, jnp.asarray(x))[1] for x in (0.0, 1.0))
-        situation = Situation(
-            now,
-            balances,
-            invested=book_value + premiums,
-            income=income + write_downs,
-            unrealised_gains=everything - write_downs,
-            assets=deposit + cash + added(portfolio.market_values(assets, now).values()),
-            provisions=provisions,
-            opening_provisions=provisions,
-            opening_equity=book_value - provisions,
-        )
-        share = self.gain_realisation
-        for rule in self.rules:
-            share = rule.realise(share, situation)
-        closing = (now.number == now.last) | (now.number == self._last_bonus_year)
-        assets, realised = portfolio.realise(assets, jnp.where(closing, 1.0, share))
-        return assets, situation._replace(
-            income=income + realised, unrealised_gains=everything - realised
-        )
-
-    def _flows(self, product: str, opening: Opening, closing: Closing, now: Year) -> ProductFlows:
-        """A product's year, with its expenses."""
-        cost, expenses = jnp.zeros(()), of_product(self.expenses, product)
-        if expenses is not None:
-            prices = now.price_index if expenses.indexed else 1.0
-            cost = expenses.due(now.number, opening.policies, opening.premiums, prices)
-        amounts = ProductFlows(
-            opening.premiums,
-            closing.benefits,
-            cost,
-            closing.bonuses,
-            closing.guarantee_costs,
-            closing.reserves,
-            closing.funds,
-            opening.policies,
-        )
-        return ProductFlows(*(jnp.broadcast_to(amount, closing.benefits.shape) for amount in amounts))
+        return yearly_step(company, state, self._year(year, market))
 
 
 @jax.jit
