@@ -66,6 +66,7 @@ nav:
       - Capital and audit:
           - how-to/company.md
           - how-to/value-on-stored-scenarios.md
+          - how-to/standard-formula.md
           - how-to/scr.md
           - how-to/repeat.md
       - Program:
@@ -120,6 +121,7 @@ nav:
               - Scenarios: reference/run-file/scenarios.md
               - Validation: reference/run-file/validation.md
               - The insurer and its capital: reference/run-file/insurer.md
+              - The standard formula: reference/run-file/standard-formula.md
               - Studies: reference/run-file/studies.md
           - reference/input-tables.md
           - Rules of Solvency II: reference/rules.md

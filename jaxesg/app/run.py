@@ -22,6 +22,7 @@ from jaxesg.app.inputs import (
     stored_valuation,
     warnings_of,
 )
+from jaxesg.app.inputs.standard_formula import formula_of, rules_compared
 from jaxesg.app.inputs.tracing import PREMIA, Trace, rests_on, rests_on_measure, tracing
 from jaxesg.app.render.json import to_json
 from jaxesg.app.runfile.file import RunFile
@@ -29,6 +30,7 @@ from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.calibration.fit import Fit
 from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital
+from jaxesg.capital.standard_formula.result import RulesComparison, StandardFormula
 from jaxesg.insurance.detailed_valuation import DetailedValuation
 from jaxesg.io.scenario_files.style import FileLayout
 from jaxesg.io.scenario_files.write import layout_of
@@ -37,7 +39,7 @@ from jaxesg.simulation.rescaling import adjust_deflator, rescale
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.validation.verdict import Validation
 
-Result = TypeVar("Result", DetailedValuation, Capital, Validation)
+Result = TypeVar("Result", DetailedValuation, Capital, Validation, StandardFormula, RulesComparison)
 
 
 @dataclass(frozen=True)
@@ -254,8 +256,28 @@ class Run(RunInputs):
             valuation = method(self, progress)
         return self._warned(valuation, trace)
 
+    def standard_formula(self, progress: Progress | None = None) -> StandardFormula:
+        """The regulatory SCR, MCR, risk margin and own funds, under the run's `rules`.
+
+        Args:
+            progress: called with the work done so far and the total.
+        """
+        with tracing() as trace:
+            found = formula_of(self, progress)
+        return self._warned(found, trace)
+
+    def compare_rules(self, progress: Progress | None = None) -> RulesComparison:
+        """The standard formula under the rules of 2016 and of 2027, and the steps between them.
+
+        Args:
+            progress: called with the work done so far and the total.
+        """
+        with tracing() as trace:
+            found = rules_compared(self, progress)
+        return self._warned(found, trace)
+
     def scr(self, progress: Progress | None = None, *, method: AbstractMethod | None = None) -> Capital:
-        """The insurer's one-year capital requirement.
+        """The insurer's one-year capital requirement for market risk, by simulation.
 
         Args:
             progress: called with the work done so far and the total.

@@ -53,7 +53,7 @@ def test_run_takes_the_example_from_quotes_to_scr(tmp_path):
         ("simulate", "10,000 risk-neutral scenarios"),
         ("validate", "passed"),
         ("value", "3,201.2"),
-        ("scr", "Solvency ratio"),
+        ("scr", "Market risk cover"),
         ("run", "Results are in jaxesg-output"),
     ],
 )

@@ -79,7 +79,7 @@ def test_the_scr_and_the_report_are_on_disk_when_the_sensitivities_begin(monkeyp
         assert results["unfinished"]["stages"] == record["unfinished"] == ["sensitivities"]
         assert record["earlier"] == []
         page = Path(folder, "report.html").read_text(encoding="utf-8")
-        assert "This run is unfinished" in page and "Solvency ratio" in page
+        assert "This run is unfinished" in page and "Market risk cover" in page
     again = as_json("repeat", "as-killed")
     assert again["identical"] and "before it finished sensitivities" in again["warnings"][0]
 

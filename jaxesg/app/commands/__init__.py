@@ -30,7 +30,11 @@ COMMANDS = {
     "pension": Entry(".pension", "A pension saver's wealth at retirement, with its tails."),
     "claims": Entry(".claims", "Value bonds, a put and a savings contract in the five-factor model."),
     "value": Entry(".value", "The insurer's market-consistent balance sheet."),
-    "scr": Entry(".scr", "The one-year solvency capital requirement."),
+    "standard-formula": Entry(
+        ".standard_formula", "The regulatory SCR, MCR, risk margin and own funds."
+    ),
+    "compare-rules": Entry(".compare_rules", "The standard formula under the 2016 and the 2027 rules."),
+    "scr": Entry(".scr", "The one-year capital requirement for market risk, by simulation."),
     "sensitivities": Entry(".sensitivities", "Own funds' derivatives in curve, parameters and quotes."),
     "compare": Entry(".compare", "The SCR by each method: its error, paths and time."),
     "convergence": Entry(".convergence", "Measure the schemes' orders, by default on standard models."),

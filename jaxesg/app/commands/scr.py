@@ -1,27 +1,34 @@
-"""`jaxesg scr`: the capital requirement, other measures of the same loss, and where it comes from."""
+"""`jaxesg scr`: the simulated SCR, other measures of the same loss, and where it comes from."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
+from jaxesg.app.commands.cover import cover, nothing_to_cover
+from jaxesg.app.commands.standard_formula.beside_simulation import describe_beside
 from jaxesg.app.inputs import check_capital_method
 from jaxesg.app.render import blocks
 from jaxesg.app.render.blocks import Blocks, Cell, Detail, Figure, Headline, Table, Total, Verdict
 from jaxesg.app.render.charts import Chart, dots, histogram, line, rule
-from jaxesg.app.render.json import OPTIONAL, inline
+from jaxesg.app.render.json import HIDDEN, OPTIONAL, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money, number, percent
 from jaxesg.app.runfile.capital import CapitalSection
 from jaxesg.capital.explanation import Explanation, SourceOfRisk, explain
 from jaxesg.capital.requirement import Capital, risk_table
+from jaxesg.capital.standard_formula.result import StandardFormula
 from jaxesg.numerics.checks import Floats
 from jaxesg.risk.estimate import Estimate
 from jaxesg.simulation.chunks import Progress
 
 _BINS = 60
+_COVER = "Market risk cover"
+_NOT_REGULATORY = (
+    "This is not the regulatory solvency ratio: it covers market risk only, with no risk margin or tax."
+)
 _FIGURES = ("method", "scr", "own_funds", "solvency_ratio", "quantile", "confidence")
 _ACCURACY = ("inner_se", "inner_bias", "inner_paths", "interval")
 _TOTALS = ("scr", "expected_change", "diversification", "unexplained", "scenarios", "inner_paths")
@@ -99,12 +106,16 @@ class Split:
 
 @dataclass(frozen=True)
 class Requirement(CapitalSummary):
-    """`details` are the method's own figures, which differ from one method to the next."""
+    """`details` are the method's own figures, which differ from one method to the next.
+
+    `formula` is the result of an earlier stage, to be shown beside this one.
+    """
 
     details: dict[str, Any]
     risk_measures: dict[str, Estimate[float]]
     losses: Histogram
     explanation: Split | None = field(metadata=OPTIONAL)
+    formula: StandardFormula | None = field(metadata=HIDDEN)
 
 
 def _compute(context: Context, progress: Progress) -> Requirement:
@@ -116,7 +127,8 @@ def _compute(context: Context, progress: Progress) -> Requirement:
         split = Split.of(found, file.index_kinds)
         warnings += found.warnings
     outer, measures = len(capital.losses), risk_table(capital)
-    return Requirement(capital, outer, warnings, capital.details, measures, _histogram(capital), split)
+    losses, formula = _histogram(capital), context.kept(StandardFormula)
+    return Requirement(capital, outer, warnings, capital.details, measures, losses, split, formula)
 
 
 def _histogram(capital: Capital) -> Histogram:
@@ -132,11 +144,14 @@ def _histogram(capital: Capital) -> Histogram:
 def _describe(result: Requirement) -> Blocks:
     capital, check = result.capital, result.details.get("validation")
     money, tail = Money(capital.own_funds.value, capital.scr.value), percent(1 - capital.confidence)
-    for label, amount in (("Own funds", capital.own_funds), ("Capital requirement (SCR)", capital.scr)):
-        yield Headline(label, money(amount.value), f"standard error {money(amount.se)}")
+    funds, scr = money.with_error(capital.own_funds), money.with_error(capital.scr)
+    if result.formula is None:
+        yield Headline("Own funds", funds[0], f"before risk margin and tax; standard error {funds[1]}")
+    yield Headline("Simulated SCR", scr[0], f"market risk only; standard error {scr[1]}")
     yield blocks.Guide(
-        "The solvency capital requirement (SCR) is the loss of own funds over one year that is exceeded "
-        f"with a probability of {tail}. It covers market risk only."
+        "The simulated solvency capital requirement (SCR) is the loss of own funds over one year that "
+        f"is exceeded with a probability of {tail}. It covers market risk only, and own funds are here "
+        "before the risk margin and tax."
     )
     rows = [
         ("Own funds today", *money.with_error(capital.own_funds)),
@@ -156,22 +171,23 @@ def _describe(result: Requirement) -> Blocks:
     if capital.solvency_ratio is None:
         yield Detail([measures])
     else:
-        yield Headline(
-            "Solvency ratio", number(capital.solvency_ratio, ",.1%"), "own funds over the SCR"
-        )
+        share = number(capital.solvency_ratio, ",.1%")
+        yield Headline(_COVER, share, "own funds over that SCR; not the regulatory solvency ratio")
         yield Detail([blocks.SideBySide([_losses(capital, result.losses), measures])])
     if check:
         yield from _proxy(check, money)
     if result.explanation:
         yield _split(result.explanation, money)
         yield Detail([_year(result.explanation.years)], "The year in which the SCR is lost")
+    if result.formula:
+        yield from _beside(result.formula, capital, result.explanation)
     if check and not result.warnings:
         reason = f"It agrees with full revaluation in {len(check['points']):,} test scenarios."
         yield Verdict("Proxy", "good", "Agrees", reason)
     elif not result.warnings:
         reason = "The SCR comes from revaluing the book by simulation, not from a proxy."
         yield Verdict("Capital method", "good", "Full revaluation", reason)
-    yield _solvency(capital, money)
+    yield _cover(capital, money)
 
 
 def _losses(capital: Capital, losses: Histogram) -> Figure:
@@ -240,6 +256,13 @@ def _split(split: Split, money: Money) -> Table:
     )
 
 
+def _beside(formula: StandardFormula, capital: Capital, split: Split | None) -> Blocks:
+    if split is None:
+        return describe_beside(formula, capital, {}, None)
+    sources = {one.label: (one.risk, one.figures.stand_alone) for one in split.sources}
+    return describe_beside(formula, capital, sources, split.totals.expected_change)
+
+
 def _year(found: Explanation) -> Table:
     rows = []
     for kind in _MOVES:
@@ -264,27 +287,18 @@ def _check_method(context: Context) -> None:
     check_capital_method(context.inputs, context.inputs.capital_method)
 
 
-def _solvency(capital: Capital, money: Money) -> Verdict:
+def _cover(capital: Capital, money: Money) -> Verdict:
     funds, scr, (low, high) = capital.own_funds.value, capital.scr.value, capital.interval
     if capital.solvency_ratio is None:
         reason = f"The book shows no loss over one year at {percent(capital.confidence)} confidence."
-        if funds < 0:
-            reason += f" But own funds are {money(funds)} already."
-            return Verdict("Solvency ratio", "bad", "In deficit", reason)
-        return Verdict("Solvency ratio", "neutral", "No capital required", reason)
-    share, needed = number(capital.solvency_ratio, ",.1%"), f"the SCR of {money(scr)}"
-    if min(low, scr) <= funds <= max(high, scr):
-        reason = f"Own funds of {money(funds)} are too close to {needed} for this run to tell apart."
-        return Verdict("Solvency ratio", "caution", f"{share}, borderline", reason)
-    if funds < scr:
-        reason = f"Own funds of {money(funds)} fall short of {needed} by {money(scr - funds)}."
-        return Verdict("Solvency ratio", "bad", f"{share}, not covered", reason)
-    reason = f"Own funds of {money(funds)} exceed {needed} by {money(funds - scr)}."
-    return Verdict("Solvency ratio", "good", f"{share}, covered", reason)
+        return nothing_to_cover(_COVER, funds, reason, money)
+    in_doubt = min(low, scr) <= funds <= max(high, scr)
+    verdict = cover(_COVER, funds, scr, "the simulated SCR", in_doubt, money)
+    return replace(verdict, reason=f"{verdict.reason} {_NOT_REGULATORY}")
 
 
 COMMAND = Command(
-    "Solvency capital",
+    "Simulated SCR",
     _compute,
     _describe,
     in_run=lambda spec: spec.capital,

@@ -19,11 +19,15 @@ from jaxesg.numerics.checks import Floats
 _AMOUNTS, _SHARES = ("assets",), ("solvency_ratio", "max_error", "rmse_relative")
 _WORDS = {
     "scr": "SCR",
+    "bscr": "basic SCR",
+    "mcr": "MCR",
+    "linear_mcr": "linear MCR",
     "tvog": "time value of options and guarantees",
     "quantile": "own funds at the quantile",
     "max_error": "largest martingale error",
     "rmse_relative": "relative error of the fit",
 }
+_WORDS_OF_STAGE = {("scr", "solvency_ratio"): "market risk cover"}
 _YEARS = (1, 5, 10, 20, 30, 60)
 
 
@@ -83,7 +87,8 @@ def _figures(then: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[Row]:
                 cells = [money(a), errors[0], money(b), errors[1], money(b - a, signed=True)]
             else:
                 continue
-            yield [label, ": ".join([*owners, _WORDS.get(name, name.replace("_", " "))]), *cells]
+            words = _WORDS_OF_STAGE.get((stage, name)) or _WORDS.get(name, name.replace("_", " "))
+            yield [label, ": ".join([*owners, words]), *cells]
             label = ""
 
 

@@ -25,11 +25,12 @@ Values = Sequence[Any] | NDArray[Any]
 
 @dataclass(frozen=True)
 class Axis:
-    """If `log`, then `low` and `high` are logarithms to base 10."""
+    """If `log`, then `low` and `high` are logarithms to base 10. Any `names` stand at 0, 1 and so on."""
 
     low: float
     high: float
     log: bool = False
+    names: Sequence[str] = ()
 
     @staticmethod
     def around(values: Floats, margin: float = 0.0, log: bool = False) -> "Axis":
@@ -50,6 +51,10 @@ class Axis:
     @property
     def ticks(self) -> list[tuple[float, str]]:
         """The place and the label of each tick."""
+        if self.names:
+            return list(
+                zip(self.place(np.arange(len(self.names), dtype=float)), self.names, strict=True)
+            )
         power = math.floor(math.log10((self.high - self.low) / _MOST_TICKS))
         power = max(power, 0) if self.log else power
         for step in (size * 10.0**power for size in (1, 2, 5, 10, 20)):
@@ -124,16 +129,19 @@ def histogram(edges: Values, heights: Values, label: str, style: Style = "medium
 
 @dataclass(frozen=True)
 class Chart:
-    """Marks on one pair of axes, drawn in their order."""
+    """Marks on one pair of axes, drawn in their order. Any `x_names` label 0, 1 and so on."""
 
     title: str
     x_label: str
     y_label: str
     marks: Sequence[Mark]
     log_y: bool = False
+    x_names: Sequence[str] = ()
 
     @cached_property
     def x(self) -> Axis:
+        if self.x_names:
+            return Axis(-0.5, len(self.x_names) - 0.5, names=self.x_names)
         margin = 0.04 * any(mark.kind == "dots" and mark.style != "fault" for mark in self.marks)
         return Axis.around(np.concatenate([mark.x for mark in self.marks]), margin)
 

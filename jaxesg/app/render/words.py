@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from typing import TypeVar
 
@@ -54,6 +54,11 @@ def percent(share: float) -> str:
 def count(items: int, noun: str) -> str:
     """Such as "1 year" or "1,000 years"."""
     return f"{items:,} {noun}{'s' * (items != 1)}"
+
+
+def listed(words: Sequence[str], joint: str = "and") -> str:
+    """Such as "a, b and c"."""
+    return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 class Money:

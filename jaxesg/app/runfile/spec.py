@@ -19,6 +19,7 @@ from jaxesg.app.runfile.rules import Parameters, RulesName, rules_with
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.app.runfile.section import Day, Whole, refusal
 from jaxesg.app.runfile.signatures import default_of
+from jaxesg.app.runfile.standard_formula import StandardFormulaSection
 from jaxesg.app.runfile.stored_set import ValuationSection
 from jaxesg.app.runfile.stresses import Stresses
 from jaxesg.app.runfile.studies import ClaimsSection, ConvergenceSection, MomentsSection, PensionSection
@@ -53,6 +54,7 @@ class Spec(EconomySections):
     insurer: InsurerSection | None = None
     valuation: ValuationSection | None = None
     sensitivities: SensitivitiesSection | None = None
+    standard_formula: StandardFormulaSection | None = None
     capital: CapitalSection | None = None
     origins: dict[str, Origin] = {}
 

@@ -71,7 +71,7 @@ def test_an_earlier_run_is_compared_figure_by_figure():
     for expected in (
         ["scr", "own funds", "3,000.0", "2.0", "2,400.0", "2.0", "-600.0"],
         ["", "SCR", "1,500.0", "9.0", "1,600.0", "9.0", "+100.0"],
-        ["", "solvency ratio", "200.00%", "", "150.00%", "", "-50.00%"],
+        ["", "market risk cover", "200.00%", "", "150.00%", "", "-50.00%"],
         ["10", "2.000", "2.150", "+15.0"],
         ["rates.sigma", "0.01", "0.012"],
         ["curve.swaps", "swaps.csv (aaaaaaaa)", "swaps.csv (bbbbbbbb)"],

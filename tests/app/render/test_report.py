@@ -84,15 +84,15 @@ def test_a_run_writes_the_page_that_its_results_give():
     page = page_of(with_many_pairs(results, ["a", "b"]))
     assert [one.get("id") for one in page.iter("section")] == [
         *("verdicts", "curve", "calibration", "history", "scenarios", "validation", "volatilities"),
-        *("correlations", "theoretical-moments", "balance-sheet", "solvency-capital"),
+        *("correlations", "theoretical-moments", "balance-sheet", "simulated-scr"),
         "how-this-run-was-made",
     ]
     assert list(verdicts(page)) == [
         *("Calibration", "Rescaling", "Validation", "Stressed sets", "Plausibility"),
-        *("Leakage", "Proxy", "Solvency ratio"),
+        *("Leakage", "Proxy", "Market risk cover"),
     ]
     headlines = [text(label) for label in section(page, "verdicts").iter("dt")]
-    assert headlines == ["Own funds", "Capital requirement (SCR)", "Solvency ratio", "Scenarios"]
+    assert headlines == ["Own funds", "Simulated SCR", "Market risk cover", "Scenarios"]
     assert all(text(one.find("figcaption")) for one in page.iter("figure"))
     assert not re.search(r"https?:|<script|url\(|@import| src=", written)
     assert "<b>quotes & more.csv" in text(section(page, "how-this-run-was-made"))
@@ -151,9 +151,7 @@ def test_the_tables_of_amounts_add_up(results):
     assert sheet[0] + sheet[2] + sheet[3] == pytest.approx(sheet[4], abs=rounding)
     assert [sum(parts[:3]), sum(parts[3:5])] == pytest.approx([parts[3], parts[5]], abs=rounding)
     split = next(
-        rows
-        for t in section(page, "solvency-capital").iter("table")
-        if (rows := cells(t))[-1][0] == "SCR"
+        rows for t in section(page, "simulated-scr").iter("table") if (rows := cells(t))[-1][0] == "SCR"
     )
     for column in (2, 4):
         *shares, total = (figure(row[column] or "0") for row in split[1:])
@@ -215,7 +213,7 @@ def test_failures_are_said_in_words(results):
         ("Stressed sets", "bad", "crash"),
         ("Leakage", "bad", "do not add up"),
         ("Calibration", "bad", "Not converged"),
-        ("Solvency capital", "caution", "fits badly"),
+        ("Simulated SCR", "caution", "fits badly"),
     ):
         assert found[topic][0] == state and words in found[topic][1]
     assert "Proxy" not in found
@@ -228,7 +226,7 @@ def test_failures_are_said_in_words(results):
     ("own_funds", "scr", "state", "words"),
     [
         (1500, 1000, "good", "150.0%, covered"),
-        (500, 1000, "bad", "fall short of the SCR of 1,000.0 by 500.0"),
+        (500, 1000, "bad", "fall short of the simulated SCR of 1,000.0 by 500.0"),
         (1005, 1000, "caution", "borderline"),
         (-500, 1000, "bad", f"{MINUS}50.0%, not covered"),
         (500, 0, "neutral", "No capital required"),
@@ -239,8 +237,9 @@ def test_the_solvency_verdict(results, own_funds, scr, state, words):
     figures = {"own_funds": Estimate(own_funds, 1), "scr": Estimate(scr, 1)}
     figures |= {"interval": (0.99 * scr, 1.01 * scr), "solvency_ratio": own_funds / scr if scr else None}
     result = replace(results["scr"], capital=replace(results["scr"].capital, **figures))
-    found, said = verdicts(page_of({"scr": result}))["Solvency ratio"]
+    found, said = verdicts(page_of({"scr": result}))["Market risk cover"]
     assert found == state and words in said
+    assert ("not the regulatory solvency ratio" in said) == bool(scr)
 
 
 def test_any_stage_alone_and_any_empty_list_give_a_sound_page(results):
@@ -275,7 +274,7 @@ def test_users_text_stays_text():
         "scenarios",
         "validation",
         "history",
-        "solvency-capital",
+        "simulated-scr",
         "how-this-run-was-made",
     ):
         assert HOSTILE in text(section(page, anchor))

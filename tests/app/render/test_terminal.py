@@ -35,7 +35,7 @@ def test_the_brief_form_leaves_out_detail_but_no_warning_or_verdict(results):
     full, brief = (printed("scr", result, brief) for brief in (False, True))
     for detail in ("Tail value at risk", "Return of shares", "A contribution is"):
         assert detail in full and detail not in brief
-    for words in ("warning: the proxy fits badly", "Solvency ratio: ", "diversification"):
+    for words in ("warning: the proxy fits badly", "Market risk cover: ", "diversification"):
         assert words in full and words in brief
 
 
