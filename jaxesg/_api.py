@@ -42,6 +42,7 @@ from jaxesg.insurance.projection import project
 from jaxesg.insurance.rules import AbstractRule, RealiseGains
 from jaxesg.insurance.sensitivities import sensitivities
 from jaxesg.insurance.stored import value_stored
+from jaxesg.insurance.stressed import StressedValuation
 from jaxesg.insurance.surplus_fund import SurplusFund
 from jaxesg.insurance.valuation import Valuation, value
 from jaxesg.io.scenario_files.read import read_scenarios
@@ -167,6 +168,7 @@ __all__ = [
     "StandardFormula",
     "StandardFormulaInputs",
     "Stress",
+    "StressedValuation",
     "SurplusFund",
     "Svensson",
     "Swaptions",

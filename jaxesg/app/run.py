@@ -23,6 +23,7 @@ from jaxesg.app.inputs import (
     warnings_of,
 )
 from jaxesg.app.inputs.standard_formula import formula_of, rules_compared
+from jaxesg.app.inputs.stressed import stressed_valuations
 from jaxesg.app.inputs.tracing import PREMIA, Trace, rests_on, rests_on_measure, tracing
 from jaxesg.app.render.json import to_json
 from jaxesg.app.runfile.file import RunFile
@@ -32,6 +33,8 @@ from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital
 from jaxesg.capital.standard_formula.result import RulesComparison, StandardFormula
 from jaxesg.insurance.detailed_valuation import DetailedValuation
+from jaxesg.insurance.stressed import StressedValuation
+from jaxesg.insurance.valuation import Valuation
 from jaxesg.io.scenario_files.style import FileLayout
 from jaxesg.io.scenario_files.write import layout_of
 from jaxesg.simulation.chunks import Progress
@@ -39,7 +42,9 @@ from jaxesg.simulation.rescaling import adjust_deflator, rescale
 from jaxesg.simulation.scenarios import ScenarioSet, simulate
 from jaxesg.validation.verdict import Validation
 
-Result = TypeVar("Result", DetailedValuation, Capital, Validation, StandardFormula, RulesComparison)
+Result = TypeVar(
+    "Result", Valuation, DetailedValuation, Capital, Validation, StandardFormula, RulesComparison
+)
 
 
 @dataclass(frozen=True)
@@ -255,6 +260,18 @@ class Run(RunInputs):
             method = stored_valuation if self.file.spec.valuation else detailed_valuation
             valuation = method(self, progress)
         return self._warned(valuation, trace)
+
+    def value_stresses(self, progress: Progress | None = None) -> dict[str, StressedValuation]:
+        """The insurer's balance sheet under each of the file's stresses, and its change from the base.
+
+        Args:
+            progress: called in each valuation with the work done so far and the total.
+        """
+        with tracing() as trace:
+            found = stressed_valuations(self, progress)
+        return {
+            n: replace(one, valuation=self._warned(one.valuation, trace)) for n, one in found.items()
+        }
 
     def standard_formula(self, progress: Progress | None = None) -> StandardFormula:
         """The regulatory SCR, MCR, risk margin and own funds, under the run's `rules`.

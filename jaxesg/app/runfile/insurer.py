@@ -91,6 +91,7 @@ class InsurerSection(TableSection):
     assets: AssetsSection | None = None
     surplus_fund: SurplusFundSection | None = None
     realise_gains: RealiseGainsSection | None = None
+    value_stresses: bool | None = None
 
     @model_validator(mode="after")
     def _known_products(self) -> Self:

@@ -2,19 +2,27 @@
 
 from dataclasses import dataclass, field
 
-from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
+from jaxesg.app.commands.base import (
+    Command,
+    Context,
+    check_insurer,
+    check_simulation,
+    check_stress_keys,
+    check_stresses,
+)
 from jaxesg.app.commands.value.breakdown import describe_assets, describe_products, describe_years
 from jaxesg.app.commands.value.files import write_tables
+from jaxesg.app.commands.value.stresses import TOTALS, StressedSheet, describe_stresses
 from jaxesg.app.inputs import detailed_valuation, insurer_for_stored_set, stored_set, stored_valuation
+from jaxesg.app.inputs.stressed import check_stresses_to_value, stressed_valuations
 from jaxesg.app.render.blocks import Blocks, Guide, Headline, Notes, SideBySide, Table, Total, Verdict
-from jaxesg.app.render.json import HIDDEN, inline
+from jaxesg.app.render.json import HIDDEN, OPTIONAL, inline
 from jaxesg.app.render.words import AMOUNT_HEADINGS, Money
 from jaxesg.insurance.bond_adjustment import BondAdjustment
 from jaxesg.insurance.detailed_valuation import DetailedValuation, YearlyFigure
-from jaxesg.insurance.valuation import EmbeddedValue
+from jaxesg.insurance.valuation import EmbeddedValue, Valuation
 from jaxesg.simulation.chunks import Progress
 
-_AMOUNTS = ("assets", "own_funds", "best_estimate", "future_bonuses", "certainty_equivalent", "tvog")
 _OF_BONDS = ("adjusted", "model_value", "market_value", "lowest", "highest")
 
 
@@ -37,18 +45,30 @@ class Source:
 class BalanceSheet:
     """A valuation, laid out for JSON. `written` says whether its tables are in the output folder."""
 
-    valuation: DetailedValuation = field(
-        metadata=inline(*_AMOUNTS, "leakage", "leakage_passed", "paths")
-    )
+    valuation: DetailedValuation = field(metadata=inline(*TOTALS))
     mcev: EmbeddedValue
     parts: DetailedValuation = field(metadata=inline("guaranteed", "products", "asset_classes"))
     bond_adjustment: AdjustedBonds | None
     by_year: dict[str, YearlyFigure]
     stored_set: Source | None
+    stresses: dict[str, StressedSheet] | None = field(metadata=OPTIONAL)
     written: bool = field(metadata=HIDDEN)
+
+    @property
+    def valuations(self) -> list[Valuation]:
+        """The base one, and any under stresses."""
+        return [self.valuation, *(one.valuation for one in (self.stresses or {}).values())]
+
+
+def _with_stresses(context: Context) -> bool:
+    section = context.inputs.file.spec.insurer
+    return bool(section and section.value_stresses)
 
 
 def _check_tables(context: Context) -> None:
+    if _with_stresses(context):
+        check_stresses_to_value(context.inputs)
+        check_stress_keys(context)
     if context.inputs.file.spec.valuation:
         insurer_for_stored_set(context.inputs)
     else:
@@ -58,6 +78,8 @@ def _check_tables(context: Context) -> None:
 def _check_scenarios(context: Context) -> None:
     if not context.inputs.file.spec.valuation:
         check_simulation(context)
+    if _with_stresses(context):
+        check_stresses(context)
 
 
 def _compute(context: Context, progress: Progress) -> BalanceSheet:
@@ -69,11 +91,15 @@ def _compute(context: Context, progress: Progress) -> BalanceSheet:
         )
     else:
         found = detailed_valuation(inputs, progress)
+    stresses = None
+    if _with_stresses(context):
+        stressed = stressed_valuations(inputs, progress)
+        stresses = {name: StressedSheet(one.valuation, one) for name, one in stressed.items()}
     if context.recorded:
         context.wrote(*write_tables(found, context.folder))
     bonds = AdjustedBonds(found.bond_adjustment) if found.bond_adjustment else None
     return BalanceSheet(
-        found, found.embedded_value, found, bonds, found.by_year, source, context.recorded
+        found, found.embedded_value, found, bonds, found.by_year, source, stresses, context.recorded
     )
 
 
@@ -122,6 +148,8 @@ def _describe(result: BalanceSheet) -> Blocks:
         f"The gap is {gap}, with a standard error of {error}, on assets of {money(found.assets)}."
     )
     yield Verdict.of_test("Leakage", found.leakage_passed, reason)
+    if result.stresses:
+        yield from describe_stresses(found, result.stresses, money)
 
 
 COMMAND = Command(
@@ -131,7 +159,7 @@ COMMAND = Command(
     in_run=lambda spec: spec.insurer or spec.valuation,
     first_checks=[_check_tables],
     checks=[_check_scenarios],
-    warnings=lambda result: result.valuation.warnings,
-    passed=lambda result: result.valuation.leakage_passed,
+    warnings=lambda result: [text for one in result.valuations for text in one.warnings],
+    passed=lambda result: all(one.leakage_passed for one in result.valuations),
     of_insurer=True,
 )
