@@ -67,6 +67,7 @@ nav:
           - how-to/company.md
           - how-to/value-on-stored-scenarios.md
           - how-to/standard-formula.md
+          - how-to/templates.md
           - how-to/scr.md
           - how-to/repeat.md
       - Program:

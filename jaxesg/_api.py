@@ -50,6 +50,7 @@ from jaxesg.io.scenario_files.series_files import SeriesFile
 from jaxesg.io.scenario_files.style import FileStyle
 from jaxesg.io.scenario_files.tables import scenario_frame
 from jaxesg.io.scenario_files.write import write_scenarios
+from jaxesg.io.templates.write import write_templates
 from jaxesg.models.base import AbstractIndex, AbstractModelStepper, AbstractRates
 from jaxesg.models.black_scholes import BlackScholes
 from jaxesg.models.cir import CIR
@@ -214,4 +215,5 @@ __all__ = [
     "with_equilibrium_premia",
     "with_target_premia",
     "write_scenarios",
+    "write_templates",
 ]

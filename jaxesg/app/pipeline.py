@@ -156,7 +156,9 @@ class Pipeline:
         with self._display.stage(name) as progress:
             with tracing() as trace:
                 result = command.compute(context, progress)
-            self.finished[name], self._begun = stage(result, trace), {}
+            done = stage(result, trace)
+            command.after(context, result, done.warnings)
+            self.finished[name], self._begun = done, {}
             context.record_doubts()
             self._keep()
         return self.finished[name]

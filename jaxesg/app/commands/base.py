@@ -80,6 +80,7 @@ class Command(Generic[Result]):
         checks: the same for what needs the curve or the economy. They come next, before any work.
         warnings: the result's own warnings, by default its field of that name. `describe` leaves them
             out, and the pipeline adds those of all that it rests on.
+        after: called with the result and all those warnings, to write a file that must show them.
         passed: false if the exit status should be 1.
         writes_files: whether it writes files, and so a manifest, even without -o.
         timed_files: the names of its files that show timings, which `jaxesg repeat` cannot compare.
@@ -95,6 +96,7 @@ class Command(Generic[Result]):
     first_checks: Sequence[Callable[[Context], object]] = ()
     checks: Sequence[Callable[[Context], object]] = ()
     warnings: Callable[[Result], Sequence[str]] = lambda result: getattr(result, "warnings", ())
+    after: Callable[[Context, Result, Sequence[str]], None] = lambda _context, _result, _warnings: None
     passed: Callable[[Result], bool] = lambda _: True
     writes_files: bool = False
     timed_files: Sequence[str] = ()

@@ -2,7 +2,8 @@
 
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
 from importlib.metadata import version
@@ -130,6 +131,17 @@ def require_fits_workbook(paths: int, dates: int, columns: int) -> None:
         )
 
 
+@contextmanager
+def repeatable_workbook(file: BinaryIO) -> Iterator[xlsxwriter.Workbook]:
+    """A workbook that goes to `file` once it is whole. The same cells give the same bytes."""
+    content = io.BytesIO()
+    book = xlsxwriter.Workbook(content, {"in_memory": True})
+    book.set_properties({"created": datetime(2000, 1, 1)})
+    yield book
+    book.close()
+    file.write(content.getbuffer())
+
+
 class XlsxFile:
     """The long table as the one sheet `scenarios`. It is built in memory, so it is for small sets."""
 
@@ -144,17 +156,13 @@ class XlsxFile:
 
     def finish(self) -> None:
         """Write the workbook."""
-        content = io.BytesIO()
-        book = xlsxwriter.Workbook(content, {"in_memory": True})
-        book.set_properties({"created": datetime(2000, 1, 1)})  # so that a repeat has the same bytes
-        sheet, bold = book.add_worksheet("scenarios"), book.add_format({"bold": True})
-        sheet.freeze_panes(1, 2)
-        for column, heading in enumerate(self._parts[0].headings):
-            sheet.write_string(0, column, heading, bold)
-            sheet.set_column(column, column, max(len(heading) + 2, 12))
-        table = np.vstack([np.column_stack([*part.keys, part.numbers]) for part in self._parts])
-        for row, numbers in enumerate(table.tolist(), 1):
-            for column, number in enumerate(numbers):
-                sheet.write_number(row, column, _Exact(number))
-        book.close()
-        self._file.write(content.getbuffer())
+        with repeatable_workbook(self._file) as book:
+            sheet, bold = book.add_worksheet("scenarios"), book.add_format({"bold": True})
+            sheet.freeze_panes(1, 2)
+            for column, heading in enumerate(self._parts[0].headings):
+                sheet.write_string(0, column, heading, bold)
+                sheet.set_column(column, column, max(len(heading) + 2, 12))
+            table = np.vstack([np.column_stack([*part.keys, part.numbers]) for part in self._parts])
+            for row, numbers in enumerate(table.tolist(), 1):
+                for column, number in enumerate(numbers):
+                    sheet.write_number(row, column, _Exact(number))

@@ -6,6 +6,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import openpyxl
 import pytest
 from report_samples import edited, parse, printed, text
 from support import EXAMPLE, as_json, invoke, sets
@@ -215,3 +216,21 @@ def test_bad_keys_are_refused_before_the_curve_is_built(run_file, monkeypatch, c
     for command in ("standard-formula", "compare-rules"):
         stderr = invoke(command, run_file, *sets(*changes), status=2).stderr
         assert message in stderr and "run.toml" in stderr and stderr.count("\n") == 1
+
+
+def test_the_templates_reconcile_have_inherited_warnings_and_repeat(run_file, elsewhere):
+    doubt = "The fit was poor."
+    record = f'origins.rates={{source="typed", warnings=["{doubt}"]}}'
+    found = as_json("standard-formula", run_file, "-o", "out", *SECTION, *sets(record))
+    book = {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook("out/templates.xlsx")}
+    sheet, scr, mcr = ({row[1]: row for row in book[code]} for code in ("S.02.01", "S.25.01", "S.28.01"))
+    assert sheet["R0500"][2] == pytest.approx(found["balance_sheet"]["assets"], rel=1e-12)
+    assert sheet["R1000"][2] == pytest.approx(found["own_funds"], rel=1e-10)
+    modules = sum(scr[row][3] for row in ("R0010", "R0030", "R0060"))
+    others = sum(scr[row][4] for row in ("R0130", "R0140", "R0150"))
+    assert modules + others == pytest.approx(found["scr"], rel=1e-12)
+    assert max(mcr["R0340"][5], mcr["R0350"][5]) == pytest.approx(found["mcr"])
+    about = [row[0] for row in book["About"]]
+    assert doubt in found["warnings"] and set(found["warnings"]) <= set(about)
+    [command] = as_json("repeat", "out", "-o", "again")["commands"]
+    assert command["outputs"] == {"templates.xlsx": "identical"}

@@ -1,5 +1,6 @@
 """`jaxesg standard-formula`: the SCR, the MCR and the own funds that a supervisor asks for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from jaxesg.app.commands.base import Command, Context, check_insurer, check_simulation
@@ -9,6 +10,7 @@ from jaxesg.app.inputs.standard_formula import checked_formula_inputs, formula_i
 from jaxesg.app.render.blocks import Blocks, Detail, Guide, Headline, Notes, SideBySide, Verdict
 from jaxesg.app.render.words import Money, number
 from jaxesg.capital.standard_formula.result import StandardFormula
+from jaxesg.io.templates.write import TEMPLATES, write_templates
 from jaxesg.simulation.chunks import Progress
 
 _RATIO = "Solvency ratio"
@@ -27,6 +29,14 @@ def check_economy(context: Context) -> None:
 def _compute(context: Context, progress: Progress) -> StandardFormula:
     found = formula_of(context.inputs, progress)
     return context.keep(found)
+
+
+def _write_templates(context: Context, found: StandardFormula, warnings: Sequence[str]) -> None:
+    if context.recorded:
+        inputs, path = context.inputs, context.folder / TEMPLATES
+        warned = replace(found, warnings=tuple(warnings))
+        write_templates(warned, path, valuation_date=inputs.file.spec.valuation_date, rules=inputs.rules)
+        context.wrote(path)
 
 
 def _describe(found: StandardFormula) -> Blocks:
@@ -50,6 +60,7 @@ def _describe(found: StandardFormula) -> Blocks:
     yield SideBySide([tables.requirement(found, money), tables.balance_sheet(found, money)])
     yield f"The risk margin's run-off. {found.run_off_method}"
     yield Detail([SideBySide([tables.minimum(found, money), tables.run_off(found)])])
+    yield Detail([f"With -o DIR, {TEMPLATES} has these amounts in the reporting templates' rows."])
     yield _verdict(found, money)
 
 
@@ -78,5 +89,6 @@ COMMAND = Command(
     in_run=lambda spec: spec.standard_formula,
     first_checks=[check_insurer, check_section],
     checks=[check_simulation, check_economy],
+    after=_write_templates,
     of_insurer=True,
 )
