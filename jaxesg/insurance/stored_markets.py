@@ -62,6 +62,10 @@ class QuotedMarket(eqx.Module):
     terms: Floats
     market: Market
 
+    @property
+    def given_curve(self) -> None:
+        """None: a set does not say what volatility adjustment its curve has."""
+
     def forward_market(self, time: Array, terms: Array) -> Market:
         """The market with the bonds of these terms. `time` must be 0."""
 
