@@ -177,6 +177,8 @@ def test_with_options_sensitivities_are_those_of_changed_inputs():
     """The company is built afresh from changed tables, and valued on the same noise."""
     # Given market values and default weights would have to be moved with each input.
     bonds = [{name: x for name, x in bond.items() if name != "market_value"} for bond in BONDS]
+    # A changed curve would also split a payment between two year ends anew, which moves some income.
+    bonds = [bond | {"maturity": np.ceil(bond["maturity"])} for bond in bonds]
     holdings = {name: {"target": 0.07} | own for name, own in ASSETS["holdings"].items()}
     settings, random = Settings(paths=256, steps_per_year=1), np.random.default_rng(0)
     base = economy().with_curve(ShiftedCurve(CURVE, np.zeros(30)))
@@ -195,6 +197,8 @@ def test_with_options_sensitivities_are_those_of_changed_inputs():
 
     found = sensitivities(base, company(base), settings)
     for name, given in base.parameters().items():
+        if not given:
+            continue
         expected = slope(lambda h, name=name, x=given: base.with_parameters({name: x * (1 + h)}))
         assert found.parameters[name].value * given == pytest.approx(expected, rel=1e-4, abs=1e-3), name
     for shifts in (np.ones(30), *random.uniform(size=(2, 30))):
