@@ -9,9 +9,11 @@ import warnings
 from dataclasses import dataclass
 from typing import Any, final
 
+import jax
 import numpy as np
 
 from jaxesg.capital.directional import Axes, Derivatives, by_autodiff, by_bumps
+from jaxesg.capital.exposure import series_read
 from jaxesg.capital.fitting_points import candidates
 from jaxesg.capital.horizon import Horizon
 from jaxesg.capital.method import Findings
@@ -26,6 +28,7 @@ _MATERIAL = 0.02
 _SIGNIFICANT = 4.0
 # Beyond both of these it is far dearer than the other proxies.
 _MANY_FACTORS, _MANY_PATHS = 10, 1_000_000
+_BUMPS_ONLY = "The book holds credit, so delta and gamma are those of bumps, without autodiff."
 
 
 @final
@@ -35,7 +38,7 @@ class DeltaGamma(AbstractProxyMethod):
 
     Differentiating a path misses the curvature that a kink gives to the mean over paths, and the slope
     that a jump gives. Bumps on the same noise see both. So the gamma is that of the bumps, and the delta
-    that of autodiff unless the bumps contradict it.
+    that of autodiff unless the bumps contradict it. A book that holds credit is only bumped.
 
     Attributes:
         outer: the real-world scenarios of the first year. At least 5 must lie beyond the quantile.
@@ -63,7 +66,8 @@ class DeltaGamma(AbstractProxyMethod):
         states = candidates(horizon).states
         factors = horizon.factors(states)
         coordinates = Coordinates.of(factors)
-        self._announce_cost(len(coordinates))
+        bumps_only = _holds_credit(horizon)
+        self._announce_cost(len(coordinates), bumps_only)
         axes = Axes(coordinates.centre, coordinates.loadings)
         if factors is not states:
             # The regression of the state on the coordinates, which are uncorrelated and of variance 1.
@@ -71,7 +75,7 @@ class DeltaGamma(AbstractProxyMethod):
             axes = Axes(centre, coordinates(factors).T @ (states - centre) / len(states))
         draws = max(horizon.draws_for(self.fitting_inner), 2)
         value, bumped = by_bumps(horizon, axes, draws, self.bump, states)
-        pathwise = by_autodiff(horizon, axes, draws)
+        pathwise = bumped if bumps_only else by_autodiff(horizon, axes, draws)
         size = max(np.abs(part.mean(axis=0)).max(initial=1e-9 * abs(value)) for part in bumped)
         jumps, kinks = (_differ(a, b, size) for a, b in zip(pathwise, bumped, strict=True))
 
@@ -82,23 +86,30 @@ class DeltaGamma(AbstractProxyMethod):
             "factors": coordinates.names(horizon.factor_names),
             "centre": coordinates.centre[list(coordinates.kept)].tolist(),
             "value": value,
-            "autodiff": _per_unit(pathwise, coordinates),
+            "autodiff": None if bumps_only else _per_unit(pathwise, coordinates),
             "bumps": _per_unit(bumped, coordinates),
             "deltas_differ": jumps,
             "gammas_differ": kinks,
-            "note": _note(jumps, kinks),
+            "note": _BUMPS_ONLY if bumps_only else _note(jumps, kinks),
         }
         return self.findings(horizon, proxy, details)
 
-    def _announce_cost(self, factors: int) -> None:
-        # Each direction is bumped up, bumped down and differentiated.
-        paths = 3 * math.comb(factors + 1, 2) * self.fitting_inner
+    def _announce_cost(self, factors: int, bumps_only: bool) -> None:
+        # Each direction is bumped up and down, and may be differentiated too.
+        paths = (2 if bumps_only else 3) * math.comb(factors + 1, 2) * self.fitting_inner
         if factors > _MANY_FACTORS and paths > _MANY_PATHS:
             message = (
-                f"With {factors} risk factors, delta-gamma needs about {paths:,} inner paths, and "
-                "differentiates a third of them twice. The method 'lsmc' needs far fewer."
+                f"With {factors} risk factors, delta-gamma needs about {paths:,} inner paths. "
+                "The method 'lsmc' needs far fewer."
             )
             warnings.warn(message, Notice, stacklevel=2)
+
+
+def _holds_credit(horizon: Horizon) -> bool:
+    """Defaults have no derivative, and differentiating such a book twice is far slower than bumps."""
+    plan = horizon.inner_plan
+    today = jax.eval_shape(lambda: plan.market(0, plan.start))
+    return any(name.startswith("credit_") for name in series_read(horizon.liability, today))
 
 
 def _differ(pathwise: Floats, bumped: Floats, size: float) -> bool:

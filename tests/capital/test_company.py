@@ -114,7 +114,9 @@ def test_every_method_finds_the_exact_scr(name):
     assert_estimate(Estimate(found.scr.value - found.inner_bias, found.scr.se), exact_scr())
     assert found.scr.se < 0.03 * exact_scr()
     # Later defaults jump as the spread is bumped, so delta-gamma's curvature is noisy. It measures that.
-    if name != "delta-gamma":
+    if name == "delta-gamma":
+        assert found.details["autodiff"] is None
+    else:
         assert not any("fits badly" in text or "exposed" in text for text in found.warnings)
 
 

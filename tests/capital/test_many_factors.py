@@ -1,7 +1,6 @@
 """What the capital methods do with credit, inflation and many risk factors."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +12,7 @@ import jaxesg
 from jaxesg import AbstractLiability, CashFlows, CurveFit, DeltaGamma, Estimate, Replicating
 from jaxesg.capital import requirement, term_selection
 from jaxesg.capital.exposure import series_read
-from jaxesg.capital.horizon import Outer
+from jaxesg.capital.horizon import Horizon, Outer
 from jaxesg.capital.replicating.pool import Asset, further_candidates
 from jaxesg.errors import Notice, ParameterError
 
@@ -90,11 +89,12 @@ def test_a_factor_that_does_not_move_is_not_counted():
 
 
 @pytest.mark.filterwarnings("error")
-def test_delta_gamma_announces_a_high_cost_before_it_is_spent():
+def test_delta_gamma_announces_a_high_cost_before_it_is_spent(monkeypatch):
+    horizon = Horizon(ECONOMY, Mixed(), SETTINGS, 64, None)
+    # Twelve independent factors make 78 directions, each bumped both ways on 8,192 paths.
     states = np.random.default_rng(0).normal(size=(100, 12))
-    horizon = SimpleNamespace(outer=lambda *_: Outer(np.arange(100), states), factors=lambda rows: rows)
-    # 78 directions, each with three times 8,192 paths.
-    with pytest.raises(Notice, match=r"12 risk factors.*1,916,928 inner paths.*'lsmc'"):
+    monkeypatch.setattr(horizon, "outer", lambda *_: Outer(np.arange(100), states))
+    with pytest.raises(Notice, match=r"12 risk factors.*1,277,952 inner paths.*'lsmc'"):
         DeltaGamma().estimate(horizon)
 
 
