@@ -24,6 +24,7 @@ from jaxesg.curves.flat import FlatCurve
 from jaxesg.curves.plausibility import CurveLimits
 from jaxesg.curves.shocked import ShockedCurve
 from jaxesg.curves.smith_wilson import SmithWilson
+from jaxesg.curves.smoothing_point import SmoothingPointCurve
 from jaxesg.curves.svensson import Svensson
 from jaxesg.errors import ArbitrageWarning, InputError
 from jaxesg.insurance.bonds import BondPortfolio
@@ -79,6 +80,7 @@ from jaxesg.pricing.instrument import price
 from jaxesg.pricing.monte_carlo import monte_carlo_greeks, monte_carlo_price
 from jaxesg.pricing.quotes import Quotes
 from jaxesg.pricing.swaptions import Swaptions
+from jaxesg.regulation.curve_terms import size_volatility_adjustment
 from jaxesg.regulation.rules import Rules
 from jaxesg.risk.estimate import Estimate
 from jaxesg.risk.measures import RiskMeasure
@@ -166,6 +168,7 @@ __all__ = [
     "Settings",
     "ShockedCurve",
     "SmithWilson",
+    "SmoothingPointCurve",
     "StandardFormula",
     "StandardFormulaInputs",
     "Stress",
@@ -205,6 +208,7 @@ __all__ = [
     "sensitivities",
     "simulate",
     "simulate_sde",
+    "size_volatility_adjustment",
     "standard_formula",
     "validate",
     "validate_stored",

@@ -53,7 +53,7 @@ class AbstractCurve(eqx.Module):
         """The basic curve: this one without its volatility adjustment, or itself if it has none."""
         return self
 
-    def shocked(self, direction: Shock, rules: Rules | str = "2016") -> "AbstractCurve":
+    def shocked(self, direction: Shock, rules: Rules | str) -> "AbstractCurve":
         """The curve after an interest rate shock of the standard formula.
 
         Any volatility adjustment is kept, and is not shocked.

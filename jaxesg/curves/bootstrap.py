@@ -5,7 +5,7 @@
 Here s is the coupon date before t, or 0, and the par yield y is linear between the quotes.
 """
 
-from typing import final
+from typing import cast, final
 
 import jax
 import jax.numpy as jnp
@@ -20,10 +20,13 @@ from jaxesg.curves.quotes import (
     checked_quotes,
     continuous_rates,
     coupon_schedules,
+    par_cash_flows,
     periods_a_year,
 )
 from jaxesg.errors import InputError, ParameterError
 from jaxesg.numerics.checks import Floats, Matrix, Numbers, concrete, is_traced
+
+_NEWTON_STEPS = 20
 
 
 @final
@@ -120,6 +123,32 @@ def zero_rates_from_par_yields(maturities: Numbers, yields: Matrix, *, frequency
     quoted = np.where(missing, 1.0, discounts[:, np.abs(dates[:, None] - ends).argmin(axis=0)])
     _require_positive(quoted, ends)
     return np.where(missing, np.nan, -np.log(quoted) / ends)
+
+
+def constant_forward_discounts(ends: Floats, rates: Array, frequency: int) -> Array:
+    """ln P(0, t) at the maturities of par swaps, if the forward rate is constant between them."""
+    dates, flows = par_cash_flows(ends, rates, frequency)
+    knots = np.append(0.0, np.sort(ends))
+    shares = np.stack([np.interp(dates, knots, knots == end) for end in ends], axis=1)
+    logs, errors = _solve_par(flows, shares, rates, ends)
+    if not is_traced(logs) and not (np.abs(np.asarray(errors)) < 1e-10).all():
+        raise InputError("no positive discount factors reprice the quotes: check them and their unit")
+    return cast(Array, logs)
+
+
+@jax.jit
+def _solve_par(flows: Array, shares: Array, rates: Array, ends: Array) -> tuple[Array, Array]:
+    """By Newton's method. `shares` interpolates ln P(0, t) from `ends` to the dates of the `flows`."""
+
+    def errors(logs: Array) -> Array:
+        return flows @ jnp.exp(shares @ logs) - 1
+
+    def step(_: int, logs: Array) -> Array:
+        slopes = (flows * jnp.exp(shares @ logs)) @ shares
+        return logs - jnp.linalg.solve(slopes, errors(logs))
+
+    logs = jax.lax.fori_loop(0, _NEWTON_STEPS, step, -jnp.log1p(rates) * ends)
+    return logs, errors(logs)
 
 
 def _payment_dates(ends: Floats, frequency: int) -> tuple[Floats, np.ndarray]:

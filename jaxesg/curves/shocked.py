@@ -39,6 +39,11 @@ def rate_change(rate: Array, time: Array, shock: Shock, rules: Rules) -> Array:
     return -relative * jnp.maximum(rate, 0.0)
 
 
+def floored(rate: Array, time: Array, rules: Rules) -> Array:
+    """Zero rates, or the floor that holds after a fall where that is higher."""
+    return jnp.maximum(rate, jnp.interp(time, rules["floor_terms"], rules["floor_rates"]))
+
+
 @final
 class ShockedCurve(AbstractCurve):
     """A curve with the standard formula's interest rate shock at every maturity.
@@ -78,8 +83,7 @@ class ShockedCurve(AbstractCurve):
         basic = rate if self.basic is None else self.basic.spot(time)
         rate += rate_change(basic, time, self.shock, self.rules)
         if self.shock == "down" and extrapolates_again(self.rules):
-            floor = jnp.interp(time, self.rules["floor_terms"], self.rules["floor_rates"])
-            rate = jnp.maximum(rate, floor)
+            rate = floored(rate, time, self.rules)
         return -time * jnp.log1p(rate)
 
     def without_adjustment(self) -> AbstractCurve:

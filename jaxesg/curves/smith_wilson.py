@@ -6,6 +6,7 @@
 The u_j are the instruments' payment dates, and the weights w_j reprice the instruments exactly.
 """
 
+from dataclasses import replace
 from typing import final
 
 import jax
@@ -17,10 +18,12 @@ from jaxesg.curves.base import AbstractCurve
 from jaxesg.curves.plausibility import CHECKED_TIMES, USUAL_LIMITS, CurveLimits, check_fitted_curve
 from jaxesg.curves.quotes import (
     Compounding,
+    checked_adjustment,
     checked_quotes,
     continuous_rates,
-    coupon_schedules,
+    par_cash_flows,
     periods_a_year,
+    with_whole_years,
 )
 from jaxesg.errors import InputError
 from jaxesg.numerics.checks import Floats, Numbers, concrete, is_traced, parameter
@@ -62,6 +65,7 @@ class SmithWilson(AbstractCurve):
         ufr: Numbers,
         alpha: Numbers | None = None,
         convergence_year: float | None = None,
+        va: Numbers | None = None,
         frequency: int = 1,
         limits: CurveLimits | None = USUAL_LIMITS,
     ) -> "SmithWilson":
@@ -75,21 +79,17 @@ class SmithWilson(AbstractCurve):
                 from 0.05 that brings the forward rate at `convergence_year` within one basis point of
                 the ultimate one.
             convergence_year: for that rule. None takes the last maturity plus 40, and at least 60.
+            va: the volatility adjustment, within 0.03 of zero: 0.0034 is 34 bp. It is added to the zero
+                rates up to the last maturity, and the curve is fitted to those, with its own alpha.
             frequency: fixed payments a year, from 1 to 13. A swap shorter than one period earns simple
                 interest.
             limits: when the quotes or the curve draw a warning. None checks nothing.
         """
         ends, quotes = checked_quotes(maturities, rates)
-        schedules, dates = coupon_schedules(ends, frequency)
-        accruals, principal = np.zeros((2, len(ends), len(dates)))
-        for row, schedule in enumerate(schedules):
-            columns = np.searchsorted(dates, schedule)
-            accruals[row, columns] = np.diff(schedule, prepend=0.0)
-            principal[row, columns[-1]] = 1.0
-        flows = quotes[:, None] * accruals + principal
+        dates, flows = par_cash_flows(ends, quotes, frequency)
         curve = _calibrate(dates, flows, ends.max(), ufr, alpha, convergence_year)
         check_fitted_curve(curve, ends, quotes, limits, frequency=frequency, ufr=ufr)
-        return curve
+        return _adjusted(curve, ends, va, alpha, convergence_year)
 
     @staticmethod
     def from_zero_rates(
@@ -99,6 +99,7 @@ class SmithWilson(AbstractCurve):
         ufr: Numbers,
         alpha: Numbers | None = None,
         convergence_year: float | None = None,
+        va: Numbers | None = None,
         compounding: Compounding = "annual",
         limits: CurveLimits | None = USUAL_LIMITS,
     ) -> "SmithWilson":
@@ -112,6 +113,8 @@ class SmithWilson(AbstractCurve):
                 from 0.05 that brings the forward rate at `convergence_year` within one basis point of
                 the ultimate one.
             convergence_year: for that rule. None takes the last maturity plus 40, and at least 60.
+            va: the volatility adjustment, within 0.03 of zero: 0.0034 is 34 bp. It is added to the zero
+                rates up to the last maturity, and the curve is fitted to those, with its own alpha.
             compounding: of `rates`: `"annual"` or `"continuous"`.
             limits: when the quotes or the curve draw a warning. None checks nothing.
         """
@@ -119,7 +122,7 @@ class SmithWilson(AbstractCurve):
         flows = jnp.diag(jnp.exp(continuous_rates(quotes, compounding) * ends))
         curve = _calibrate(ends, flows, ends.max(), ufr, alpha, convergence_year)
         check_fitted_curve(curve, ends, quotes, limits, frequency=periods_a_year(compounding), ufr=ufr)
-        return curve
+        return _adjusted(curve, ends, va, alpha, convergence_year)
 
     def log_discount(self, time: Array) -> Array:
         adjustment = _wilson(time, self.dates, self.alpha) @ self.weights
@@ -133,6 +136,21 @@ def _wilson(time: Array, dates: Array, alpha: Array) -> Array:
     t, u = jnp.broadcast_arrays(jnp.expand_dims(time, -1), dates)
     early, late = alpha * jnp.where(t < u, t, u), alpha * jnp.where(t < u, u, t)
     return early + jnp.exp(early - late) * jnp.expm1(-2 * early) / 2
+
+
+def _adjusted(
+    basic: SmithWilson,
+    ends: Floats,
+    va: Numbers | None,
+    alpha: Numbers | None,
+    convergence_year: float | None,
+) -> SmithWilson:
+    """`basic` with any volatility adjustment, added as EIOPA does."""
+    if (size := checked_adjustment(va)) is None:
+        return basic
+    dates = with_whole_years(ends)
+    flows = jnp.diag((1 + basic.spot(dates) + size) ** dates)
+    return replace(_calibrate(dates, flows, ends.max(), basic.ufr, alpha, convergence_year), basic=basic)
 
 
 def _calibrate(

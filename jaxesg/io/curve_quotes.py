@@ -57,6 +57,12 @@ class CurveQuotes:
         codes = [parse_code(cell.text) for cell in self.terms]
         return all(code and code.kind == "continuous" for code in codes)
 
+    def up_to(self, years: float) -> "CurveQuotes":
+        """Those of at most that maturity."""
+        kept = np.flatnonzero(self.maturities <= years + 1e-6)
+        terms, quotes = ([cells[n] for n in kept] for cells in (self.terms, self.quotes))
+        return CurveQuotes(self.maturities[kept], self.rates[kept], self.day, self.table, terms, quotes)
+
     def fit(self, fit: Callable[[Floats, Floats], Curve]) -> Curve:
         """The curve that `fit` makes of them. An error about one of them names its cell."""
         with self.table.blaming({"maturities": self.terms, "rates": self.quotes}):

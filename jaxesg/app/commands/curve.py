@@ -1,16 +1,17 @@
 """`jaxesg curve`: today's curve, by whole years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from jaxesg.app.commands.base import Command, Context
+from jaxesg.app.inputs import built_curve
+from jaxesg.app.inputs.curves import CurveOrigin, Extrapolation
 from jaxesg.app.render.blocks import Blocks, Facts, Figure, Guide, Minor, SideBySide, Table
 from jaxesg.app.render.charts import Chart, line
+from jaxesg.app.render.json import OPTIONAL
 from jaxesg.app.render.words import number, percent
-from jaxesg.app.runfile.curve import CurveOrigin, curve_origin
 from jaxesg.curves.quotes import LONGEST_MATURITY
-from jaxesg.curves.smith_wilson import SmithWilson
 from jaxesg.numerics.checks import Floats
 from jaxesg.simulation.chunks import Progress
 
@@ -34,19 +35,31 @@ class CurveTable:
     discount: Floats
     forward: Floats
     origin: CurveOrigin
+    extrapolation: Extrapolation | None = field(default=None, metadata=OPTIONAL)
 
 
 def _compute(context: Context, _: Progress) -> CurveTable:
-    file, curve = context.inputs.file, context.inputs.curve
-    alpha = curve.alpha.item() if isinstance(curve, SmithWilson) else None
+    built, curve = built_curve(context.inputs), context.inputs.curve
     spot, discount, forward = (
         np.asarray(f(_YEARS)) for f in (curve.spot, curve.discount, curve.forward)
     )
-    origin = curve_origin(file, file.spec.curve) if file.spec.curve else CurveOrigin("economy")
-    return CurveTable(alpha, spot, discount, forward, origin)
+    return CurveTable(built.alpha, spot, discount, forward, built.origin, built.extrapolation)
 
 
-def _origin(origin: CurveOrigin, alpha: float | None) -> Facts:
+def _terms(terms: Extrapolation | None) -> dict[str, str]:
+    if terms is None:
+        return {}
+    weights = ", ".join(f"{percent(weight)} at {years}" for years, weight in terms.llfr_weights.items())
+    return {
+        "first smoothing point": f"{terms.first_smoothing_point:g} years",
+        "last liquid forward rate": f"{number(terms.llfr, '.6%')}, continuous and before any shock",
+        "its weights": f"{weights} years",
+    }
+
+
+def _origin(curve: CurveTable) -> Facts:
+    origin, alpha = curve.origin, curve.alpha
+
     def basis_points(rate: float | None) -> str | None:
         return None if rate is None else f"{number(rate, '.4g', 1e4)} bp"
 
@@ -58,6 +71,7 @@ def _origin(origin: CurveOrigin, alpha: float | None) -> Facts:
         "currency": origin.currency or "not stated",
         "method": origin.method and origin.method.title(),
         "last liquid point": origin.last_liquid_point and f"{origin.last_liquid_point:g} years",
+        **_terms(curve.extrapolation),
         "ultimate forward rate": None if origin.ufr is None else percent(origin.ufr),
         "convergence speed alpha": alpha and f"{alpha:.6f}",
         "credit risk adjustment": basis_points(origin.credit_risk_adjustment),
@@ -69,7 +83,7 @@ def _origin(origin: CurveOrigin, alpha: float | None) -> Facts:
 
 def _describe(curve: CurveTable) -> Blocks:
     yield Guide("The risk-free curve from which all values start.")
-    yield _origin(curve.origin, curve.alpha)
+    yield _origin(curve)
     spot, forward = 100 * curve.spot, 100 * np.expm1(curve.forward)
     marks = [line(_YEARS, spot, "Spot rate"), line(_YEARS, forward, "Forward rate", "second")]
     figure = Figure(

@@ -2,6 +2,7 @@
 
 from jaxesg.app.inputs.objects import (
     RunInputs,
+    built_curve,
     check_capital_method,
     composed,
     detailed_valuation,
@@ -20,6 +21,7 @@ from jaxesg.app.inputs.stored import insurer_for_stored_set, stored_set, stored_
 
 __all__ = [
     "RunInputs",
+    "built_curve",
     "check_capital_method",
     "composed",
     "detailed_valuation",

@@ -5,6 +5,7 @@ from functools import cached_property, wraps
 from typing import Any, Self, TypeVar, cast
 
 from jaxesg.app.inputs import origins
+from jaxesg.app.inputs.curves import BuiltCurve, CurveOrigin, build_curve, require_quotes
 from jaxesg.app.inputs.tracing import (
     AS_GIVEN,
     PREMIA,
@@ -13,7 +14,7 @@ from jaxesg.app.inputs.tracing import (
 )
 from jaxesg.app.runfile.calibration import Dropped, QuotedMarket
 from jaxesg.app.runfile.capital import CapitalSection
-from jaxesg.app.runfile.curve import build_curve
+from jaxesg.app.runfile.curve import METHOD_OF
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.history import Histories
 from jaxesg.app.runfile.insurer import build_insurer
@@ -23,6 +24,7 @@ from jaxesg.app.runfile.stresses import stressed_economies
 from jaxesg.capital.method import AbstractMethod
 from jaxesg.capital.requirement import Capital, check_method, scr
 from jaxesg.curves.base import AbstractCurve
+from jaxesg.errors import require_choice
 from jaxesg.insurance.detailed_valuation import DetailedValuation, value_in_detail
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.valuation import Valuation, value
@@ -117,20 +119,25 @@ class RunInputs:
         Args:
             name: `"2016"` for Smith-Wilson, or `"2027"` for the first smoothing point.
         """
-        section = self.file.spec.curve
-        if name == "2016" and section and section.ufr is not None:
+        require_choice("rules", name, METHOD_OF)
+        if self._curve.origin.method == METHOD_OF[name]:
             return self.curve
-        raise self.file.error("[curve]", f"cannot be built by the method of the {name} rules")
+        require_quotes(self.file, name)
+        return self._once(f"curve under {name}", lambda: build_curve(self.file, name).curve)
+
+    @property
+    def curve(self) -> AbstractCurve:
+        """Today's curve."""
+        return self._curve.curve
 
     @property
     @_input
-    def curve(self) -> AbstractCurve:
-        """Today's curve."""
-        if (section := self.file.spec.curve) is not None:
-            return build_curve(self.file, section, self.rules)
+    def _curve(self) -> BuiltCurve:
+        if self.file.spec.curve is not None:
+            return build_curve(self.file)
         if self.file.spec.economy is None:
             raise self.file.error("[curve]", "is missing")
-        return self.economy.curve
+        return BuiltCurve.given(self.economy.curve, CurveOrigin("economy"))
 
     @property
     @_input
@@ -242,6 +249,11 @@ def detailed_valuation(inputs: RunInputs, progress: Progress | None = None) -> D
 
     inputs._once("value", detailed)  # so that the SCR starts from it, and values nothing again
     return detailed()
+
+
+def built_curve(inputs: RunInputs) -> BuiltCurve:
+    """Today's curve, with its origin and its inputs."""
+    return inputs._curve
 
 
 def quoted_market(inputs: RunInputs) -> QuotedMarket:

@@ -13,11 +13,13 @@ from functools import reduce
 from operator import getitem
 from typing import Any
 
+from jaxesg.app.runfile.curve import SMOOTHING_POINT
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.models import EconomySections
 from jaxesg.app.runfile.origins import Origin
 from jaxesg.errors import FileError, OfPremia
 from jaxesg.io.text import read_bytes
+from jaxesg.regulation.rules import Rules
 
 # These keys change neither a model nor its fit.
 _LABEL = "kind"
@@ -212,6 +214,8 @@ def _table_digest(file: RunFile, dotted: str) -> str:
     table = _table(file, dotted)
     for key in (*_REPORTING, *["outlier_limit"] * (not table.get("drop_outliers"))):
         table.pop(key, None)
+    if dotted == "curve":
+        table |= _set_by_the_rules(file)
     for key, path in file.inputs().items():
         if key.startswith(f"{dotted}."):
             try:
@@ -220,6 +224,15 @@ def _table_digest(file: RunFile, dotted: str) -> str:
                 content = b""
             table[key.removeprefix(f"{dotted}.")] = hashlib.sha256(content).hexdigest()
     return _digest(table)
+
+
+def _set_by_the_rules(file: RunFile) -> dict[str, Any]:
+    """What moves the curve though it stands outside `[curve]`."""
+    keys, rules = file.spec.curve_keys(), file.spec.rules_named()
+    found = keys.given("last_liquid_point")
+    if keys.method == SMOOTHING_POINT:
+        found = keys.given("method", "first_smoothing_point", "alpha")
+    return found | ({"rules": vars(rules)} if keys.shock and rules != Rules() else {})
 
 
 def _digest(value: object) -> str:

@@ -67,6 +67,15 @@ class Spec(EconomySections):
         """A regime with the file's overrides. By default it is the run's own."""
         return rules_with(name or self.rules or in_force(self.day), self.parameters or {})
 
+    def curve_keys(self, method: str | None = None) -> CurveSection:
+        """`[curve]` for one method, by default its own, with what the rules fill in."""
+        assert self.curve is not None
+        if not self.curve.has_quotes:
+            return self.curve
+        own = self.curve.own_method(self.rules_named().name, stated=self.rules is not None)
+        year = self.day.year if self.day else None
+        return self.curve.resolved(method or own, own, self.rules_named("2027"), year)
+
     @property
     def fits(self) -> dict[str, SwaptionFit | OptionFit]:
         """The calibration table of each model that has one."""

@@ -8,7 +8,7 @@ import pytest
 from openpyxl import Workbook
 
 from jaxesg import Insurer, ModelPoints, MortalityTable
-from jaxesg.app.runfile.curve import CurveOrigin, build_curve, curve_origin
+from jaxesg.app.inputs.curves import CurveOrigin, build_curve
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.insurer import build_insurer
 from jaxesg.errors import InputError, JaxesgWarning
@@ -31,7 +31,7 @@ def run_file(tmp_path):
 
 
 def spots(file, years):
-    return np.asarray(build_curve(file, file.spec.curve).spot(np.array(years, float)))
+    return np.asarray(build_curve(file).curve.spot(np.array(years, float)))
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_the_compounding_of_the_ecbs_rates(run_file):
         assert spots(run_file(ZEROS, z=table), [2, 10]) == pytest.approx([0.023, 0.021])
     file = run_file(ZEROS + 'compounding = "continuous"\ncurrency = "EUR"')
     assert spots(file, [2, 10]) == pytest.approx(np.expm1([0.023, 0.021]))
-    assert curve_origin(file, file.spec.curve) == CurveOrigin(
+    assert build_curve(file).origin == CurveOrigin(
         "zero_rates", "z.csv", "2024-01-02", currency="EUR", method="bootstrap", last_liquid_point=10
     )
 
@@ -150,6 +150,6 @@ def test_eiopas_workbook_is_held_against_the_valuation_date(run_file, tmp_path):
         spots(run_file(eiopa("2023-12-31", "renamed.xlsx")), [1])
     file = run_file(eiopa("2023-12-31", keys="quote_date = 2023-05-31"))
     assert spots(file, [1, 2]) == pytest.approx([0.03, 0.031])
-    assert curve_origin(file, file.spec.curve) == CurveOrigin(
+    assert build_curve(file).origin == CurveOrigin(
         "eiopa", MAY, "2023-05-31", "Euro", "EUR", "smith-wilson", 0.0345, 20, 0.0, 0.001
     )

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxesg.app.inputs import RunInputs, fit_models
+from jaxesg.app.inputs import RunInputs, built_curve, fit_models
+from jaxesg.app.inputs.curves import CurveInputs
 from jaxesg.app.inputs.tracing import relevant
 from jaxesg.app.render.json import OPTIONAL, inline
-from jaxesg.app.runfile.curve import CurveInputs, curve_inputs
 from jaxesg.app.runfile.insurer import SensitivitiesSection
 from jaxesg.calibration.fit import Fit
 from jaxesg.calibration.recalibration import quoted, through_refit
@@ -99,7 +99,7 @@ def sensitivities(
     """
     file = run.file
     refitted = file.spec.fits and file.section(SensitivitiesSection).through_calibration
-    curve, years = curve_inputs(file, file.spec.curve, run.curve), last_year_read(run.insurer)
+    curve, years = built_curve(run).inputs, last_year_read(run.insurer)
     for batch in (quotes.instruments for quotes in run.quotes.values()) if refitted else ():
         years = max(years, math.ceil(max(batch.expiry) + max(batch.terms, default=0)))
 
