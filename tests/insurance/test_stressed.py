@@ -112,8 +112,9 @@ def test_the_terminal_the_report_and_json_show_them_and_they_repeat():
     crash = found["stresses"]["crash"]
     assert crash["assets_change"] == pytest.approx(-240) and crash["own_funds_change_se"] > 0
     assert crash["own_funds_change"] == pytest.approx(crash["own_funds"] - found["own_funds"])
+    loss = f"{-crash['own_funds_change']:.2f}"
     for text in (shown, Path("out/report.html").read_text(encoding="utf-8")):
-        assert "The change under each stress" in text and "240.00" in text
+        assert "The change under each stress" in text and "240.00" in text and loss in text
     assert as_json("repeat", "out", "-o", "again")["identical"]
 
 

@@ -27,14 +27,11 @@ class StressedSheet:
 
 def describe_stresses(base: Valuation, stresses: Mapping[str, StressedSheet], money: Money) -> Blocks:
     """The changes, the balance sheets, and their leakage tests."""
-    largest = max(abs(one.changes.own_funds_change.value) for one in stresses.values()) or 1.0
 
     def changes(name: str, one: StressedValuation) -> Row:
-        owed, funds = one.best_estimate_change, one.own_funds_change
-        return (
-            *(name, money(one.assets_change, True), money(owed.value, True), money(owed.se)),
-            *(Cell(money(funds.value, True), bar=funds.value / largest), money(funds.se)),
-        )
+        simulated = one.best_estimate_change, one.own_funds_change
+        cells = (text for change in simulated for text in (money(change.value, True), money(change.se)))
+        return name, money(one.assets_change, True), *cells
 
     def sheet(name: str, one: Valuation) -> Row:
         leakage = Cell(money(one.leakage.value), flagged=not one.leakage_passed)
