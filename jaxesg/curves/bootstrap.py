@@ -144,7 +144,7 @@ def _solve_par(flows: Array, shares: Array, rates: Array, ends: Array) -> tuple[
         return flows @ jnp.exp(shares @ logs) - 1
 
     def step(_: int, logs: Array) -> Array:
-        slopes = (flows * jnp.exp(shares @ logs)) @ shares
+        slopes = flows @ (jnp.exp(shares @ logs)[:, None] * shares)
         return logs - jnp.linalg.solve(slopes, errors(logs))
 
     logs = jax.lax.fori_loop(0, _NEWTON_STEPS, step, -jnp.log1p(rates) * ends)
