@@ -88,13 +88,25 @@ class UnitLinked(AbstractContracts):
         return updated(UnitLinked(future, self.lapses, fund_value, fee, self.index), price=self.price)
 
     def policy_payments(self, declared: Floats, growth: Floats) -> PolicyPayments:
-        future, funds = self.future, [np.asarray(self.fund_value)]
-        for premium, earned in zip(future.premium, growth, strict=True):
-            funds.append((funds[-1] + premium) * earned * (1 - np.asarray(self.fee)))
+        future, funds = self.future, self._funds_along(growth)
         paid = np.maximum(funds[1:], future.on_death)
         return PolicyPayments(
-            paid, future.ending * paid, np.array(funds), np.maximum(funds[0], future.on_death[0])
+            paid, future.ending * paid, funds, np.maximum(funds[0], future.on_death[0])
         )
+
+    def value_without_guarantees(self, discounts: Floats) -> float:
+        """That of the benefits which the funds alone pay, given the discount factors from year 0."""
+        due, discounts = jax.device_get(self.by_year), discounts[: self.years + 1]
+        funds = self._funds_along(discounts[:-1] / discounts[1:])[1:]
+        paid = (due.claims + float(self.surrender_value) * due.lapses) * funds
+        return float(discounts[1:] @ paid.sum(axis=1))
+
+    def _funds_along(self, growth: Floats) -> Floats:
+        """One contract's fund, today and at each year's end, from the index's growth in each year."""
+        funds, kept = [np.asarray(self.fund_value)], 1 - np.asarray(self.fee)
+        for premium, earned in zip(self.future.premium, growth, strict=True):
+            funds.append((funds[-1] + premium) * earned * kept)
+        return np.array(funds)
 
     def held_on(self, today: Year) -> Self:
         price, _ = today.index(self.index)

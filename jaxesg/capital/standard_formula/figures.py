@@ -8,6 +8,7 @@ import numpy as np
 from jaxesg.capital.standard_formula.aggregation import (
     INTEREST,
     LAPSE,
+    Charges,
     Volumes,
     linear_mcr,
     mcr,
@@ -16,12 +17,13 @@ from jaxesg.capital.standard_formula.aggregation import (
     worst,
 )
 from jaxesg.capital.standard_formula.run_off import drivers_of, run_off
-from jaxesg.capital.standard_formula.stress_tests import UNIT_LINKED, StressTests
+from jaxesg.capital.standard_formula.stress_tests import UNIT_LINKED, Losses, StressTests
 from jaxesg.numerics.checks import Floats
 from jaxesg.regulation.rules import Rules
 from jaxesg.risk.estimate import Estimate
 
 _BEST_ESTIMATES = ("guaranteed", "discretionary", "unit_linked", "other")
+_REFERENCE = "reference."
 
 
 class Regime(NamedTuple):
@@ -73,40 +75,38 @@ class Figures(Linearised):
     Attributes:
         scenarios: the worst of interest and of lapse.
         run_off: the SCR of the risk margin by year.
-        stresses: how many were valued.
+        close_calls: each of those with any rival whose net charge is within sampling error of its own.
+        valuations: how many the figures rest on.
     """
 
     def __init__(self, tests: StressTests, regime: Regime) -> None:
-        self.tests, self.regime, self._drivers = tests, regime, drivers_of(tests)
-        basic = tests.economy.curve.without_adjustment()
-        self._discounts = np.asarray(basic.discount(np.arange(1.0, tests.insurer.years + 1)))
+        self.tests, self.regime, self._drivers = tests, regime, drivers_of(tests.reference)
+        self._discounts = tests.reference.path.discounts[1:]
         self.capital_at_risk = sum(own.capital_at_risk for own in tests.policies.values())
         funds = sum(float(own.funds) for own in tests.insurer.products.values())
         in_books = sum(float(own.book_value) for own in tests.insurer.asset_values.values())
         self._book_equity = in_books + funds - float(tests.insurer.reserves)
 
         losses = tests.market_losses(regime.shocks) | tests.life_losses()
-        self.stresses = len(losses)
         gross, net = ({risk: float(own[n].mean()) for risk, own in losses.items()} for n in range(2))
         self.scenarios = worst(INTEREST, gross, net), worst(LAPSE, gross, net)
-        samples = _balance_sheet(tests)
-        for risk, (gross_loss, net_loss) in losses.items():
-            samples |= {f"gross.{risk}": gross_loss, f"net.{risk}": net_loss}
+        self.close_calls = _close_calls(self.scenarios, losses)
+        samples, self.valuations = _samples(tests, losses), 1 + len(losses)
+        if tests.reference is not tests:
+            life = tests.reference.life_losses()
+            samples |= {_REFERENCE + name: own for name, own in _samples(tests.reference, life).items()}
+            self.valuations += 1 + len(life)
         super().__init__(samples, lambda means: self._of(means)[0])
         self.run_off = self._of({name: float(own.mean()) for name, own in samples.items()})[1]
 
-    def _of(self, means: dict[str, float]) -> tuple[dict[str, float], Floats]:
-        inputs, rules, drivers = self.tests.inputs, self.regime.aggregation, self._drivers
+    def _charges_and_volumes(self, means: Mapping[str, float]) -> tuple[Charges, Charges, Volumes]:
+        inputs, drivers = self.tests.inputs, self._drivers
         given = {
             "concentration": inputs.concentration,
             "currency": inputs.currency,
             "default": inputs.counterparty_default,
         }
-        gross, net = (
-            {name: amount or 0.0 for name, amount in given.items()}
-            | {name.removeprefix(kind): mean for name, mean in means.items() if name.startswith(kind)}
-            for kind in ("gross.", "net.")
-        )
+        amounts = {name: amount or 0.0 for name, amount in given.items()}
         premiums = _or(inputs.earned_premiums, drivers.premiums[0])
         volumes = Volumes(
             means["guaranteed"],
@@ -118,8 +118,13 @@ class Figures(Linearised):
             _or(inputs.prior_earned_premiums, premiums),
             _or(inputs.unit_linked_expenses, drivers.unit_linked_expenses[0]),
         )
-        before_tax = requirement(gross, net, volumes, rules, scenarios=self.scenarios)
-        future = run_off(before_tax, volumes, drivers, rules)
+        return amounts | _under("gross.", means), amounts | _under("net.", means), volumes
+
+    def _of(self, means: dict[str, float]) -> tuple[dict[str, float], Floats]:
+        inputs, rules = self.tests.inputs, self.regime.aggregation
+        gross, net, volumes = self._charges_and_volumes(means)
+        reference = self._charges_and_volumes(_under(_REFERENCE, means) or means)
+        future = run_off(*reference, self._drivers, rules)
         margin = risk_margin(future, self._discounts, self.regime.risk_margin)
         # The books are taken as the tax accounts. A tax asset counts only against future profits.
         recoverable = inputs.tax_rate * inputs.future_taxable_profits
@@ -152,6 +157,28 @@ class Figures(Linearised):
 
 def _or(given: float | None, default: float) -> float:
     return float(default if given is None else given)
+
+
+def _under(prefix: str, means: Mapping[str, float]) -> dict[str, float]:
+    return {name.removeprefix(prefix): mean for name, mean in means.items() if name.startswith(prefix)}
+
+
+def _close_calls(scenarios: tuple[str, str], losses: Losses) -> list[tuple[str, str]]:
+    net = {risk: own for risk, (_, own) in losses.items()}
+    return [
+        (chosen, rival)
+        for chosen, rivals in zip(scenarios, (INTEREST, LAPSE), strict=True)
+        for rival in rivals
+        if rival != chosen and {chosen, rival} <= net.keys() and net[chosen].mean() > 0
+        if (gap := net[chosen] - net[rival]).mean() < 2 * _error_of_mean(gap)
+    ]
+
+
+def _samples(tests: StressTests, losses: Losses) -> dict[str, Floats]:
+    samples = _balance_sheet(tests)
+    for risk, (gross, net) in losses.items():
+        samples |= {f"gross.{risk}": gross, f"net.{risk}": net}
+    return samples
 
 
 def _balance_sheet(tests: StressTests) -> dict[str, Floats]:

@@ -107,7 +107,7 @@ def result_of(figures: Figures) -> StandardFormula:
         absent=tuple(name for name in _GIVEN_AMOUNTS if getattr(inputs, name) is None),
         overrides=tuple(rules.overrides),
         paths=len(tests.base.own_funds) * tests.settings.paths_per_draw,
-        valuations=1 + figures.stresses,
+        valuations=figures.valuations,
         warnings=tuple(_warnings(figures, rules)),
     )
     return result
@@ -154,6 +154,11 @@ def _warnings(figures: Figures, rules: Rules) -> list[str]:
         f"The product '{name}' has no model points, so of the life stresses only expenses apply to it."
         for name in tests.insurer.products
         if name not in tests.policies
+    ]
+    found += [
+        f"The net charges of {chosen} and {rival} are within two standard errors of each other. Another "
+        "seed may choose the other, and move the SCR by more than its error. Use more paths."
+        for chosen, rival in figures.close_calls
     ]
     if "mcr_floor" not in rules.overrides and figures.values["mcr"] <= rules["mcr_floor"]:
         found.append(

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxesg.capital.standard_formula.aggregation import (
     LAPSE,
-    Requirement,
+    Charges,
     Volumes,
     life_module,
     operational,
@@ -17,9 +17,9 @@ from jaxesg.numerics.checks import Floats
 from jaxesg.regulation.rules import Rules
 
 RUN_OFF_METHOD = (
-    "Each life stress is projected policy by policy on the forward curve, and matched to today's "
-    "simulated charge. Each year's SCR has life and operational risk, less what bonuses absorb, and no "
-    "market risk."
+    "Each life stress is projected policy by policy on the basic forward curve, and matched to today's "
+    "simulated charge on that curve. Each year's SCR has life and operational risk, less what bonuses "
+    "absorb, and no market risk."
 )
 
 
@@ -63,14 +63,16 @@ def drivers_of(tests: StressTests) -> Drivers:
     )
 
 
-def run_off(today: Requirement, volumes: Volumes, drivers: Drivers, rules: Rules) -> Floats:
+def run_off(
+    gross_today: Charges, net_today: Charges, volumes: Volumes, drivers: Drivers, rules: Rules
+) -> Floats:
     """The SCR of the reference undertaking at each year from 0."""
     gross, net = {}, {}
     for risk, projected in drivers.losses.items():
-        charge = today.gross.get(risk, 0.0)
-        gross[risk] = _matched(projected, charge)
-        # A gross charge of nothing says nothing of how much bonuses absorb.
-        net[risk] = gross[risk] * today.net[risk] / charge if charge > 0 else gross[risk]
+        before, after = (max(own.get(risk, 0.0), 0.0) for own in (gross_today, net_today))
+        gross[risk] = _matched(projected, before)
+        # Bonuses keep absorbing the same share. Where they add to a loss, that ratio has no bound.
+        net[risk] = gross[risk] * after / before if after < before else _matched(projected, after)
     worst = np.argmax([net[risk] for risk in LAPSE], axis=0)
     basic, after_bonuses = (
         life_module(own | {"lapse": np.choose(worst, [own[risk] for risk in LAPSE])}, rules)

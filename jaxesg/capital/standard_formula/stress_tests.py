@@ -1,6 +1,6 @@
 """A company under each stress of the standard formula. All its valuations share one compiled kernel."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 
 import jax
@@ -20,6 +20,7 @@ from jaxesg.insurance.business import of_product
 from jaxesg.insurance.insurer import Insurer
 from jaxesg.insurance.schedule import LapseChange, Schedule
 from jaxesg.insurance.stresses import (
+    at_market_values,
     contracts_of,
     holdings_of,
     ratings_of,
@@ -66,6 +67,8 @@ class StressTests:
         forward: its present values on the certainty-equivalent path.
         policies: the values of each product's model points on that path.
         index_risks: the sub-module of each index that it is exposed to.
+        reference: the same company without a volatility adjustment, as the risk margin assumes
+            (EIOPA's guidelines on the long-term guarantee measures, guideline 2).
     """
 
     def __init__(
@@ -76,6 +79,7 @@ class StressTests:
         inputs: StandardFormulaInputs,
         rules: Rules,
         progress: Progress | None,
+        adjusted_policies: Mapping[str, PolicyValues] | None = None,
     ) -> None:
         settings.require_standard_errors()
         check_inputs(economy, insurer, inputs)
@@ -101,6 +105,13 @@ class StressTests:
             name: "property" if name in inputs.properties else f"equity_type_{types.get(name, 1)}"
             for name in exposed
         }
+        self.reference: StressTests = self
+        # The reference pools its points in the same way, so that it too shares the kernel.
+        self._selections = [adjusted_policies or self.policies, self.policies]
+        if (basic := economy.curve.without_adjustment()) is not economy.curve:
+            given = economy.with_curve(basic), at_market_values(insurer, economy), settings
+            self.reference = StressTests(*given, inputs, rules, progress, self.policies)
+            self._selections = self.reference._selections
         self.insurer = with_withdrawal(with_schedules(held, self._lapsing), 0.0)
         self.base = revalue(economy, self.insurer, settings, progress)
         self._losses: dict[Hashable, tuple[Floats, Floats]] = {}
@@ -111,7 +122,7 @@ class StressTests:
         for direction in ("up", "down"):
             shocked = economy.with_curve(economy.curve.shocked(direction, rules))
             found[f"interest_{direction}"] = self._loss(
-                (direction, rules), shocked, lambda: self.insurer
+                (direction, rules), shocked, partial(self._with_bonds_shocked, shocked)
             )
         for risk in dict.fromkeys(self.index_risks.values()):
             fall = rules[risk] + (0.0 if risk == "property" else equity_adjustment(self.inputs, rules))
@@ -145,10 +156,29 @@ class StressTests:
             self._losses[key] = losses(self.base, stressed, float(self.insurer.assets))
         return self._losses[key]
 
+    def _with_bonds_shocked(self, shocked: AbstractEconomy) -> Insurer:
+        """The insurer whose bonds, once held at `shocked`, have moved as they do on the basic curve."""
+        if self.reference is self or self.insurer.bond_prices is None:
+            return self.insurer
+
+        def model_values(economy: AbstractEconomy) -> Floats:
+            prices = self.insurer.held_at(economy).bond_prices
+            assert prices is not None
+            return np.asarray(prices.model_value)
+
+        basic = shocked.with_curve(shocked.curve.without_adjustment())
+        wanted = model_values(basic) / model_values(self.reference.economy)
+        return with_bond_falls(
+            self.insurer, 1 - wanted * model_values(self.economy) / model_values(shocked)
+        )
+
     def _lapsing(self, product: str, future: Schedule, risk: str | None = None) -> Schedule:
         """The schedule under a lapse stress or none. Points that they treat apart are never pooled."""
         own = self.policies[product]
-        segment = own.hurt("lapse_up") + 2 * own.hurt("lapse_down")
+        hurt = [
+            each[product].hurt(way) for each in self._selections for way in ("lapse_up", "lapse_down")
+        ]
+        segment = 2.0 ** np.arange(len(hurt)) @ hurt
         factor = (
             np.ones_like(segment)
             if risk is None
