@@ -88,9 +88,12 @@ class StressTests:
         held = insurer.held_at(economy)
         markets = forward_path(economy, held)
         self.forward, figures = jax.device_get(path_figures(held, markets))
+        # A rate above the book return shares out a fixed surplus fund, however many policies remain.
+        # On the last survivors it can reach hundreds of percent, which no stress would multiply.
+        declared = np.minimum(figures["declared_rate"], np.maximum(figures["book_return"], 0.0))[:, 0]
         self.path = ForwardPath(
             np.asarray(economy.curve.discount(np.arange(held.years + LONGEST_TERM + 1.0))),
-            figures["declared_rate"][:, 0],
+            declared,
             np.asarray(markets.factors.get("inflation_index", np.ones(held.years + 1)))[1:],
         )
         self.policies = {
