@@ -1,7 +1,9 @@
 """Builders and assertions that several test files share."""
 
 import json
+from contextlib import contextmanager
 
+import jax
 import numpy as np
 from typer.testing import CliRunner
 
@@ -62,6 +64,22 @@ def finite_difference(function, values, name, step):
         a, b, c, d = (np.asarray(function(values | {name: base + n * bump})) for n in (-2, -1, 1, 2))
         slopes.append((a - 8 * b + 8 * c - d) / (12 * bump[position]))
     return np.stack(slopes, axis=-1).reshape(slopes[0].shape + base.shape)
+
+
+@contextmanager
+def compilations_of(function):
+    """A list that gains an entry whenever a function of that name is compiled or loaded."""
+    found = []
+
+    def note(event, *_, fun_name="", **__):
+        if event.endswith("backend_compile_duration") and fun_name == f"jit({function})":
+            found.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(note)
+    try:
+        yield found
+    finally:
+        jax.monitoring.unregister_event_duration_listener(note)
 
 
 def invoke(*arguments, status=0):
