@@ -44,18 +44,28 @@ GUARANTEES = {
 }
 LOADING = 0.08  # of a gross premium over the net one
 
-BONDS_BOOK_VALUE = 3_150e6
+BONDS_BOOK_VALUE = 3_270e6
 # Each class's share of the bonds, its longest term at purchase, and its usual spread.
 CLASSES = {"": (0.5, 40, 0.0), "AA": (0.22, 25, 0.004), "A": (0.18, 18, 0.008), "BBB": (0.1, 12, 0.014)}
 # Roughly the ten-year euro yield, by year.
-PAST_YIELDS = {2005: 0.036, 2008: 0.045, 2011: 0.033, 2015: 0.011, 2018: 0.011, 2020: 0.002, 2021: 0.003}
-PAST_YIELDS |= {2022: 0.021, 2023: 0.031, 2025: 0.028}
+PAST_YIELDS = {
+    2005: 0.036,
+    2008: 0.045,
+    2011: 0.033,
+    2015: 0.011,
+    2018: 0.011,
+    2020: 0.002,
+    2021: 0.003,
+    2022: 0.021,
+    2023: 0.031,
+    2025: 0.028,
+}
 
 Row = dict[str, object]
 
 
 class Contract(NamedTuple):
-    """A model point without its count, and the amount by which one such policy is weighed."""
+    """A model point without its count, and what one such policy adds to its line's total."""
 
     row: Row
     size: float
@@ -190,16 +200,22 @@ def bonds(size: int, rng: np.random.Generator) -> list[Row]:
         term = rng.triangular(5, longest, longest)
         held = min(term - 0.1, 20) * rng.triangular(0, 0.25, 1)
         then = np.interp(TODAY.year + 0.5 - held, list(PAST_YIELDS), list(PAST_YIELDS.values()))
-        coupon = round(800 * max(then + 0.0003 * (term - 10) + spread + rng.normal(0, 0.002), 0)) / 800
+        par_yield = then + 0.0003 * (term - 10) + spread + rng.normal(0, 0.002)
+        coupon = max(round(800 * par_yield), 0) / 800  # in eighths of a percent
         left = round(365 * (term - held))
         price = discounts[rating][left] + coupon * discounts[rating][left:0:-365].sum()
         price *= np.exp(rng.normal(0, 0.0005) * min(left / 365, 15))
-        row = {"class": rating, "maturity": TODAY + timedelta(left), "coupon": coupon}
-        row |= {
-            "nominal": nominal,
-            "book_value": round(nominal * rng.normal(1, 0.01 * left / 365 / term)),
-        }
-        rows.append(row | {"market_value": round(nominal * price)})
+        amortised_cost = rng.normal(1, 0.01 * left / 365 / term)
+        rows.append(
+            {
+                "class": rating,
+                "maturity": TODAY + timedelta(left),
+                "coupon": coupon,
+                "nominal": nominal,
+                "book_value": round(nominal * amortised_cost),
+                "market_value": round(nominal * price),
+            }
+        )
     return sorted(rows, key=lambda row: (list(CLASSES).index(row["class"]), row["maturity"]))
 
 
