@@ -9,11 +9,9 @@ import warnings
 from dataclasses import dataclass
 from typing import Any, final
 
-import jax
 import numpy as np
 
 from jaxesg.capital.directional import Axes, Derivatives, by_autodiff, by_bumps
-from jaxesg.capital.exposure import series_read
 from jaxesg.capital.fitting_points import candidates
 from jaxesg.capital.horizon import Horizon
 from jaxesg.capital.method import Findings
@@ -28,7 +26,7 @@ _MATERIAL = 0.02
 _SIGNIFICANT = 4.0
 # Beyond both of these it is far dearer than the other proxies.
 _MANY_FACTORS, _MANY_PATHS = 10, 1_000_000
-_BUMPS_ONLY = "The book holds credit, so delta and gamma are those of bumps, without autodiff."
+_BUMPS_ONLY = "The company has its own bonds, so delta and gamma are those of bumps alone."
 
 
 @final
@@ -38,7 +36,7 @@ class DeltaGamma(AbstractProxyMethod):
 
     Differentiating a path misses the curvature that a kink gives to the mean over paths, and the slope
     that a jump gives. Bumps on the same noise see both. So the gamma is that of the bumps, and the delta
-    that of autodiff unless the bumps contradict it. A book that holds credit is only bumped.
+    that of autodiff unless the bumps contradict it. A company with its own bonds is only bumped.
 
     Attributes:
         outer: the real-world scenarios of the first year. At least 5 must lie beyond the quantile.
@@ -66,7 +64,8 @@ class DeltaGamma(AbstractProxyMethod):
         states = candidates(horizon).states
         factors = horizon.factors(states)
         coordinates = Coordinates.of(factors)
-        bumps_only = _holds_credit(horizon)
+        # Differentiating a real company's projection twice is far slower than the bumps.
+        bumps_only = horizon.liability.bond_prices is not None
         self._announce_cost(len(coordinates), bumps_only)
         axes = Axes(coordinates.centre, coordinates.loadings)
         if factors is not states:
@@ -103,13 +102,6 @@ class DeltaGamma(AbstractProxyMethod):
                 "The method 'lsmc' needs far fewer."
             )
             warnings.warn(message, Notice, stacklevel=2)
-
-
-def _holds_credit(horizon: Horizon) -> bool:
-    """Defaults have no derivative, and differentiating such a book twice is far slower than bumps."""
-    plan = horizon.inner_plan
-    today = jax.eval_shape(lambda: plan.market(0, plan.start))
-    return any(name.startswith("credit_") for name in series_read(horizon.liability, today))
 
 
 def _differ(pathwise: Floats, bumped: Floats, size: float) -> bool:
