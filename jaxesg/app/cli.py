@@ -105,7 +105,8 @@ def _handler(command: str) -> Callable[..., None]:
                 for description in pipeline.stages(recorded=writes or reported, reported=reported):
                     if not as_json:
                         show(description, brief=command == RUN)
-            closing = [f"Computed on {used}", *[f"Results are in {folder}"] * writes]
+            closing = [f"Under {pipeline.rules}"] if pipeline.rules is not None else []
+            closing += [f"Computed on {used}", *[f"Results are in {folder}"] * writes]
             closing += [f"The report is {folder / REPORT}"] * reported
             print(pipeline.as_json() if as_json else "\n".join(closing))
         if strictly_failed := file.spec.strict and pipeline.warned:

@@ -3,7 +3,7 @@
 import json
 import os
 import textwrap
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -20,12 +20,13 @@ from jaxesg.app.records.differences import figures_digest, repeatable, table_dig
 from jaxesg.app.records.manifest import Input, Record, take_input
 from jaxesg.app.render.blocks import Description, Verdict
 from jaxesg.app.render.changes import Earlier
-from jaxesg.app.render.json import RESULTS, to_json
+from jaxesg.app.render.json import RESULTS, to_json, with_rules
 from jaxesg.app.render.report import REPORT, report_html
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.errors import FileError
 from jaxesg.io.atomic import write_atomically, writing
 from jaxesg.io.text import is_file, read_text
+from jaxesg.regulation.rules import Rules
 from jaxesg.simulation.chunks import Progress
 
 UNFINISHED = "unfinished"
@@ -49,6 +50,7 @@ class Stage:
     command: Command[Any]
     result: object
     traced: Sequence[str] | None = None
+    rules: Rules | None = None
 
     @property
     def warnings(self) -> Sequence[str]:
@@ -57,16 +59,20 @@ class Stage:
 
     @cached_property
     def json(self) -> dict[str, Any]:
-        """The result as plain values. One that is a table of results has the warnings under each."""
+        """The result as plain values. One that is a table of results has the notes under each."""
         plain = to_json(self.result)
         if not all(isinstance(part, dict) and "warnings" in part for part in plain.values()):
-            return plain | {"warnings": list(self.warnings)}
+            return self._noted(plain, self.warnings)
         own = self.command.warnings(self.result)
         shared = [text for text in self.warnings if text not in own]
         return {
-            name: part | {"warnings": list(dict.fromkeys([*part["warnings"], *shared]))}
+            name: self._noted(part, dict.fromkeys([*part["warnings"], *shared]))
             for name, part in plain.items()
         }
+
+    def _noted(self, plain: dict[str, Any], warnings: Iterable[str]) -> dict[str, Any]:
+        noted = plain | {"warnings": list(warnings)}
+        return noted if self.rules is None else with_rules(noted, self.rules)
 
     @cached_property
     def description(self) -> Description:
@@ -145,7 +151,10 @@ class Pipeline:
         command, context = load(name), self._context
 
         def stage(result: object, trace: Trace) -> Stage:
-            return Stage(command, result, warnings_of(context.inputs, trace, command.warnings(result)))
+            warnings = warnings_of(context.inputs, trace, command.warnings(result))
+            return Stage(
+                command, result, warnings, None if command.states_rules else context.inputs.rules
+            )
 
         def reached(result: object, news: str) -> None:
             self._begun = {name: stage(result, trace)}
@@ -171,6 +180,11 @@ class Pipeline:
     def results(self) -> dict[str, Any]:
         """The JSON of each stage so far."""
         return {name: stage.json for name, stage in (self.finished | self._begun).items()}
+
+    @property
+    def rules(self) -> Rules | None:
+        """The run's rules, unless every stage states its own."""
+        return next((stage.rules for stage in self.finished.values() if stage.rules is not None), None)
 
     @property
     def passed(self) -> bool:
@@ -250,6 +264,8 @@ class Pipeline:
             tables=self._digests.of(outputs, table_digest),
             warnings={name: list(stage.warnings) for name, stage in self.finished.items()},
             origins=parameter_origins(context.inputs) if spec.rates or spec.economy else {},
+            rules=context.inputs.rules.name,
+            rule_overrides=dict(context.inputs.rules.overrides),
         )
 
     def figures(self) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from jaxesg.app.inputs import (
 from jaxesg.app.inputs.standard_formula import formula_of, rules_compared
 from jaxesg.app.inputs.stressed import stressed_valuations
 from jaxesg.app.inputs.tracing import PREMIA, Trace, rests_on, rests_on_measure, tracing
-from jaxesg.app.render.json import to_json
+from jaxesg.app.render.json import to_json, with_rules
 from jaxesg.app.runfile.file import RunFile
 from jaxesg.app.runfile.scenarios import ScenariosSection
 from jaxesg.calibration.fit import Fit
@@ -320,4 +320,5 @@ class Run(RunInputs):
 
     def _as_json(self, result: object, trace: Trace) -> dict[str, Any]:
         plain = to_json(result)
-        return plain | {"warnings": warnings_of(self, trace, plain.get("warnings", ()))}
+        warnings = warnings_of(self, trace, plain.get("warnings", ()))
+        return with_rules(plain | {"warnings": warnings}, self.rules)

@@ -9,9 +9,11 @@ r is the annually compounded basic risk-free rate, and s and b are the shocks fo
 """
 
 import warnings
+from functools import partial
 from typing import final, get_args
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -25,6 +27,7 @@ def extrapolates_again(rules: Rules) -> bool:
     return "shock_ufr" in rules
 
 
+@partial(jax.jit, static_argnames=("shock", "rules"))
 def rate_change(rate: Array, time: Array, shock: Shock, rules: Rules) -> Array:
     """What a shock adds to basic zero rates, before any floor."""
     if extrapolates_again(rules):

@@ -55,6 +55,10 @@ class Rules:
         """
         return rules if isinstance(rules, Rules) else Rules(rules)
 
+    def __str__(self) -> str:
+        changed = f", with another {', '.join(self.overrides)}" if self.overrides else ""
+        return f"the {self.name} rules of Solvency II{changed}"
+
     def __hash__(self) -> int:
         return hash(self.name)
 

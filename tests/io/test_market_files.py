@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from python_calamine import CalamineWorkbook
 
-from jaxesg import SmithWilson
+from jaxesg import Run, SmithWilson
 from jaxesg.curves.shocked import ShockedCurve
 from jaxesg.io.curve_quotes import read_curve
 from jaxesg.io.eiopa import EiopaSheet
@@ -59,6 +59,21 @@ def test_smith_wilson_gives_the_published_euro_curve(market, year, ufr, alpha):
     )
     assert curve.alpha == pytest.approx(alpha, abs=1e-5)
     assert np.abs(curve.spot(YEARS) - euro.rates).max() <= 5e-6
+
+    adjusted = eiopa(workbook(market, year), True).published("Euro")
+    fit = partial(fit, va=adjusted.volatility_adjustment)
+    curve = read_curve(market / "eiopa/eur_swap_inputs.csv", "swaps", fit, None, layout)
+    assert curve.alpha == pytest.approx(adjusted.alpha, abs=1e-5)
+    assert np.abs(curve.spot(YEARS) - adjusted.rates).max() <= 5e-6
+
+
+def test_a_workbooks_adjusted_curve_knows_its_basic_one(market, tmp_path):
+    path = workbook(market, 2022)
+    text = f'curve = {{eiopa="{path.as_posix()}", country="EUR", volatility_adjustment=true}}'
+    (tmp_path / "run.toml").write_text(text)
+    curve = Run.from_file(tmp_path / "run.toml").curve
+    for one, sheet in [(curve, "RFR_spot_with_VA"), (curve.without_adjustment(), "RFR_spot_no_VA")]:
+        assert np.abs(one.spot(YEARS) - published(path, sheet)[0]).max() < 1e-7
 
 
 @pytest.mark.parametrize(("year", "countries"), [(2018, 53), (2022, 53), (2025, 41)])

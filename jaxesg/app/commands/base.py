@@ -85,6 +85,7 @@ class Command(Generic[Result]):
         writes_files: whether it writes files, and so a manifest, even without -o.
         timed_files: the names of its files that show timings, which `jaxesg repeat` cannot compare.
         of_insurer: whether its figures are amounts in the insurer's accounts.
+        states_rules: whether its result says which rules it is under. If not, the pipeline adds them.
         superseded_by: a stage that takes its place in the report, if both were run.
         default_example: the example to use if no run file is given.
     """
@@ -101,6 +102,7 @@ class Command(Generic[Result]):
     writes_files: bool = False
     timed_files: Sequence[str] = ()
     of_insurer: bool = False
+    states_rules: bool = False
     superseded_by: str | None = None
     default_example: str | None = None
 

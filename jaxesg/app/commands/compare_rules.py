@@ -118,4 +118,5 @@ COMMAND = Command(
     first_checks=[check_insurer, check_section],
     checks=[check_simulation, check_economy, _check_curves],
     of_insurer=True,
+    states_rules=True,
 )

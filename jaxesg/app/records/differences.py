@@ -18,6 +18,8 @@ from jaxesg.errors import FileError
 from jaxesg.io.text import read_text
 
 _MOST_NAMED = 4
+# results.json has these for every stage, though they are no part of most stages' own figures.
+_BESIDE_THE_FIGURES = ("rules", "overrides")
 
 
 def repeatable(value: Any, file_names: Mapping[str, str]) -> Any:
@@ -74,7 +76,7 @@ class Differences:
                 elif key == "warnings":
                     self.reworded += [general] * (then[key] != now.get(key, then[key]))
                 elif key not in now:
-                    self.changed.append(f"{inner} is gone")
+                    self.changed += [f"{inner} is gone"] * (key not in _BESIDE_THE_FIGURES)
                 else:
                     self._compare(then[key], now[key], inner, general)
         elif isinstance(then, list) and isinstance(now, list):

@@ -69,6 +69,8 @@ class Record(BaseModel):
     tables: dict[RelativePath, Digest] = Field(default_factory=dict)
     warnings: dict[str, list[str]] = Field(default_factory=dict)
     origins: dict[str, dict[str, str]] = Field(default_factory=dict)
+    rules: str = "2016"
+    rule_overrides: dict[str, Any] = Field(default_factory=dict)
 
     @property
     def given(self) -> list[Input]:

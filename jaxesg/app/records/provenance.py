@@ -69,6 +69,7 @@ def resolved_settings(file: RunFile, fitted: RunInputs) -> dict[str, Any]:
     """The run file with its defaults, and the `parameters` of `fitted`, the run after any fit."""
     spec, simulation = file.spec, fitted.settings
     settings = spec.with_defaults()
+    settings.pop("parameters", None)  # those of the rules have a key of their own in the record
     settings["scenarios"] = settings.get("scenarios", {}) | asdict(simulation)
     if spec.insurer:
         method = fitted.capital_method

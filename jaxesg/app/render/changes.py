@@ -10,7 +10,7 @@ import numpy as np
 from jaxesg.app.records.manifest import Record
 from jaxesg.app.render.blocks import Blocks, Figure, Notes, Row, SideBySide, Table
 from jaxesg.app.render.charts import Chart, line
-from jaxesg.app.render.record import parameters_in_use, setting_text, settings_by_key
+from jaxesg.app.render.record import parameters_in_use, rules_in_use, setting_text, settings_by_key
 from jaxesg.app.render.words import MISSING, Money, number
 from jaxesg.app.runfile.section import dotted
 from jaxesg.numerics.checks import Floats
@@ -58,7 +58,7 @@ def describe_changes(results: Mapping[str, Any], record: Record, earlier: Earlie
     differences = {
         "Parameters in use": (parameters_in_use(then), parameters_in_use(record)),
         "Input files": (_files(then), _files(record)),
-        "Settings": (settings_by_key(then), settings_by_key(record)),
+        "Settings": tuple(settings_by_key(one) | rules_in_use(one) for one in (then, record)),
         "Software and device": (then.versions | then.device, record.versions | record.device),
     }
     tables = {title: list(_differing(*pair)) for title, pair in differences.items()}

@@ -10,6 +10,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
+from jaxesg.regulation.rules import Rules
 from jaxesg.risk.estimate import Estimate
 
 RESULTS = "results.json"
@@ -36,6 +37,11 @@ def to_json(value: Any) -> Any:
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def with_rules(result: dict[str, Any], rules: Rules) -> dict[str, Any]:
+    """A result that says which rules the run is under, and any parameters that replace theirs."""
+    return result | {"rules": rules.name} | ({"overrides": rules.overrides} if rules.overrides else {})
 
 
 def _entries(record: Any, names: Sequence[str] = ()) -> Iterator[tuple[str, Any]]:

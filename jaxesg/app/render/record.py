@@ -29,6 +29,7 @@ def describe_record(record: Record) -> Blocks:
         "everything again and says whether the results are identical."
     )
     run = [("command", f"jaxesg {record.command}"), ("seed", str(record.seed))]
+    run += rules_in_use(record).items()
     run += [("changed with --set", change) for change in record.overrides]
     inputs = {"run file": record.run_file} | record.inputs
     rows = [
@@ -58,6 +59,12 @@ def describe_record(record: Record) -> Blocks:
 def parameters_in_use(record: Record) -> dict[str, Any]:
     """The models' parameters after any fit or estimate."""
     return dict(record.settings.get("parameters", {}))
+
+
+def rules_in_use(record: Record) -> dict[str, str]:
+    """The regime of Solvency II, and each of its parameters that the run file replaces."""
+    replaced = {f"parameters.{name}": setting_text(x) for name, x in record.rule_overrides.items()}
+    return {"rules": record.rules} | replaced
 
 
 def settings_by_key(record: Record) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def test_one_description_reaches_the_terminal_and_the_report():
 
 def test_its_fields_are_its_json_and_its_file_is_recorded_and_repeated():
     expected = {"value": pytest.approx(1.940988), "value_se": 0.25, "warnings": ["nobody dies"]}
-    assert as_json("annuity", "run.toml") == expected
+    assert as_json("annuity", "run.toml") == expected | {"rules": "2016"}
     assert list(json.loads(Path("jaxesg-output/manifest.json").read_text())["outputs"]) == [
         "annuity.txt"
     ]

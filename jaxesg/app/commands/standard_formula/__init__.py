@@ -91,4 +91,5 @@ COMMAND = Command(
     checks=[check_simulation, check_economy],
     after=_write_templates,
     of_insurer=True,
+    states_rules=True,
 )
