@@ -39,7 +39,8 @@ def test_the_python_prints_what_the_page_shows(page, elsewhere, monkeypatch, cap
 @pytest.mark.slow
 def test_the_tutorial_goes_as_it_says(elsewhere):
     text = (ROOT / "docs/tutorial.md").read_text()
-    # The example's own nested simulation takes minutes. This proxy finds its SCR to about 5%.
+    # The example's own nested simulation takes minutes. This proxy has a standard error of 5%, and warns
+    # that it is too small to be tested. The valuation repeats any warning of the stages before it.
     proxy = "method='lsmc',outer=20000,degree=2,fitting_points=10000,fitting_inner=2"
     quick_scr = ["--set", f"capital={{{proxy},validation_points=20,inner=64,explain=false}}"]
     for line in re.findall(r"^jaxesg (.+)", text, re.M):
@@ -51,7 +52,7 @@ def test_the_tutorial_goes_as_it_says(elsewhere):
     assert named <= {path.name for folder in ("my-book", "results") for path in Path(folder).iterdir()}
 
     results = json.loads(Path("results/results.json").read_text())
-    assert results["validate"]["passed"] and not results["scr"]["warnings"]
+    assert results["validate"]["passed"] and not results["value"]["warnings"]
     assert 1.7 < results["scr"]["solvency_ratio"] < 2.5
 
     before, after = results["value"], json.loads(done.stdout)
