@@ -44,7 +44,7 @@ GUARANTEES = {
 }
 LOADING = 0.08  # of a gross premium over the net one
 
-BONDS_BOOK_VALUE = 3_270e6
+BONDS_BOOK_VALUE = 3_470e6
 # Each class's share of the bonds, its longest term at purchase, and its usual spread.
 CLASSES = {"": (0.5, 40, 0.0), "AA": (0.22, 25, 0.004), "A": (0.18, 18, 0.008), "BBB": (0.1, 12, 0.014)}
 # Roughly the ten-year euro yield, by year.
@@ -186,7 +186,7 @@ def bonds(size: int, rng: np.random.Generator) -> list[Row]:
     """Bonds that were bought near par, with market values a few basis points of yield off the curves."""
     run = jaxesg.Run.example("year-end")
     days = np.arange(41 * 365)
-    discounts = {"": np.asarray(run.curve.discount(days / 365))}
+    discounts = {"": np.asarray(run.curve.without_adjustment().discount(days / 365))}
     for name, quoted in run.file.data["credit"]["classes"].items():
         spreads = np.interp(days / 365, quoted["terms"], quoted["spreads"])
         discounts[name] = discounts[""] * np.exp(-spreads * days / 365)

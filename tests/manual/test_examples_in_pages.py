@@ -53,7 +53,10 @@ def test_the_tutorial_goes_as_it_says(elsewhere):
 
     results = json.loads(Path("results/results.json").read_text())
     assert results["validate"]["passed"] and not results["value"]["warnings"]
-    assert 1.7 < results["scr"]["solvency_ratio"] < 2.5
+    formula, compared = results["standard-formula"], results["compare-rules"]
+    assert not formula["warnings"] and not compared["warnings"]
+    assert 1.8 < formula["solvency_ratio"] < min(2.2, results["scr"]["solvency_ratio"])
+    assert compared["steps"][0]["solvency_ratio"] == pytest.approx(formula["solvency_ratio"])
 
     before, after = results["value"], json.loads(done.stdout)
     assert not after["warnings"]

@@ -76,9 +76,9 @@ def _steps(steps: Sequence[RulesStep], money: Money) -> Table:
         "From the rules of 2016 to those of 2027",
         ("", "own funds", "std. error", "SCR", "std. error", "ratio, %", "std. error"),
         [level("2016 rules", steps[0]), *map(change, steps[1:]), level("2027 rules", steps[-1])],
-        "All steps share their random numbers. The models' parameters, the size of the volatility "
-        "adjustment and any amounts that were given stay as they are. Another order would split the "
-        "same total differently.",
+        "The curve's step includes any change in the volatility adjustment. The models' parameters, the "
+        "assets' values and the random numbers stay as they are. Another order would split the same "
+        "total differently.",
     )
 
 

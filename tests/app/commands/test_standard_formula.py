@@ -20,10 +20,10 @@ from jaxesg.risk.estimate import Estimate
 FILES = {
     "swaps.csv": "maturity,rate\n1,0.02\n5,0.024\n10,0.027\n15,0.029\n20,0.03\n",
     "points.csv": "entry_age,term,elapsed,count,sum_assured,guaranteed_rate\n50,5,2,1000,50000,0.01\n",
-    "bonds.csv": "nominal,coupon,maturity,book_value\n25000000,0.02,8,25000000\n",
+    "bonds.csv": "nominal,coupon,maturity,book_value,market_value\n25000000,0.02,8,25000000,24000000\n",
     "junk.csv": "nominal,coupon,maturity,book_value,class\n25000000,0.05,8,25000000,junk\n",
     "run.toml": """
-curve = { swaps = "swaps.csv", ufr = 0.033 }
+curve = { swaps = "swaps.csv", ufr = 0.033, rules_2027.first_smoothing_point = 20 }
 rates = { model = "hull-white", a = 0.1, sigma = 0.01 }
 indices.shares = { model = "black-scholes", sigma = 0.2 }
 indices.offices = { model = "black-scholes", sigma = 0.1, kind = "property" }

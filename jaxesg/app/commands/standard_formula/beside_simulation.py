@@ -54,16 +54,15 @@ def describe_beside(
     ]
     yield Heading("The standard formula beside the simulated SCR")
     yield Table(
-        "",
-        ("", f"formula, {formula.rules} rules", "std. error", "simulated", "std. error"),
+        f"Stand-alone figures, net of what bonuses absorb, under the {formula.rules} rules",
+        ("", "formula", "std. error", "simulated", "std. error"),
         rows,
-        "Each risk stands alone, and bonuses take their share of its loss: the formula's charges are "
-        "the net ones. Only the formula's ratio is the regulatory solvency ratio.",
     )
     yield (
         "The simulated SCR leaves out life underwriting, concentration, currency, counterparty default "
         "and operational risk, and the relief from tax. Its own funds are before the risk margin and "
-        "deferred tax. It has only the market risks that the run has a model for."
+        "deferred tax, so its ratio is not the regulatory solvency ratio. It has only the market risks "
+        "that the run has a model for."
     )
     yield (
         "The formula leaves out changes in volatility, in the curve's shape and in market inflation, "
