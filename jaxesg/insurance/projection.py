@@ -75,9 +75,14 @@ def initial_position(liability: AbstractLiability, plan: Plan, paths: int) -> Po
     return on_every_path(Position(plan.start, checked_start(liability, today), today.cash), paths)
 
 
+@jax.jit  # so that its shapes are traced once, and not for every valuation
+def _start(liability: AbstractLiability, plan: Plan) -> State:
+    return liability.start(plan.market(0, plan.start))
+
+
 def paths_per_chunk(liability: AbstractLiability, plan: Plan, wanted: int) -> int:
     """`wanted`, or fewer paths if the liability's state is so large that they would fill the memory."""
-    state = jax.eval_shape(lambda: liability.start(plan.market(0, plan.start)))
+    state = jax.eval_shape(_start, liability, plan)
     numbers = sum(math.prod(leaf.shape) for leaf in jax.tree.leaves(state))
     platform, _, devices, memory = placement().hardware
     room = _CHUNK_NUMBERS if platform == "cpu" else devices * memory // _MEMORY_PER_NUMBER
