@@ -27,6 +27,8 @@ _TOLERATED_BIAS = 0.5
 MOST_RANKED, MOST_STRATA = 4_000_000, 2_000_000
 _MOST_ROUNDS = 6
 _SCENARIOS_PER_TERM = 20
+# The share of the standard deviation of own funds by which inner noise may make a company's proxy err.
+_PROXY_ERROR = 0.1
 _FEWEST_NEAR, _FEWEST_DRAWS = 500, 4
 # The share of the variance of own funds that inner noise may add, far from the quantile.
 _NOISE_SHARE = 0.03
@@ -151,12 +153,18 @@ class Adaptive(AbstractMethod):
         # A fit's error must shrink with the tolerance, or ever more scenarios are in doubt.
         quantile = float(np.quantile(fitted, self.level))
         wanted = _scaled(2, pilot.noise, self._target(horizon, pilot, horizon.own_funds, quantile))
+        per_term, factors = _SCENARIOS_PER_TERM, len(rough.coordinates)
+        # A real company has many factors and noisy paths. Other books keep their released results.
+        if horizon.liability.bond_prices is not None:
+            error = _PROXY_ERROR * max(pilot.deviation, rounding)
+            per_term = max(per_term, _scaled(1, pilot.noise, error))
+            wanted = max(wanted, per_term * math.comb(factors + 2, 2))
         most = min(self.max_inner_paths // (10 * horizon.paths_per_draw), MOST_RANKED)
         shifted = mixture.sample(horizon, min(max(wanted, self.outer), most), _TRAINING)
         later = horizon.revalue(shifted.outer, 1).value
-        factors = np.concatenate([plain.factors, shifted.factors])
-        cubic = _SCENARIOS_PER_TERM * math.comb(len(rough.coordinates) + 3, 3) <= len(factors)
-        proxy = fit_polynomial(factors, np.concatenate([funds, later]), 3 if cubic else 2)
+        points = np.concatenate([plain.factors, shifted.factors])
+        cubic = per_term * math.comb(factors + 3, 3) <= len(points)
+        proxy = fit_polynomial(points, np.concatenate([funds, later]), 3 if cubic else 2)
         noise = float((later - proxy(shifted.factors)).std())
         return pilot._replace(proxy=proxy, mixture=fit_mixture(shifted, proxy, self.level), noise=noise)
 
