@@ -21,8 +21,11 @@ class AssetValue(NamedTuple):
 class AbstractAsset(eqx.Module):
     """An asset class: what is held today, what it pays, and how it is traded."""
 
-    def held_on(self, today: Year) -> Self:
-        """A copy whose quantities are fixed if they were not yet, ready to start in this market."""
+    def held_on(self, today: Year, basic: Year) -> Self:
+        """A copy whose quantities are fixed if they were not yet, ready to start in this market.
+
+        `basic` is the market without any volatility adjustment, and else `today` itself.
+        """
         return self
 
     @abstractmethod

@@ -122,25 +122,31 @@ def pays_within_years(bonds: BondPortfolio | None) -> bool:
 
 
 def pooled(
-    bonds: BondPortfolio, today: Year, factor: Array | None
+    bonds: BondPortfolio, today: Year, basic: Year, factor: Array | None
 ) -> tuple[dict[str, Pool], BondPrices]:
     """The pool of each class. Without a `factor` on the payments, the given market values set it.
 
-    The curves are log-linear between the terms of today's bonds.
+    `basic` is today's market without any volatility adjustment. That is for the liabilities, so the
+    bonds are priced without it, and scaled to be worth the same with it. The curves are log-linear
+    between the terms of today's bonds.
     """
     years = jnp.arange(max(class_lengths(bonds).values()) + 1.0)[:, None]
     # A bond pays at k + `late`, for k from 0 to `last`.
     last = jnp.ceil(bonds.maturity)[None] - 1
     late = bonds.maturity[None] - last
     nominal, coupon = bonds.nominal[None], (bonds.nominal * bonds.coupon)[None]
-    values = jnp.where(years <= last, coupon, 0.0) + jnp.where(years == last, nominal, 0.0)
-    values *= sum(
-        own[None] * _discount(today, name, years + late) for name, own in bonds._members.items()
-    )
-    model_value = values.sum(axis=0)
+    payments = jnp.where(years <= last, coupon, 0.0) + jnp.where(years == last, nominal, 0.0)
+
+    def discounted(market: Year) -> Array:
+        members = bonds._members.items()
+        return payments * sum(own[None] * _discount(market, name, years + late) for name, own in members)
+
+    values = discounted(today)
+    model_value = (values if basic is today else discounted(basic)).sum(axis=0)
     if factor is None:
         factor = jnp.where(bonds.market_value > 0, bonds.market_value / model_value, 1.0)
-    values, redeemed, cost = factor[None] * values, factor[None] * nominal, bonds.book_value[None]
+    scale = factor[None] if basic is today else (factor * model_value / values.sum(axis=0))[None]
+    values, redeemed, cost = scale * values, scale * nominal, bonds.book_value[None]
     at_year_ends = (1 - late) * values + late * jnp.roll(values, 1, axis=0)
 
     def amortised(end: Array) -> Array:
@@ -148,7 +154,7 @@ def pooled(
         within = (years >= jnp.minimum(end, 1)) & (years <= end)
         return jnp.where(within, cost - redeemed, 0.0) / jnp.maximum(end, 1) + (years == end) * redeemed
 
-    accrued = (years == 0) * factor[None] * coupon
+    accrued = (years == 0) * scale * coupon
     principal = (1 - late) * (amortised(last) + accrued) + late * amortised(last + 1)
     pools = {
         name: Pool(

@@ -58,10 +58,10 @@ class FixedIncome(AbstractAsset):
         """The same lines with these given values, to be held afresh."""
         return replace(self, lines=updated(self.lines, market_value=values), pools=None, prices=None)
 
-    def held_on(self, today: Year) -> Self:
+    def held_on(self, today: Year, basic: Year) -> Self:
         if self.lines is not None:
             pools, prices = pooled(
-                self.lines, today, None if self.prices is None else self.prices.factor
+                self.lines, today, basic, None if self.prices is None else self.prices.factor
             )
             return replace(self, pools=pools, prices=prices)
         if self.pools is not None or self.bought_today is None:

@@ -1,8 +1,9 @@
 """The gradient of own funds, by one reverse pass over the paths.
 
-Paths see the economy only through their `Plan`. So each chunk is differentiated with respect to the
-plan, and the sums are pulled back afterwards to whatever the economy was built from. Chunks are summed
-in independent groups, whose spread gives the standard errors.
+Paths see the economy only through their `Plan`, and through any bonds that are marked to it today. So
+each chunk is differentiated with respect to those, and the sums are pulled back afterwards to whatever
+the economy was built from. Chunks are summed in independent groups, whose spread gives the standard
+errors.
 """
 
 import math
@@ -53,6 +54,7 @@ class Gradient:
     _settings: Settings = field(repr=False)
     _means: Floats = field(repr=False)
     _draws: Floats = field(repr=False)
+    _holder: AbstractLiability | None = field(repr=False)
 
     def through(self, build: Callable[[Inputs], AbstractEconomy], inputs: Inputs) -> Estimate[Inputs]:
         """The derivatives of own funds with respect to any tree of arrays, without further paths.
@@ -67,7 +69,7 @@ class Gradient:
         # Empty groups keep the shape, so that one compilation serves any number of paths.
         groups = len(self._draws)
         padded = np.pad(self._means, ((0, _MOST_GROUPS - groups), (0, 0)))
-        pulled = _pull_back(build, arrays, self._settings, padded)
+        pulled = _pull_back(build, arrays, self._settings, self._holder, padded)
         slopes: Inputs = jax.tree.map(lambda leaf: np.asarray(leaf)[:groups], pulled)
         require_finite("the derivatives of own funds", slopes)
         return slopes
@@ -115,7 +117,8 @@ def own_funds_gradient(
     means, draws = rows[:, :-1] / rows[:, -1:], rows[:, -1]
     own_funds = Estimate(*map(float, weighted_mean(means[:, 0], draws)))
     plain = replace(projection, sampler="pseudo").layout
-    return Gradient(own_funds, total * per_draw, warnings, plain, means[:, 1:], draws)
+    holder = None if liability._marked is None else liability
+    return Gradient(own_funds, total * per_draw, warnings, plain, means[:, 1:], draws, holder)
 
 
 def _differentiated(plan: Plan) -> Any:
@@ -136,14 +139,18 @@ def _value_and_gradient(
 ) -> Array:
     """The weighted sum of the values on the first `used` rows of draws, followed by its derivatives."""
 
-    def total(arrays: Any, tile: Array) -> Array:
-        moved = eqx.combine(arrays, plan, is_leaf=lambda node: node is None)
-        return shares[tile] @ path_values(liability, moved, draws[tile]).shareholders
+    def total(arrays: tuple[Any, Any], tile: Array) -> Array:
+        moved = eqx.combine(arrays[0], plan, is_leaf=lambda node: node is None)
+        return (
+            shares[tile]
+            @ path_values(liability._with_marked(arrays[1]), moved, draws[tile]).shareholders
+        )
 
     def add(tile: Array, sums: Array) -> Array:
-        return sums + ravel_pytree(jax.value_and_grad(total)(_differentiated(plan), tile))[0]
+        return sums + ravel_pytree(jax.value_and_grad(total)(given, tile))[0]
 
-    none = np.zeros(1 + sum(leaf.size for leaf in jax.tree.leaves(_differentiated(plan))))
+    given = _differentiated(plan), liability._marked
+    none = np.zeros(1 + sum(leaf.size for leaf in jax.tree.leaves(given)))
     sums: Array = jax.lax.fori_loop(0, used, add, none)
     return sums
 
@@ -153,7 +160,16 @@ _chunk = Kernel(_value_and_gradient, split=("draws", "shares"), axis=1, summed=T
 
 @eqx.filter_jit
 def _pull_back(
-    build: Callable[[Inputs], AbstractEconomy], inputs: Inputs, settings: Settings, rows: Floats
+    build: Callable[[Inputs], AbstractEconomy],
+    inputs: Inputs,
+    settings: Settings,
+    holder: AbstractLiability | None,
+    rows: Floats,
 ) -> Any:
-    _, pull = jax.vjp(lambda x: ravel_pytree(_differentiated(make_plan(build(x), settings)))[0], inputs)
+    def seen(moved: Inputs) -> Array:
+        economy = build(moved)
+        marked = None if holder is None else holder.held_at(economy)._marked
+        return ravel_pytree((_differentiated(make_plan(economy, settings)), marked))[0]
+
+    _, pull = jax.vjp(seen, inputs)
     return jax.vmap(pull)(rows)[0]

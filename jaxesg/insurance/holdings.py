@@ -74,13 +74,13 @@ class IndexAsset(AbstractAsset):
     price: Array | None = None
     type: int = eqx.field(static=True, default=1)
 
-    def held_on(self, today: Year) -> Self:
+    def held_on(self, today: Year, basic: Year) -> Self:
         price, _ = today.index(self.index)
         value = self.value if self.price is None else self.value * price / self.price
         return replace(self, value=value, price=price)
 
     def start(self, today: Year) -> Stocks:
-        return Stocks(self.held_on(today).value, self.cost, *today.index(self.index))
+        return Stocks(self.held_on(today, today).value, self.cost, *today.index(self.index))
 
     def book_value(self, state: Stocks) -> Array:
         return state.book_value

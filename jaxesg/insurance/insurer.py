@@ -1,6 +1,7 @@
 """A life insurer in run-off: its products, its assets and its management rules."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Self, final
 
 import equinox as eqx
@@ -11,7 +12,7 @@ from jax import Array
 
 from jaxesg.errors import InputError, ParameterError, require_choice
 from jaxesg.insurance.assets import AssetValue
-from jaxesg.insurance.bonds import BondPrices, pays_within_years, pooled
+from jaxesg.insurance.bonds import BondPrices, Pool, pays_within_years
 from jaxesg.insurance.business import ByProduct, build_products, require_products
 from jaxesg.insurance.contracts import PRODUCTS, ModelPoints
 from jaxesg.insurance.expenses import Expenses
@@ -197,15 +198,45 @@ class Insurer(AbstractLiability):
     def _year(self, number: Array, market: Market, further_terms: Sequence[float] = ()) -> Year:
         return Year(number, market, (*self.terms, *further_terms), self.years)
 
-    def _held(self, today: Year) -> Self:
+    @property
+    def _terms_between(self) -> list[float]:
+        """Terms between whole years, if any bond pays there."""
+        bonds = None if self._portfolio is None else self._portfolio.bonds
+        if bonds is None or not pays_within_years(bonds.lines):
+            return []
+        terms: list[float] = (
+            np.arange(1, max(bonds.lengths.values()) * _TERMS_A_YEAR) / _TERMS_A_YEAR
+        ).tolist()
+        return terms
+
+    @property
+    def _marked(self) -> dict[str, Pool] | None:
+        return None if self.bond_prices is None else self._invested.bonds.pools
+
+    def _with_marked(self, marked: dict[str, Pool] | None) -> Self:
+        if marked is None:
+            return self
+        return updated(
+            self, _portfolio=self._invested.with_bonds(replace(self._invested.bonds, pools=marked))
+        )
+
+    def _held(self, today: Year, basic: Year) -> Self:
         products = {name: product.held_on(today) for name, product in self.products.items()}
-        return updated(self, products=products, _portfolio=self._invested.held_on(today))
+        return updated(self, products=products, _portfolio=self._invested.held_on(today, basic))
 
     def held_on(self, today: Market) -> Self:
-        return self._held(self._year(jnp.zeros((), int), today))
+        year = self._year(jnp.zeros((), int), today)
+        return self._held(year, year)
 
     def held_at(self, economy: AbstractEconomy) -> Self:
-        held: Self = _held_at(self, economy)
+        # The market is compiled apart, so that a further kind of curve costs only that small program.
+        terms, basic = np.array([*self.terms, *self._terms_between], float), None
+        curve = (
+            economy.given_curve if self._portfolio is not None and self._portfolio.bonds.lines else None
+        )
+        if curve is not None and (without := curve.without_adjustment()) is not curve:
+            basic = _today(economy.with_curve(without), terms)
+        held: Self = _held_between_years(self, _today(economy, terms), basic)
         return held
 
     def start(self, market: Market) -> InsurerState:
@@ -244,22 +275,12 @@ class Insurer(AbstractLiability):
 
 
 @jax.jit
-def _held_at(insurer: Insurer, economy: AbstractEconomy) -> Insurer:
-    """Unlike `held_on`, this sees the curves between whole years, where bonds may pay."""
-    portfolio, between = insurer._invested, []
-    bonds = portfolio.bonds
-    if pays_within_years(bonds.lines):
-        between = (np.arange(1, max(bonds.lengths.values()) * _TERMS_A_YEAR) / _TERMS_A_YEAR).tolist()
+def _today(economy: AbstractEconomy, terms: Array) -> Market:
+    return economy.forward_market(jnp.zeros(()), terms)
 
-    def today(economy: AbstractEconomy) -> Year:
-        terms = jnp.asarray(np.array([*insurer.terms, *between], float))
-        return insurer._year(jnp.zeros((), int), economy.forward_market(jnp.zeros(()), terms), between)
 
-    if bonds.lines is not None and bonds.prices is None and (curve := economy.given_curve) is not None:
-        # A volatility adjustment is for the liabilities, and must not lower what the bonds are worth.
-        basic = curve.without_adjustment()
-        if basic is not curve:
-            _, prices = pooled(bonds.lines, today(economy.with_curve(basic)), None)
-            bonds = bonds.with_market_values(prices.model_value * prices.factor)
-            insurer = updated(insurer, _portfolio=portfolio.with_bonds(bonds))
-    return insurer._held(today(economy))
+@jax.jit
+def _held_between_years(insurer: Insurer, today: Market, basic: Market | None) -> Insurer:
+    """`held_on` markets that also have the `_terms_between`."""
+    year = insurer._year(jnp.zeros((), int), today, insurer._terms_between)
+    return insurer._held(year, year if basic is None else replace(year, market=basic))

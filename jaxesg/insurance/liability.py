@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import abstractmethod
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -176,6 +176,14 @@ class AbstractLiability(eqx.Module):
         Args:
             today: today's market, with the bonds of `terms`.
         """
+        return self
+
+    @property
+    def _marked(self) -> Any:
+        """The arrays that `held_at` derives from the curves, and through which derivatives pass too."""
+        return None
+
+    def _with_marked(self, marked: Any) -> Self:
         return self
 
     def held_at(self, economy: AbstractEconomy) -> Self:

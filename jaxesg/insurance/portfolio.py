@@ -138,9 +138,9 @@ class Portfolio(eqx.Module):
         """A copy with other bonds. It must be held again."""
         return replace(self, assets=self.assets | {BONDS: bonds})
 
-    def held_on(self, today: Year) -> Self:
+    def held_on(self, today: Year, basic: Year) -> Self:
         """A copy whose quantities and weights are fixed if they were not yet, valued in this market."""
-        assets = {name: asset.held_on(today) for name, asset in self.assets.items()}
+        assets = {name: asset.held_on(today, basic) for name, asset in self.assets.items()}
         states = {name: asset.start(today) for name, asset in assets.items()}
         values = {
             name: AssetValue(asset.market_value(states[name], today), asset.book_value(states[name]))
@@ -152,7 +152,7 @@ class Portfolio(eqx.Module):
 
     def start(self, today: Year) -> PortfolioState:
         """The state today, on one path."""
-        held = self.held_on(today) if self.values is None else self
+        held = self.held_on(today, today) if self.values is None else self
         states = {name: asset.start(today) for name, asset in held.assets.items()}
         state = PortfolioState(states, held.weights or {}, jnp.zeros(()))
         if self.withdrawn is None:

@@ -8,7 +8,7 @@ from scipy import stats
 from support import assert_estimate
 
 import jaxesg
-from jaxesg import Settings, project, sensitivities, value
+from jaxesg import Settings, SmoothingPointCurve, project, sensitivities, value
 from jaxesg.curves.shocked import ShiftedCurve
 
 YEARS = np.arange(41)
@@ -177,11 +177,14 @@ def test_with_options_sensitivities_are_those_of_changed_inputs():
     """The company is built afresh from changed tables, and valued on the same noise."""
     # Given market values and default weights would have to be moved with each input.
     bonds = [{name: x for name, x in bond.items() if name != "market_value"} for bond in BONDS]
-    # A changed curve would also split a payment between two year ends anew, which moves some income.
-    bonds = [bond | {"maturity": np.ceil(bond["maturity"])} for bond in bonds]
     holdings = {name: {"target": 0.07} | own for name, own in ASSETS["holdings"].items()}
     settings, random = Settings(paths=256, steps_per_year=1), np.random.default_rng(0)
-    base = economy().with_curve(ShiftedCurve(CURVE, np.zeros(30)))
+
+    def curve(shifts=0.0, va=0.003):
+        quoted = SmoothingPointCurve.from_swaps([1, 5, 20], [0.02, 0.025, 0.03], ufr=0.033, va=va)
+        return ShiftedCurve(quoted, shifts * np.ones(30))
+
+    base = economy().with_curve(curve())
 
     def company(model):
         levels = {n: model.indices[n].spot.item() / base.indices[n].spot.item() for n in holdings}
@@ -202,9 +205,18 @@ def test_with_options_sensitivities_are_those_of_changed_inputs():
         expected = slope(lambda h, name=name, x=given: base.with_parameters({name: x * (1 + h)}))
         assert found.parameters[name].value * given == pytest.approx(expected, rel=1e-4, abs=1e-3), name
     for shifts in (np.ones(30), *random.uniform(size=(2, 30))):
-        expected = slope(lambda h, x=shifts: base.with_curve(ShiftedCurve(CURVE, h * x)), 1e-8)
+        expected = slope(lambda h, x=shifts: base.with_curve(curve(h * x)), 1e-8)
         rates = found.zero_rates.value
         assert rates @ shifts[: len(rates)] == pytest.approx(expected, rel=1e-4)
+
+    # The volatility adjustment moves the liabilities alone.
+    def adjusted(va):
+        return base.with_curve(curve(va=va))
+
+    expected = slope(lambda h: adjusted(0.003 + h))
+    assert found.gradient.through(adjusted, 0.003).value == pytest.approx(expected, rel=1e-4)
+    with_more, without = (float(company(base).held_at(adjusted(va)).assets) for va in (0.01, None))
+    assert with_more == pytest.approx(without, rel=1e-12)
 
 
 @pytest.mark.parametrize(

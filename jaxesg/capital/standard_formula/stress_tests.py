@@ -125,7 +125,7 @@ class StressTests:
         for direction in ("up", "down"):
             shocked = economy.with_curve(economy.curve.shocked(direction, rules))
             found[f"interest_{direction}"] = self._loss(
-                (direction, rules), shocked, partial(self._with_bonds_shocked, shocked)
+                (direction, rules), shocked, lambda: self.insurer
             )
         for risk in dict.fromkeys(self.index_risks.values()):
             fall = rules[risk] + (0.0 if risk == "property" else equity_adjustment(self.inputs, rules))
@@ -158,22 +158,6 @@ class StressTests:
             stressed = revalue(economy, insurer().held_at(economy), self.settings, self._progress)
             self._losses[key] = losses(self.base, stressed, float(self.insurer.assets))
         return self._losses[key]
-
-    def _with_bonds_shocked(self, shocked: AbstractEconomy) -> Insurer:
-        """The insurer whose bonds, once held at `shocked`, have moved as they do on the basic curve."""
-        if self.reference is self or self.insurer.bond_prices is None:
-            return self.insurer
-
-        def model_values(economy: AbstractEconomy) -> Floats:
-            prices = self.insurer.held_at(economy).bond_prices
-            assert prices is not None
-            return np.asarray(prices.model_value)
-
-        basic = shocked.with_curve(shocked.curve.without_adjustment())
-        wanted = model_values(basic) / model_values(self.reference.economy)
-        return with_bond_falls(
-            self.insurer, 1 - wanted * model_values(self.economy) / model_values(shocked)
-        )
 
     def _lapsing(self, product: str, future: Schedule, risk: str | None = None) -> Schedule:
         """The schedule under a lapse stress or none. Points that they treat apart are never pooled."""
