@@ -91,10 +91,10 @@ def test_a_factor_that_does_not_move_is_not_counted():
 @pytest.mark.filterwarnings("error")
 def test_delta_gamma_announces_a_high_cost_before_it_is_spent(monkeypatch):
     horizon = Horizon(ECONOMY, Mixed(), SETTINGS, 64, None)
-    # Twelve independent factors make 78 directions, each bumped both ways on 8,192 paths.
+    # Twelve factors make 78 directions, each bumped both ways and differentiated on 8,192 paths.
     states = np.random.default_rng(0).normal(size=(100, 12))
     monkeypatch.setattr(horizon, "outer", lambda *_: Outer(np.arange(100), states))
-    with pytest.raises(Notice, match=r"12 risk factors.*1,277,952 inner paths.*'lsmc'"):
+    with pytest.raises(Notice, match=r"12 risk factors.*1,916,928 inner paths.*'lsmc'"):
         DeltaGamma().estimate(horizon)
 
 
