@@ -164,6 +164,7 @@ def test_the_stage_against_runs_from_changed_files(tmp_path, monkeypatch):
 def test_the_example_against_differences_on_common_noise(economy, books):
     book, settings = books["in force"], Settings(paths=500)
     found, random = sensitivities(economy, book, settings), np.random.default_rng(0)
+    book = book.held_at(economy)  # or each moved economy would buy other bonds and stocks
     for name, given in economy.parameters().items():
         direction = np.asarray(given) * random.uniform(0.5, 1, given.shape)
 
