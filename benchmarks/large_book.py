@@ -23,8 +23,11 @@ def measure(folder: Path, paths: int) -> dict[str, str]:
         "scenarios.paths": paths,
     }
     run = jaxesg.Run.example("year-end", changes)
-    _, first = timed(run.value)
-    _, again = timed(run.value)
+
+    def value() -> jaxesg.Valuation:
+        return jaxesg.value(run.economy, run.insurer, run.settings)  # `run.value` would keep its result
+
+    (_, first), (_, again) = timed(value), timed(value)
     return {
         "first time, s": f"{first.wall:.1f}",
         "once compiled, s": f"{again.wall:.2f}",
@@ -48,7 +51,7 @@ def main() -> None:
     write_table(
         "large-book",
         rows,
-        f"A valuation of `year-end` over 60 years on {size.paths:,} paths. The first time includes "
+        f"`jaxesg.value` of `year-end` over 60 years on {size.paths:,} paths. The first time includes "
         "reading the tables, building the curve and compiling, without a cache.",
     )
 

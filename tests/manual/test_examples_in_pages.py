@@ -43,6 +43,7 @@ def test_the_tutorial_goes_as_it_says(elsewhere):
     # that it is too small to be tested. The valuation repeats any warning of the stages before it.
     proxy = "method='lsmc',outer=20000,degree=2,fitting_points=10000,fitting_inner=2"
     quick_scr = ["--set", f"capital={{{proxy},validation_points=20,inner=64,explain=false}}"]
+    quick_scr += ["--set", "standard_formula.compare_rules=false"]  # tested on a smaller company
     for line in re.findall(r"^jaxesg (.+)", text, re.M):
         flags = {"run": quick_scr, "value": ["--json"]}.get(line.split()[0], [])
         done = CliRunner().invoke(app, [*shlex.split(line), *flags])
@@ -53,10 +54,9 @@ def test_the_tutorial_goes_as_it_says(elsewhere):
 
     results = json.loads(Path("results/results.json").read_text())
     assert results["validate"]["passed"] and not results["value"]["warnings"]
-    formula, compared = results["standard-formula"], results["compare-rules"]
-    assert not formula["warnings"] and not compared["warnings"]
+    formula = results["standard-formula"]
+    assert not formula["warnings"]
     assert 1.8 < formula["solvency_ratio"] < min(2.2, results["scr"]["solvency_ratio"])
-    assert compared["steps"][0]["solvency_ratio"] == pytest.approx(formula["solvency_ratio"])
 
     before, after = results["value"], json.loads(done.stdout)
     assert not after["warnings"]

@@ -48,6 +48,7 @@ def assert_losses(gross, net, economy, insurer):
         assert 0 < charge.se <= 1.01 * sample.std() / np.sqrt(len(sample)) < charge.value / 10
 
 
+@pytest.mark.slow
 def test_all_the_stresses_share_one_compilation(counted):
     result, compiled = counted
     assert len(compiled) == 1 and result.valuations == 13
@@ -62,6 +63,7 @@ def test_own_funds_before_the_margin_are_those_of_value(result):
     assert sum(each.value for each in claims) == pytest.approx(sheet.assets)
 
 
+@pytest.mark.slow
 def test_bonuses_absorb_a_part_of_each_fall_in_the_assets(result):
     for risk in ("equity", "property", "spread"):
         gross, net = getattr(result.market, risk), getattr(result.net.market, risk)
